@@ -1,0 +1,129 @@
+//! Opens connections to the server that a URL names.
+
+use std::io;
+use std::net::{TcpStream, ToSocketAddrs};
+use std::sync::Arc;
+use std::time::Duration;
+
+use ureq::http::Uri;
+
+use super::ClientBuilder;
+use crate::error::{Error, ErrorKind, Result};
+use crate::protocol::socket::{Link, Socket};
+
+/// A client's connection, plain or encrypted.
+pub(super) trait Line: Link {
+    fn socket(&self) -> &Socket;
+    /// Without waiting: `Ok(true)` if there are bytes to read, and an error if the server has closed.
+    fn has_input(&self) -> io::Result<bool>;
+}
+
+impl Line for Socket {
+    fn socket(&self) -> &Socket {
+        self
+    }
+
+    fn has_input(&self) -> io::Result<bool> {
+        Socket::has_input(self)
+    }
+}
+
+enum Target {
+    Tcp(String, u16),
+    #[cfg(unix)]
+    Unix(std::path::PathBuf),
+}
+
+pub(super) struct Dialer {
+    target: Target,
+    /// The value of the Host header.
+    pub authority: String,
+    /// Either empty or with a leading slash.
+    pub base_path: String,
+    pub timeout: Option<Duration>,
+    connect_timeout: Duration,
+    #[cfg(feature = "tls")]
+    tls: Option<super::tls::Setup>,
+}
+
+impl Dialer {
+    pub fn new(settings: &ClientBuilder) -> Result<Dialer> {
+        let dialer = |target, authority: &str, base_path: &str| Dialer {
+            target,
+            authority: authority.to_owned(),
+            base_path: base_path.trim_end_matches('/').to_owned(),
+            timeout: settings.timeout,
+            connect_timeout: settings.connect_timeout,
+            #[cfg(feature = "tls")]
+            tls: None,
+        };
+        let url = settings.url.trim();
+        #[cfg(unix)]
+        if let Some(path) = url.strip_prefix("unix:") {
+            return Ok(dialer(Target::Unix(path.into()), "localhost", ""));
+        }
+        if url.split('/').nth(2).is_some_and(|authority| authority.contains('@')) {
+            return Err(Error::new("a server's URL cannot hold credentials; use `with_header` or `with_bearer_token`"));
+        }
+        let bad = |problem: &str| Error::new(format!("{url:?} is not a server's URL: {problem}"));
+        let uri: Uri = url.parse().map_err(|_| bad("expected the form http://host:port/path"))?;
+        let (Some(scheme @ ("http" | "https")), Some(authority)) = (uri.scheme_str(), uri.authority()) else {
+            return Err(bad("it must start with http://, https:// or unix:"));
+        };
+        if url.contains(['?', '#']) {
+            return Err(bad("it cannot have a query or a fragment"));
+        }
+        let port = match authority.as_str()[authority.host().len()..].strip_prefix(':') {
+            Some(port) => port.parse().map_err(|_| bad("the port is not a number up to 65535"))?,
+            None if scheme == "https" => 443,
+            None => 80,
+        };
+        let host = authority.host().trim_matches(['[', ']']);
+        let plain = dialer(Target::Tcp(host.to_owned(), port), authority.as_str(), uri.path());
+        match scheme {
+            "http" => Ok(plain),
+            #[cfg(feature = "tls")]
+            _ => Ok(Dialer { tls: Some(super::tls::Setup::new(host, &settings.roots)?), ..plain }),
+            #[cfg(not(feature = "tls"))]
+            _ => Err(bad("https needs plaincall's `tls` feature")),
+        }
+    }
+
+    /// With a `limit`, no step takes longer than that.
+    pub fn connect(&self, limit: Option<Duration>) -> Result<Arc<dyn Line>> {
+        self.try_connect(limit).map_err(|error| {
+            let place = match &self.target {
+                Target::Tcp(..) => self.authority.clone(),
+                #[cfg(unix)]
+                Target::Unix(path) => path.display().to_string(),
+            };
+            Error::of(ErrorKind::Connect, format!("cannot connect to {place}: {error}"))
+        })
+    }
+
+    fn try_connect(&self, limit: Option<Duration>) -> io::Result<Arc<dyn Line>> {
+        let connect_timeout = self.connect_timeout.min(limit.unwrap_or(Duration::MAX)).max(Duration::from_millis(1));
+        let socket = match &self.target {
+            Target::Tcp(host, port) => {
+                let mut outcome = Err(io::Error::other("the name has no address"));
+                for address in (host.as_str(), *port).to_socket_addrs()? {
+                    outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, connect_timeout));
+                }
+                Socket::Tcp(outcome?)
+            }
+            #[cfg(unix)]
+            Target::Unix(path) => Socket::Unix(std::os::unix::net::UnixStream::connect(path)?),
+        };
+        socket.tune(Duration::from_secs(60));
+        #[cfg(feature = "tls")]
+        let line: Arc<dyn Line> = match &self.tls {
+            Some(tls) => Arc::new(tls.handshake(socket, connect_timeout)?),
+            None => Arc::new(socket),
+        };
+        #[cfg(not(feature = "tls"))]
+        let line: Arc<dyn Line> = Arc::new(socket);
+        line.socket().set_read_timeout(limit.or(self.timeout))?;
+        line.socket().set_write_timeout(limit.or(self.timeout))?;
+        Ok(line)
+    }
+}

@@ -1,0 +1,104 @@
+//! Puts each argument of a call in its place.
+
+use super::Client;
+use crate::endpoint::cargo::Outflow;
+use crate::endpoint::spec::{Parameter, Place, Spec};
+use crate::endpoint::{ArgumentSink, File};
+use crate::error::{Error, Result};
+use crate::protocol::url::{push_argument, push_escaped, push_names};
+use crate::wire::{self, FieldError};
+
+pub(super) struct Outgoing<'a> {
+    pub spec: &'a Spec,
+    path: String,
+    query: String,
+    /// The JSON object so far, with a comma after each member.
+    json: Vec<u8>,
+    /// Where the current argument starts in `json`.
+    start: usize,
+    pub files: Vec<(&'static str, File)>,
+    pub absent_files: Vec<String>,
+    pub stream: Option<(&'static str, Outflow)>,
+}
+
+impl<'a> Outgoing<'a> {
+    pub fn new(client: &Client, spec: &'a Spec) -> Result<Self> {
+        spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)))?;
+        let mut path = String::with_capacity(client.prefix.len() + 64);
+        path.push_str(&client.prefix);
+        push_names(&mut path, &spec.url_name());
+        let mut json = Vec::with_capacity(256);
+        json.push(b'{');
+        Ok(Outgoing {
+            spec,
+            path,
+            query: String::new(),
+            json,
+            start: 0,
+            files: Vec::new(),
+            absent_files: Vec::new(),
+            stream: None,
+        })
+    }
+
+    /// The path and the query.
+    pub fn target(&self) -> [&str; 2] {
+        [if self.path.is_empty() { "/" } else { &self.path }, &self.query]
+    }
+
+    pub fn take_json(&mut self) -> Vec<u8> {
+        self.json.pop_if(|last| *last == b',');
+        self.json.push(b'}');
+        std::mem::take(&mut self.json)
+    }
+
+    fn put_in_url(&mut self, parameter: Parameter) -> Result<(), &'static str> {
+        let text = wire::text::from_json(&String::from_utf8_lossy(&self.json[self.start..]));
+        self.json.truncate(self.start);
+        match (text, parameter.place) {
+            (None, Place::Query) => {}
+            (None, _) => return Err("null cannot travel in a URL's path"),
+            (Some(text), Place::Query) => {
+                self.query.push(if self.query.is_empty() { '?' } else { '&' });
+                push_escaped(&mut self.query, parameter.name);
+                self.query.push('=');
+                push_escaped(&mut self.query, &text);
+            }
+            (Some(text), place) => push_argument(&mut self.path, &text, place)?,
+        }
+        Ok(())
+    }
+}
+
+impl ArgumentSink for Outgoing<'_> {
+    fn begin(&mut self, index: usize) -> &mut Vec<u8> {
+        self.start = self.json.len();
+        let parameter = self.spec.parameter(index);
+        if parameter.place == Place::Json {
+            // `Spec::check` has made sure that the name needs no escapes.
+            for part in ["\"", parameter.name, "\":"] {
+                self.json.extend_from_slice(part.as_bytes());
+            }
+        }
+        &mut self.json
+    }
+
+    fn end(&mut self, index: usize, sent: Result<Outflow, wire::Error>) -> Result<()> {
+        let parameter = self.spec.parameter(index);
+        let unsendable = |fields: Vec<FieldError>| {
+            Error::new("an argument cannot be sent: ")
+                .listing(fields.into_iter().map(|field| field.at(parameter.name)).collect())
+        };
+        match (sent.map_err(|error| unsendable(error.into_fields()))?, parameter.place) {
+            (Outflow::Absent, Place::File) => self.absent_files.push(parameter.name.to_owned()),
+            (Outflow::Absent, _) => self.json.truncate(self.start),
+            (Outflow::Json, Place::Json) => self.json.push(b','),
+            (Outflow::Json, _) => self
+                .put_in_url(parameter)
+                .map_err(|problem| unsendable(vec![FieldError::new("url_argument", problem)]))?,
+            (Outflow::Bytes(file), Place::File) => self.files.push((parameter.name, file)),
+            (stream, _) => self.stream = Some((parameter.name, stream)),
+        }
+        Ok(())
+    }
+}

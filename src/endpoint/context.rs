@@ -1,0 +1,188 @@
+//! What a handler can know about its call beyond the arguments.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::fmt;
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, Weak};
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+
+use super::head::{Head, check_header};
+use crate::error::Result;
+use crate::sync::lock;
+
+thread_local! {
+    static CURRENT: RefCell<Option<Context>> = const { RefCell::new(None) };
+}
+
+/// The other end of a connection.
+pub(crate) trait Peer: Send + Sync {
+    /// Whether it is known to have left. It must not block.
+    fn is_gone(&self) -> bool;
+}
+
+/// The call that this thread is serving: its headers, its peer, and whether anyone still waits for the result.
+///
+/// ```
+/// use plaincall::{Context, Service};
+///
+/// let service = Service::new("").get("agent", [], || {
+///     let context = Context::current();
+///     context.add_reply_header("Cache-Control", "no-store")?;
+///     Ok(context.header("User-Agent").map(String::from))
+/// });
+/// ```
+///
+/// It is not a parameter, so a [`service!`](crate::service) trait is the same for the server and the client. To use it
+/// on another thread, move a clone there.
+#[derive(Clone)]
+pub struct Context(Arc<Call>);
+
+#[derive(Default)]
+struct Call {
+    head: Head,
+    address: Option<SocketAddr>,
+    /// Weak, so that a context that a handler keeps does not hold the socket open.
+    peer: Option<Weak<dyn Peer>>,
+    cancelled: AtomicBool,
+    /// Whether `extras` was written, so that most calls need not lock it.
+    has_extras: AtomicBool,
+    extras: Mutex<Extras>,
+}
+
+#[derive(Default)]
+struct Extras {
+    reply_headers: Vec<(String, String)>,
+    identities: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Context {
+    /// The context of the call on this thread. Outside a call it is empty, with no headers and no identity.
+    pub fn current() -> Context {
+        CURRENT.with_borrow(Option::clone).unwrap_or_else(|| Context::new(None, None))
+    }
+
+    pub(crate) fn new(address: Option<SocketAddr>, peer: Option<Weak<dyn Peer>>) -> Context {
+        Context(Arc::new(Call { address, peer, ..Call::default() }))
+    }
+
+    /// Makes this the context of a connection's next call, and lets `fill` write its head.
+    pub(crate) fn renew<T>(&mut self, fill: impl FnOnce(&mut Head) -> T) -> T {
+        if let Some(call) = Arc::get_mut(&mut self.0) {
+            *call.cancelled.get_mut() = false;
+            if std::mem::take(call.has_extras.get_mut()) {
+                call.extras = Mutex::default();
+            }
+            return fill(&mut call.head);
+        }
+        // A handler kept a clone, which goes on telling about the old call.
+        self.cancel();
+        *self = Context::new(self.0.address, self.0.peer.clone());
+        self.renew(fill)
+    }
+
+    /// Makes this the current context until the guard drops.
+    pub(crate) fn enter(&self) -> impl Drop + use<> {
+        struct Entered(Option<Context>);
+        impl Drop for Entered {
+            fn drop(&mut self) {
+                CURRENT.set(self.0.take());
+            }
+        }
+        Entered(CURRENT.replace(Some(self.clone())))
+    }
+
+    pub(crate) fn head(&self) -> &Head {
+        &self.0.head
+    }
+
+    /// The request's method, such as `POST`.
+    pub fn method(&self) -> &str {
+        self.0.head.method()
+    }
+
+    /// The request's path without the query, still percent-encoded.
+    pub fn path(&self) -> &str {
+        self.0.head.path_and_query().0
+    }
+
+    /// The first request header with this name, in any case.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.0.head.header(name)
+    }
+
+    /// All request headers, as they came.
+    pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.head.headers()
+    }
+
+    /// The token of `Authorization: Bearer`.
+    ///
+    /// A browser cannot set that header on a WebSocket. It offers the subprotocols `plaincall` and
+    /// `bearer.<token in URL-safe base64 without padding>` instead, and this reads those too.
+    pub fn bearer_token(&self) -> Option<String> {
+        if let Some((scheme, token)) = self.header("authorization").and_then(|value| value.split_once(' ')) {
+            return scheme.eq_ignore_ascii_case("bearer").then(|| token.trim().to_owned());
+        }
+        let encoded = self.0.head.elements("sec-websocket-protocol").find_map(|name| name.strip_prefix("bearer."))?;
+        String::from_utf8(URL_SAFE_NO_PAD.decode(encoded).ok()?).ok()
+    }
+
+    /// The caller's address. A Unix socket has none.
+    pub fn peer(&self) -> Option<SocketAddr> {
+        self.0.address
+    }
+
+    /// Whether the caller has gone or the server is closing the connection. Long work should ask now and then.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.cancelled.load(Ordering::Relaxed)
+            || self.0.peer.as_ref().is_some_and(|peer| peer.upgrade().is_none_or(|peer| peer.is_gone()))
+    }
+
+    pub(crate) fn cancel(&self) {
+        self.0.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    fn extras(&self) -> std::sync::MutexGuard<'_, Extras> {
+        self.0.has_extras.store(true, Ordering::Release);
+        lock(&self.0.extras)
+    }
+
+    /// Adds a header to the reply, be that a result or an error.
+    ///
+    /// It fails on a line break and on the headers that frame a message. Once the reply has begun it has no effect;
+    /// over WebSocket that is before the handler runs.
+    pub fn add_reply_header(&self, name: &str, value: &str) -> Result<()> {
+        check_header(name, value)?;
+        self.extras().reply_headers.push((name.to_owned(), value.to_owned()));
+        Ok(())
+    }
+
+    pub(crate) fn take_reply_headers(&self) -> Vec<(String, String)> {
+        if self.0.has_extras.load(Ordering::Acquire) {
+            std::mem::take(&mut self.extras().reply_headers)
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Notes who is calling, as a [`Guard`](crate::Guard) does for the handler. There is one value per type.
+    pub fn set_identity<T: Any + Send + Sync>(&self, identity: T) {
+        self.extras().identities.push(Arc::new(identity));
+    }
+
+    /// The `T` that a guard has set.
+    pub fn identity<T: Any + Send + Sync>(&self) -> Option<Arc<T>> {
+        self.extras().identities.iter().rev().find_map(|identity| identity.clone().downcast().ok())
+    }
+}
+
+/// Without the headers, which may hold credentials.
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context").field("method", &self.method()).field("path", &self.path()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,153 @@
+//! The typed declaration of one endpoint.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use super::spec::{MAX_ARGUMENTS, Spec, Via};
+use super::{Arguments, Named, Reply};
+
+/// One endpoint's name, arguments, result and options. A constant of this type serves the server and the client alike.
+///
+/// ```
+/// use plaincall::{Client, Endpoint, Server, Service};
+///
+/// const ADD: Endpoint<(i64, i64), i64> = Endpoint::get("add", ["a", "b"]).doc("Adds two integers.");
+///
+/// let server = Server::builder().service(Service::new("math").endpoint(ADD, |a, b| Ok(a + b))).bind("127.0.0.1:0")?;
+/// assert_eq!(Client::new(server.url())?.service("math").call(&ADD, (1, 2))?, 3);
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+///
+/// `A` is the tuple of argument types: `()`, `(String,)`, `(i64, i64)`.
+#[must_use]
+pub struct Endpoint<A: Arguments, R> {
+    pub(crate) spec: Spec,
+    pub(crate) rules: Option<fn(&mut A::Rules)>,
+    result: PhantomData<fn() -> R>,
+}
+
+impl<A: Arguments, R: Reply> Endpoint<A, R> {
+    const fn new<const N: usize>(via: Via, name: &'static str, given: [&'static str; N]) -> Self {
+        let (mut names, mut index) = ([""; MAX_ARGUMENTS], 0);
+        while index < N {
+            names[index] = given[index];
+            index += 1;
+        }
+        let (shapes, result) = (A::SHAPES, R::SHAPE);
+        let spec = Spec {
+            name,
+            via,
+            names,
+            shapes,
+            result,
+            force_json: false,
+            lax: false,
+            path_like: None,
+            content_type: None,
+            doc: "",
+        };
+        Endpoint { spec, rules: None, result: PhantomData }
+    }
+
+    /// A POST endpoint. In the URL, each `_` of its name becomes `-`.
+    pub const fn post<const N: usize>(name: &'static str, argument_names: [&'static str; N]) -> Self
+    where
+        A: Named<N>,
+    {
+        Self::new(Via::Post, name, argument_names)
+    }
+
+    /// A GET endpoint, which answers HEAD too. Its arguments must be primitives.
+    pub const fn get<const N: usize>(name: &'static str, argument_names: [&'static str; N]) -> Self
+    where
+        A: Named<N>,
+    {
+        Self::new(Via::Get, name, argument_names)
+    }
+
+    /// A WebSocket endpoint, which can take and return streams at the same time.
+    pub const fn websocket<const N: usize>(name: &'static str, argument_names: [&'static str; N]) -> Self
+    where
+        A: Named<N>,
+    {
+        Self::new(Via::WebSocket, name, argument_names)
+    }
+
+    /// Sends primitives in the JSON object instead of the URL.
+    pub const fn force_json(mut self) -> Self {
+        self.spec.force_json = true;
+        self
+    }
+
+    /// Lets this argument take the rest of the path, slashes included.
+    pub const fn path_like(mut self, argument: &'static str) -> Self {
+        self.spec.path_like = Some(argument);
+        self
+    }
+
+    /// Reads the JSON arguments laxly, so that `"123"` passes for an integer.
+    pub const fn lax(mut self) -> Self {
+        self.spec.lax = true;
+        self
+    }
+
+    /// The content type of a file or byte stream result that names none itself.
+    pub const fn content_type(mut self, content_type: &'static str) -> Self {
+        self.spec.content_type = Some(content_type);
+        self
+    }
+
+    /// The description in the documentation.
+    pub const fn doc(mut self, text: &'static str) -> Self {
+        self.spec.doc = text;
+        self
+    }
+
+    /// Sets [`Rules`](crate::wire::Rules) on the arguments. The closure gets one set per argument.
+    ///
+    /// ```
+    /// # use plaincall::Endpoint;
+    /// const FIND: Endpoint<(String, Option<u32>), Vec<String>> =
+    ///     Endpoint::<(String, Option<u32>), _>::get("find", ["text", "limit"]).rules(|(text, limit)| {
+    ///         text.strip().min_length(1);
+    ///         limit.le(100);
+    ///     });
+    /// ```
+    pub const fn rules(mut self, declare: fn(&mut A::Rules)) -> Self {
+        self.rules = Some(declare);
+        self
+    }
+}
+
+/// For `service!`, which meets the options one by one.
+#[doc(hidden)]
+impl<A: Arguments, R> Endpoint<A, R> {
+    pub const fn __get(mut self) -> Self {
+        self.spec.via = Via::Get;
+        self
+    }
+
+    pub const fn __websocket(mut self) -> Self {
+        self.spec.via = Via::WebSocket;
+        self
+    }
+
+    pub const fn __named(mut self, name: &'static str) -> Self {
+        self.spec.name = name;
+        self
+    }
+}
+
+impl<A: Arguments, R> Clone for Endpoint<A, R> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<A: Arguments, R> Copy for Endpoint<A, R> {}
+
+impl<A: Arguments, R> fmt::Debug for Endpoint<A, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Endpoint").field("name", &self.spec.name).finish_non_exhaustive()
+    }
+}

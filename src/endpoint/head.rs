@@ -1,0 +1,154 @@
+//! The start line and headers of an HTTP message.
+
+use std::mem::MaybeUninit;
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+
+const MAX_HEADERS: usize = 100;
+
+/// It keeps its buffers from one request to the next.
+#[derive(Clone, Default)]
+pub(crate) struct Head {
+    text: String,
+    method: Range<usize>,
+    target: Range<usize>,
+    pub status: u16,
+    pub is_http_10: bool,
+    headers: Vec<(Range<usize>, Range<usize>)>,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum HeadError {
+    TooManyHeaders,
+    Version,
+    Malformed(&'static str),
+}
+
+fn span(whole: &str, part: &[u8]) -> Range<usize> {
+    let start = (part.as_ptr() as usize).wrapping_sub(whole.as_ptr() as usize);
+    if part.is_empty() { 0..0 } else { start..start + part.len() }
+}
+
+fn complete(parsed: httparse::Result<usize>) -> Result<(), HeadError> {
+    match parsed {
+        Ok(httparse::Status::Complete(_)) => Ok(()),
+        Err(httparse::Error::TooManyHeaders) => Err(HeadError::TooManyHeaders),
+        Err(httparse::Error::Version) => Err(HeadError::Version),
+        Err(httparse::Error::HeaderName) => Err(HeadError::Malformed("a header's name")),
+        Err(httparse::Error::HeaderValue) => Err(HeadError::Malformed("a header's value")),
+        _ => Err(HeadError::Malformed("the first line")),
+    }
+}
+
+impl Head {
+    pub fn clear(&mut self) {
+        self.text.clear();
+        self.text.shrink_to(2048);
+        self.headers.clear();
+        (self.method, self.target, self.is_http_10) = (0..0, 0..0, false);
+    }
+
+    fn load(&mut self, bytes: &[u8]) {
+        self.clear();
+        match str::from_utf8(bytes) {
+            Ok(text) => self.text.push_str(text),
+            Err(_) => self.text.push_str(&String::from_utf8_lossy(bytes)),
+        }
+    }
+
+    /// Parses a whole head, up to and with its empty line.
+    pub fn parse_request(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
+        self.load(bytes);
+        let (mut room, mut request) = ([const { MaybeUninit::uninit() }; MAX_HEADERS], httparse::Request::new(&mut []));
+        complete(request.parse_with_uninit_headers(self.text.as_bytes(), &mut room))?;
+        let span = |part: &[u8]| span(&self.text, part);
+        self.target = span(request.path.unwrap_or_default().as_bytes());
+        // httparse gives the common methods as constants, so their place is found by their text.
+        let start = self.text.len() - self.text.trim_start_matches(['\r', '\n']).len();
+        self.method = start..start + request.method.unwrap_or_default().len();
+        self.is_http_10 = request.version == Some(0);
+        self.headers.extend(request.headers.iter().map(|header| (span(header.name.as_bytes()), span(header.value))));
+        if bytes.get(..self.target.end) != self.text.as_bytes().get(..self.target.end) {
+            return Err(HeadError::Malformed("the URL, which is not UTF-8,"));
+        }
+        Ok(())
+    }
+
+    pub fn parse_response(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
+        self.load(bytes);
+        let mut room = [httparse::EMPTY_HEADER; MAX_HEADERS];
+        let mut response = httparse::Response::new(&mut room);
+        complete(response.parse(self.text.as_bytes()))?;
+        let span = |part: &[u8]| span(&self.text, part);
+        self.status = response.code.unwrap_or_default();
+        self.headers.extend(response.headers.iter().map(|header| (span(header.name.as_bytes()), span(header.value))));
+        Ok(())
+    }
+
+    fn part(&self, range: &Range<usize>) -> &str {
+        self.text.get(range.clone()).unwrap_or_default()
+    }
+
+    pub fn method(&self) -> &str {
+        self.part(&self.method)
+    }
+
+    /// The path and the query, still escaped. Of a proxy's absolute form, the scheme and host are dropped.
+    pub fn path_and_query(&self) -> (&str, &str) {
+        let mut target = self.part(&self.target);
+        if let Some((_, rest)) =
+            Some(target).filter(|target| !target.starts_with('/')).and_then(|url| url.split_once("://"))
+        {
+            target = rest.find(['/', '?']).map_or("", |at| &rest[at..]);
+        }
+        let (path, query) =
+            target.bytes().position(|byte| byte == b'?').map_or((target, ""), |at| (&target[..at], &target[at + 1..]));
+        (if path.is_empty() { "/" } else { path }, query)
+    }
+
+    pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.headers.iter().map(|(name, value)| (self.part(name), self.part(value)))
+    }
+
+    #[inline]
+    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        let named =
+            self.headers.iter().filter(|(key, _)| key.len() == name.len() && self.part(key).eq_ignore_ascii_case(name));
+        named.map(|(_, value)| self.part(value))
+    }
+
+    #[inline]
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.all(name).next()
+    }
+
+    /// The comma-separated elements of all headers with this name.
+    #[inline]
+    pub fn elements<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        self.all(name).flat_map(|value| value.split(',')).map(str::trim_ascii)
+    }
+
+    #[inline]
+    pub fn lists(&self, name: &str, element: &str) -> bool {
+        self.elements(name).any(|listed| listed.eq_ignore_ascii_case(element))
+    }
+}
+
+pub(crate) fn is_token(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte))
+}
+
+/// Refuses a header that could split a message or change its framing.
+pub(crate) fn check_header(name: &str, value: &str) -> Result<()> {
+    const OURS: [&str; 5] = ["content-length", "transfer-encoding", "connection", "upgrade", "expect"];
+    if !is_token(name) {
+        Err(Error::new(format!("{name:?} is not a valid header name")))
+    } else if value.bytes().any(|byte| byte.is_ascii_control() && byte != b'\t') {
+        Err(Error::new(format!("the value of the header {name} holds a line break or a control character")))
+    } else if OURS.iter().any(|ours| name.eq_ignore_ascii_case(ours)) {
+        Err(Error::new(format!("the header {name} is set by plaincall itself")))
+    } else {
+        Ok(())
+    }
+}

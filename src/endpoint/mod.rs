@@ -1,0 +1,32 @@
+//! What a call is: where its arguments travel, its result, files, streams and services.
+
+mod binding;
+mod byte_stream;
+pub(crate) mod cargo;
+mod context;
+mod declaration;
+mod file;
+mod guard;
+mod handler;
+mod head;
+mod raw;
+mod service;
+pub(crate) mod spec;
+mod stream;
+
+pub(crate) use binding::Incoming;
+pub use byte_stream::ByteStream;
+pub use cargo::{Argument, Reply};
+pub use context::Context;
+pub(crate) use context::Peer;
+pub use declaration::Endpoint;
+pub use file::File;
+pub use guard::Guard;
+pub(crate) use handler::ArgumentSink;
+pub use handler::{Arguments, Handler, HandlerResult, Named};
+pub(crate) use head::{Head, HeadError, check_header, is_token};
+pub use raw::{Request, Response};
+pub(crate) use raw::{percent_decode, query_pairs};
+pub(crate) use service::{Action, TypedRoute};
+pub use service::{Service, service_name};
+pub use stream::{Sink, Stream};

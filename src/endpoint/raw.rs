@@ -1,0 +1,102 @@
+//! Plain HTTP requests and responses, for routes that are not calls.
+
+use std::borrow::Cow;
+
+use super::{Context, File};
+use crate::error::{Error, Result};
+use crate::wire::{self, Wire};
+
+/// `None` if the bytes are not UTF-8.
+pub(crate) fn percent_decode(text: &str) -> Option<Cow<'_, str>> {
+    if text.contains('%') { percent_encoding::percent_decode_str(text).decode_utf8().ok() } else { Some(text.into()) }
+}
+
+/// The decoded names and values of a query, where `+` is a space.
+pub(crate) fn query_pairs(query: &str) -> impl Iterator<Item = (Option<Cow<'_, str>>, Option<Cow<'_, str>>)> {
+    fn decode(text: &str) -> Option<Cow<'_, str>> {
+        if text.contains('+') {
+            Some(percent_decode(&text.replace('+', " "))?.into_owned().into())
+        } else {
+            percent_decode(text)
+        }
+    }
+    let pairs = query.split('&').filter(|pair| !pair.is_empty()).map(|pair| pair.split_once('=').unwrap_or((pair, "")));
+    pairs.map(|(name, value)| (decode(name), decode(value)))
+}
+
+/// A request to a raw route. See [`Service::route`](super::Service::route).
+#[derive(Debug)]
+pub struct Request {
+    pub(crate) context: Context,
+    pub(crate) parameters: Vec<(String, String)>,
+    pub(crate) body: Vec<u8>,
+}
+
+impl Request {
+    /// The method, path, headers, peer and identity.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// The decoded text that stood for `{name}` or `{*name}` in the route's path.
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        self.parameters.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
+    /// The query as a record or a map, read by [`wire::from_pairs`]. What does not fit is a 400.
+    pub fn query<T: Wire>(&self) -> Result<T> {
+        let pairs = query_pairs(self.context.head().path_and_query().1).map(|(name, value)| name.zip(value));
+        let pairs: Option<Vec<_>> = pairs.collect();
+        let pairs =
+            pairs.ok_or_else(|| Error::refusal(400, "bad_request", "the percent-encoded query is not UTF-8"))?;
+        wire::from_pairs(pairs).map_err(|error| Error::invalid_arguments(error.into_fields()))
+    }
+
+    /// The whole body, which is at most the body limit.
+    pub fn body(&self) -> &[u8] {
+        &self.body
+    }
+
+    /// The body as JSON. What does not fit is a 400.
+    pub fn json<T: Wire>(&self) -> Result<T> {
+        wire::from_json(&self.body).map_err(|error| Error::invalid_arguments(error.into_fields()))
+    }
+}
+
+/// The answer of a raw route. A bad status or header makes it a 500.
+#[derive(Debug)]
+#[must_use]
+pub struct Response {
+    pub(crate) status: u16,
+    pub(crate) headers: Vec<(String, String)>,
+    pub(crate) body: Result<File>,
+}
+
+impl Response {
+    /// An empty response with a status from 200 to 599.
+    pub fn new(status: u16) -> Response {
+        Response { status, headers: Vec::new(), body: Ok(File::from_bytes([])) }
+    }
+
+    /// Adds a header.
+    pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Response {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+
+    /// Sets the body to a [`File`] or a [`ByteStream`](super::ByteStream).
+    pub fn body(self, body: impl Into<File>) -> Response {
+        Response { body: Ok(body.into()), ..self }
+    }
+
+    /// Sets the body to plain text.
+    pub fn text(self, text: impl Into<String>) -> Response {
+        self.body(File::from_bytes(text.into()).with_content_type("text/plain; charset=utf-8"))
+    }
+
+    /// Sets the body to JSON.
+    pub fn json(self, value: &impl Wire) -> Response {
+        let body = wire::to_json(value).map(|json| File::from_bytes(json).with_content_type("application/json"));
+        Response { body: body.map_err(Error::from), ..self }
+    }
+}

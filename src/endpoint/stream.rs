@@ -1,0 +1,110 @@
+//! Streams of items.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::Duration;
+
+use super::Context;
+use crate::error::{Error, ErrorKind, Result};
+
+/// How often a silent channel asks whether its call is still wanted. An item wakes it at once.
+const LIVENESS_CHECK: Duration = Duration::from_millis(250);
+
+/// Items that travel one by one, as an argument or a result.
+///
+/// An `Err` is the last item, and a stream that was cut always ends with one. Dropping a stream cancels its far side.
+///
+/// ```
+/// use plaincall::Stream;
+///
+/// let words = Stream::generate(|sink| "a few words".split(' ').try_for_each(|word| sink.send(word.to_owned())));
+/// let lengths = Stream::new(words.map(|word| Ok(word?.len())));
+/// assert_eq!(lengths.collect::<plaincall::Result<Vec<_>>>()?, [1, 3, 5]);
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+#[must_use = "dropping a stream cancels it"]
+pub struct Stream<T>(Option<Box<dyn Iterator<Item = Result<T>> + Send>>);
+
+/// Where the closure of [`Stream::generate`] puts its items.
+pub struct Sink<T>(SyncSender<Result<T>>);
+
+impl<T> Sink<T> {
+    /// Waits until the reader has room. It fails once the stream is dropped, so `?` ends the producer.
+    pub fn send(&self, item: T) -> Result<()> {
+        self.0.send(Ok(item)).map_err(|_| cancelled())
+    }
+}
+
+fn cancelled() -> Error {
+    Error::of(ErrorKind::Disconnected, "the stream was cancelled".into())
+}
+
+/// The next item, or `None` once all senders are gone.
+fn receive<T>(items: &Receiver<T>) -> Result<Option<T>> {
+    loop {
+        match items.recv_timeout(LIVENESS_CHECK) {
+            Ok(item) => return Ok(Some(item)),
+            Err(RecvTimeoutError::Disconnected) => return Ok(None),
+            Err(RecvTimeoutError::Timeout) if Context::current().is_cancelled() => return Err(cancelled()),
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+    }
+}
+
+impl<T: Send + 'static> Stream<T> {
+    /// From items that may fail. Each is made only when the reader has room for it.
+    pub fn new(items: impl IntoIterator<Item = Result<T>, IntoIter: Send + 'static>) -> Self {
+        Stream(Some(Box::new(items.into_iter())))
+    }
+
+    /// From items that cannot fail.
+    pub fn from_items(items: impl IntoIterator<Item = T, IntoIter: Send + 'static>) -> Self {
+        Self::new(items.into_iter().map(Ok))
+    }
+
+    /// From a channel. It ends when all senders are dropped. A `sync_channel` passes backpressure on to them.
+    pub fn from_channel(items: Receiver<T>) -> Self {
+        Self::new(std::iter::from_fn(move || receive(&items).transpose()))
+    }
+
+    /// From a closure that pushes items. It runs on a thread of its own, with the current [`Context`], and at most two
+    /// items ahead of the reader. Its error or panic is the stream's last item.
+    pub fn generate(produce: impl FnOnce(&Sink<T>) -> Result<()> + Send + 'static) -> Self {
+        let (sender, items) = mpsc::sync_channel(2);
+        let context = Context::current();
+        let started = std::thread::Builder::new().name("plaincall-stream".into()).spawn(move || {
+            let (_entered, sink) = (context.enter(), Sink(sender));
+            let outcome = catch_unwind(AssertUnwindSafe(|| produce(&sink)));
+            if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::new("the stream's producer panicked"))) {
+                let _ = sink.0.send(Err(error));
+            }
+        });
+        match started {
+            Ok(_) => Self::new(std::iter::from_fn(move || receive(&items).unwrap_or_else(|error| Some(Err(error))))),
+            Err(error) => {
+                Self::new([Err(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")))])
+            }
+        }
+    }
+}
+
+impl<T> Iterator for Stream<T> {
+    type Item = Result<T>;
+
+    fn next(&mut self) -> Option<Result<T>> {
+        let item = self.0.as_mut()?.next();
+        if !matches!(item, Some(Ok(_))) {
+            self.0 = None;
+        }
+        item
+    }
+}
+
+impl<T> std::iter::FusedIterator for Stream<T> {}
+
+impl<T> fmt::Debug for Stream<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stream").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,258 @@
+//! The one error of a call, on both sides.
+
+use std::borrow::Cow;
+use std::error::Error as StdError;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use crate::wire::{self, FieldError, RawJson, Wire};
+
+/// The result of a handler or a call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed.
+///
+/// `?` turns any standard error into this one, and the caller gets its message with status 500. A handler can choose a
+/// status, a code and typed data instead, and the client gets them back:
+///
+/// ```
+/// let error = plaincall::Error::new("the tank is empty").with_status(409).with_code("empty").with_data(&0.5);
+/// assert_eq!((error.status(), error.code(), error.data()), (Some(409), Some("empty"), Some(0.5)));
+/// ```
+///
+/// As with `anyhow::Error`, the price of that `?` is that this type does not implement `std::error::Error`. It derefs
+/// to one, and `?` turns it into a `Box<dyn Error>` or an `io::Error`, from which it comes back unchanged.
+#[derive(Clone)]
+pub struct Error(pub(crate) Box<Failure>);
+
+/// What went wrong, as far as a caller must tell cases apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// No connection could be made, so the call did not run.
+    Connect,
+    /// The other side made no progress in time. The call may have run.
+    Timeout,
+    /// The server answered with an error, or a handler chose a status.
+    Refused,
+    /// The reply is not what the endpoint declares.
+    BadReply,
+    /// The other side went away or stopped reading, so the data is cut. The call may have run.
+    Disconnected,
+    /// Anything else, such as a handler's own error or an argument that cannot be sent.
+    Other,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Failure {
+    pub kind: ErrorKind,
+    pub message: String,
+    pub status: Option<u16>,
+    pub code: Option<Cow<'static, str>>,
+    pub fields: Vec<FieldError>,
+    pub data: Option<RawJson>,
+    /// The server is to drop the connection instead of answering.
+    pub hang_up: bool,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+impl Error {
+    /// An error with this message. From a handler it is a 500.
+    pub fn new(message: impl Into<String>) -> Self {
+        Self::of(ErrorKind::Other, message.into())
+    }
+
+    #[cold]
+    pub(crate) fn of(kind: ErrorKind, message: String) -> Self {
+        let fields = Vec::new();
+        Error(Box::new(Failure {
+            kind,
+            message,
+            status: None,
+            code: None,
+            fields,
+            data: None,
+            hang_up: false,
+            source: None,
+        }))
+    }
+
+    #[cold]
+    pub(crate) fn refusal(status: u16, code: &'static str, message: impl Into<String>) -> Self {
+        Self::new(message).with_status(status).with_code(code)
+    }
+
+    /// Lists bad fields. The message names the first few.
+    #[cold]
+    pub(crate) fn listing(mut self, fields: Vec<FieldError>) -> Self {
+        const NAMED: usize = 5;
+        let message = &mut self.0.message;
+        for (index, field) in fields.iter().take(NAMED).enumerate() {
+            let (path, separator) = (field.path(), if index == 0 { "" } else { "; " });
+            *message += &format!("{separator}{path}{}{}", if path.is_empty() { "" } else { ": " }, field.message());
+        }
+        if fields.len() > NAMED {
+            *message += &format!("; and {} more", fields.len() - NAMED);
+        }
+        self.0.fields = fields;
+        self
+    }
+
+    pub(crate) fn invalid_arguments(fields: Vec<FieldError>) -> Self {
+        Self::refusal(400, "invalid_arguments", "").listing(fields)
+    }
+
+    /// A failure of the connection while `doing` something.
+    #[cold]
+    pub(crate) fn transport(doing: &str, error: io::Error) -> Self {
+        match error.downcast::<Failure>() {
+            Ok(failure) => Error(Box::new(failure)),
+            Err(error) if matches!(error.kind(), io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock) => {
+                Self::of(ErrorKind::Timeout, format!("timed out while {doing}"))
+            }
+            Err(error) => Self::of(ErrorKind::Disconnected, format!("the connection was lost while {doing}: {error}")),
+        }
+    }
+
+    /// Sets the HTTP status. One outside 400 to 599 becomes 500, so that an error never looks like a result.
+    #[must_use]
+    pub fn with_status(mut self, status: u16) -> Self {
+        self.0.status = Some(if (400..600).contains(&status) { status } else { 500 });
+        if self.0.kind == ErrorKind::Other {
+            self.0.kind = ErrorKind::Refused;
+        }
+        self
+    }
+
+    /// Sets a code for programs to match on.
+    #[must_use]
+    pub fn with_code(mut self, code: impl Into<Cow<'static, str>>) -> Self {
+        self.0.code = Some(code.into());
+        self
+    }
+
+    /// Attaches a value for the caller. If it cannot be encoded, the message says so.
+    #[must_use]
+    pub fn with_data(mut self, data: &impl Wire) -> Self {
+        match RawJson::of(data) {
+            Ok(json) => self.0.data = Some(json),
+            Err(error) => self.0.message += &format!(" (its data cannot be encoded: {error})"),
+        }
+        self
+    }
+
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The text for people. From a server that sends no problem document, it is the reply's body.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The HTTP status, if there is one. An error that kaia's server sends over WebSocket has none.
+    pub fn status(&self) -> Option<u16> {
+        self.0.status
+    }
+
+    /// The code, such as `invalid_arguments` or one that the handler chose.
+    pub fn code(&self) -> Option<&str> {
+        self.0.code.as_deref()
+    }
+
+    /// The bad fields, of the arguments or of an unreadable reply.
+    pub fn fields(&self) -> &[FieldError] {
+        &self.0.fields
+    }
+
+    /// The attached value, if there is one and it is a `T`.
+    pub fn data<T: Wire>(&self) -> Option<T> {
+        wire::from_json(&self.0.data.as_ref()?.0).ok()
+    }
+
+    #[cold]
+    fn from_boxed(error: Box<dyn StdError + Send + Sync>) -> Self {
+        let inner = error.downcast_ref::<io::Error>().and_then(io::Error::get_ref).unwrap_or(&*error);
+        if let Some(failure) = inner.downcast_ref::<Failure>() {
+            return Error(Box::new(failure.clone()));
+        }
+        let mut converted = match (inner.downcast_ref::<wire::Error>(), inner.downcast_ref::<FieldError>()) {
+            (Some(invalid), _) => Self::new("").listing(invalid.fields().to_vec()),
+            (_, Some(field)) => Self::new("").listing(vec![field.clone()]),
+            _ => Self::new(error.to_string()),
+        };
+        converted.0.source = Some(error.into());
+        converted
+    }
+}
+
+impl<E: StdError + Send + Sync + 'static> From<E> for Error {
+    fn from(error: E) -> Self {
+        Self::from_boxed(Box::new(error))
+    }
+}
+
+impl From<Error> for Box<dyn StdError + Send + Sync> {
+    fn from(error: Error) -> Self {
+        error.0
+    }
+}
+
+impl From<Error> for Box<dyn StdError> {
+    fn from(error: Error) -> Self {
+        error.0
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let source = error.0.source.as_ref().and_then(|source| source.downcast_ref::<io::Error>());
+        let kind = match error.kind() {
+            ErrorKind::Connect => io::ErrorKind::ConnectionRefused,
+            ErrorKind::Timeout => io::ErrorKind::TimedOut,
+            ErrorKind::BadReply => io::ErrorKind::InvalidData,
+            ErrorKind::Disconnected => io::ErrorKind::ConnectionAborted,
+            // A reader that repeats `Interrupted` would be retried for ever.
+            _ => source
+                .map(io::Error::kind)
+                .filter(|&kind| kind != io::ErrorKind::Interrupted)
+                .unwrap_or(io::ErrorKind::Other),
+        };
+        io::Error::new(kind, *error.0)
+    }
+}
+
+impl std::ops::Deref for Error {
+    type Target = dyn StdError + Send + Sync;
+
+    fn deref(&self) -> &Self::Target {
+        &*self.0
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.status.map_or(Ok(()), |status| write!(f, " (status {status})"))
+    }
+}
+
+impl StdError for Failure {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Short, since `main` and `unwrap` show it to people.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.kind())
+    }
+}

@@ -1,0 +1,65 @@
+//! Child processes that cannot outlive their guard. Linux only.
+//!
+//! [`fork!`](crate::fork!) runs a function in a new process of the current executable, and [`Process`] guards any
+//! `Command` in the same way. The [manual](crate::guide::testing) says how it works.
+
+mod child;
+mod entry;
+mod process;
+
+pub use child::{Child, Options};
+#[doc(hidden)]
+pub use entry::{Parent, enter as __enter};
+pub use process::Process;
+
+/// Runs a function in a child process, and returns a `Result<`[`Child`]`>`.
+///
+/// ```
+/// use std::time::Duration;
+/// use plaincall::fork;
+///
+/// let child = fork!(|name: String| Ok(format!("{name} is {}", std::process::id())), "the child".to_owned())?;
+/// let expected = format!("the child is {}", child.pid());
+/// assert_eq!(child.result(Duration::from_secs(10))?, expected);
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+///
+/// The forms are `fork!(function)`, `fork!(function, argument)` and `fork!(function, argument, options)`, with
+/// [`Options`]. The function returns a [`Result`](crate::Result), and its argument and result are
+/// [`Wire`](crate::Wire) values. The child shares no memory, so a closure cannot capture, and must name its argument's
+/// type.
+#[macro_export]
+macro_rules! fork {
+    ($function:expr $(,)?) => {
+        $crate::fork!(|(): ()| ($function)(), ())
+    };
+    ($function:expr, $argument:expr $(,)?) => {
+        $crate::fork!($function, $argument, $crate::fork::Options::new())
+    };
+    ($function:expr, $argument:expr, $options:expr $(,)?) => {
+        $crate::fork::Child::__spawn(
+            $crate::__fork_entry!(|parent| parent.run($function)),
+            $function,
+            &$argument,
+            &$options,
+        )
+    };
+}
+
+/// Plants a function that the loader calls before `main`, and gives the key that makes a process stop there.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __fork_entry {
+    ($run:expr) => {{
+        struct __CallSite;
+        extern "C" fn __enter() {
+            $crate::fork::__enter(::core::any::TypeId::of::<__CallSite>(), $run)
+        }
+        #[used]
+        #[unsafe(link_section = ".init_array")]
+        static __ENTRY: extern "C" fn() = __enter;
+        // Naming the entry keeps the linker from leaving it out of a library.
+        ::core::hint::black_box(&__ENTRY);
+        ::core::any::TypeId::of::<__CallSite>()
+    }};
+}

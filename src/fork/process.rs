@@ -1,0 +1,251 @@
+//! The guard of a process and of all that it starts.
+
+use std::io::{self, BufRead, BufReader, Read};
+use std::os::fd::OwnedFd;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::Duration;
+use std::{fmt, thread};
+
+use nix::errno::Errno;
+use nix::sys::signal::{Signal, kill, killpg};
+use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
+use nix::unistd::Pid;
+
+use crate::error::Result;
+use crate::sync::{lock, wait_until};
+
+const TAIL: usize = 4096;
+
+/// How long output may take to arrive after its writer has ended.
+const LAST_OUTPUT: Duration = Duration::from_millis(200);
+
+/// Kills its own process group once its stdin ends, which is when we do.
+const WATCHDOG: &str = "trap '' TERM; read _; kill -KILL 0";
+
+/// A running process, in a process group of its own.
+///
+/// Dropping the guard sends SIGTERM to the group, then SIGKILL after the grace period, and reaps the process. The group
+/// also goes when the process ends by itself, or when this program does, even by SIGKILL. A descendant that leaves the
+/// group, as a daemon does, is out of reach.
+///
+/// Its stdout and stderr pass through `print!` and `eprint!`, so a failing test shows them.
+///
+/// ```
+/// use std::{process::Command, time::Duration};
+///
+/// let mut command = Command::new("sleep");
+/// command.arg("60");
+/// let process = plaincall::fork::Process::spawn(command)?;
+/// process.terminate();
+/// assert!(process.wait(Duration::from_secs(10)).is_some());
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+#[must_use = "dropping this stops the process"]
+pub struct Process(Arc<Shared>);
+
+struct Shared {
+    pid: Pid,
+    group: Pid,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+struct State {
+    status: Option<ExitStatus>,
+    /// Once this is set, the ids may belong to someone else, and no signal is sent.
+    reaped: bool,
+    open_outputs: usize,
+    grace: Duration,
+    stderr_tail: Vec<u8>,
+}
+
+/// The processes that are ours to reap.
+struct Members {
+    main: Option<Child>,
+    watchdog: Option<Child>,
+}
+
+impl Drop for Members {
+    fn drop(&mut self) {
+        let members = [self.watchdog.take(), self.main.take()];
+        if let Some(leader) = members.iter().flatten().next() {
+            let _ = killpg(pid_of(leader), Signal::SIGKILL);
+        }
+        for mut member in members.into_iter().flatten() {
+            let _ = member.kill();
+            let _ = member.wait();
+        }
+    }
+}
+
+fn pid_of(child: &Child) -> Pid {
+    Pid::from_raw(child.id() as i32)
+}
+
+impl Process {
+    /// Starts a command, with no stdin and with its output passed on. It needs `/bin/sh`, which watches over it.
+    pub fn spawn(command: Command) -> Result<Process> {
+        Self::start(command, None)
+    }
+
+    /// A process that gets a `lifeline` as its stdin watches that itself.
+    pub(super) fn start(mut command: Command, lifeline: Option<OwnedFd>) -> Result<Process> {
+        let spawn = |command: &mut Command| {
+            let spawned = command.spawn();
+            spawned.map_err(|error| {
+                io::Error::new(error.kind(), format!("cannot start {:?}: {error}", command.get_program()))
+            })
+        };
+        let mut members = Members { main: None, watchdog: None };
+        if lifeline.is_none() {
+            let mut shell = Command::new("/bin/sh");
+            shell
+                .args(["-c", WATCHDOG])
+                .stdin(Stdio::piped())
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .process_group(0);
+            members.watchdog = Some(spawn(&mut shell)?);
+        }
+        let group = members.watchdog.as_ref().map(pid_of);
+        command.stdin(lifeline.map_or(Stdio::null(), Stdio::from)).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let main = members.main.insert(spawn(command.process_group(group.map_or(0, Pid::as_raw)))?);
+        let state = State {
+            status: None,
+            reaped: false,
+            open_outputs: 2,
+            grace: Duration::from_secs(2),
+            stderr_tail: Vec::new(),
+        };
+        let shared = Arc::new(Shared {
+            pid: pid_of(main),
+            group: group.unwrap_or(pid_of(main)),
+            state: state.into(),
+            changed: Condvar::new(),
+        });
+
+        // Threads inherit a test's output capture from the thread that starts them.
+        let start = |run: Box<dyn FnOnce(&Shared) + Send>| {
+            let shared = shared.clone();
+            thread::Builder::new().name("plaincall-process".into()).spawn(move || run(&shared))
+        };
+        let (stdout, stderr) = (main.stdout.take(), main.stderr.take());
+        start(Box::new(|shared| shared.forward(stdout, false)))?;
+        start(Box::new(|shared| shared.forward(stderr, true)))?;
+        start(Box::new(|shared| shared.supervise(members)))?;
+        Ok(Process(shared))
+    }
+
+    /// The process id.
+    pub fn pid(&self) -> u32 {
+        self.0.pid.as_raw() as u32
+    }
+
+    /// Whether the process has not ended yet.
+    pub fn is_alive(&self) -> bool {
+        lock(&self.0.state).status.is_none()
+    }
+
+    /// Sends SIGTERM to the process and its group.
+    pub fn terminate(&self) {
+        self.0.signal(Signal::SIGTERM);
+    }
+
+    /// Sends SIGKILL to the process and its group.
+    pub fn kill(&self) {
+        self.0.signal(Signal::SIGKILL);
+    }
+
+    /// Waits for the process to end. `None` means that it is still running.
+    pub fn wait(&self, timeout: Duration) -> Option<ExitStatus> {
+        let state = wait_until(&self.0.changed, lock(&self.0.state), timeout, |state| state.status.is_some());
+        let status = state.status?;
+        drop(wait_until(&self.0.changed, state, LAST_OUTPUT, |state| state.reaped));
+        Some(status)
+    }
+
+    /// The last 4 KiB of its stderr so far.
+    pub fn stderr_tail(&self) -> String {
+        String::from_utf8_lossy(&lock(&self.0.state).stderr_tail).into_owned()
+    }
+
+    /// Sets the time between SIGTERM and SIGKILL. The default is 2 s.
+    pub fn set_grace(&self, grace: Duration) {
+        lock(&self.0.state).grace = grace;
+    }
+}
+
+impl Shared {
+    fn signal(&self, signal: Signal) {
+        let state = lock(&self.state);
+        if !state.reaped {
+            let _ = killpg(self.group, signal);
+            if nix::unistd::getpgid(Some(self.pid)) != Ok(self.group) {
+                let _ = kill(self.pid, signal);
+            }
+        }
+    }
+
+    fn forward(&self, output: Option<impl Read>, is_stderr: bool) {
+        if let Some(mut output) = output.map(BufReader::new) {
+            let mut line = Vec::new();
+            while (&mut output).take(TAIL as u64).read_until(b'\n', &mut line).is_ok_and(|count| count > 0) {
+                if is_stderr {
+                    let tail = &mut lock(&self.state).stderr_tail;
+                    tail.extend_from_slice(&line);
+                    tail.drain(..tail.len().saturating_sub(TAIL));
+                }
+                // These panic if our own output is closed, and the child must not block on that.
+                let text = String::from_utf8_lossy(&line);
+                let _ = std::panic::catch_unwind(|| if is_stderr { eprint!("{text}") } else { print!("{text}") });
+                line.clear();
+            }
+        }
+        lock(&self.state).open_outputs -= 1;
+        self.changed.notify_all();
+    }
+
+    /// The process stays a zombie until its group has been killed, so that the group's id cannot be reused.
+    fn supervise(&self, members: Members) {
+        let status = loop {
+            match waitid(Id::Pid(self.pid), WaitPidFlag::WEXITED | WaitPidFlag::WNOWAIT) {
+                Err(Errno::EINTR) => {}
+                Ok(WaitStatus::Exited(_, code)) => break code << 8,
+                Ok(WaitStatus::Signaled(_, signal, dumped)) => break signal as i32 | i32::from(dumped) << 7,
+                // Someone else has reaped it, or a real-time signal ended it.
+                _ => break 255 << 8,
+            }
+        };
+        self.signal(Signal::SIGTERM);
+        let mut state = lock(&self.state);
+        state.status = Some(ExitStatus::from_raw(status));
+        self.changed.notify_all();
+        // What it started shares its output, so the end of that tells when they have gone.
+        let grace = state.grace;
+        state = wait_until(&self.changed, state, grace, |state| state.open_outputs == 0);
+        drop(members);
+        state.reaped = true;
+        self.changed.notify_all();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let (shared, grace) = (&self.0, lock(&self.0.state).grace);
+        for (signal, patience) in
+            [(Signal::SIGTERM, grace), (Signal::SIGKILL, grace.saturating_add(Duration::from_secs(10)))]
+        {
+            shared.signal(signal);
+            drop(wait_until(&shared.changed, lock(&shared.state), patience, |state| state.reaped));
+        }
+        drop(wait_until(&shared.changed, lock(&shared.state), LAST_OUTPUT, |state| state.open_outputs == 0));
+    }
+}
+
+impl fmt::Debug for Process {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Process").field("pid", &self.pid()).field("alive", &self.is_alive()).finish()
+    }
+}

@@ -1,0 +1,137 @@
+//! The bound on memory that peers can make us hold.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
+
+use crate::error::{Error, Result};
+use crate::wire::Allowance;
+
+/// A buffer of this size is not counted, so that small calls go on while large ones hold the whole budget.
+pub(crate) const UNCOUNTED: usize = 8 << 10;
+
+#[derive(Debug)]
+pub(crate) struct Budget {
+    /// The most for one body, file or message.
+    pub each: usize,
+    total: usize,
+    used: AtomicUsize,
+}
+
+impl Budget {
+    pub fn new(each: usize, total: usize) -> Arc<Budget> {
+        Arc::new(Budget { each, total, used: AtomicUsize::new(0) })
+    }
+
+    pub fn used(&self) -> usize {
+        self.used.load(Relaxed)
+    }
+
+    pub fn too_large(&self) -> Error {
+        Error::refusal(413, "too_large", format!("the data is larger than the body limit of {} bytes", self.each))
+    }
+}
+
+const BUSY: u8 = 1;
+const NEVER: u8 = 2;
+
+/// One holder's share of a budget, given back on drop.
+pub(crate) struct Reservation {
+    pub budget: Arc<Budget>,
+    held: AtomicUsize,
+    denied: AtomicU8,
+}
+
+impl Reservation {
+    pub fn new(budget: Arc<Budget>) -> Self {
+        Reservation { budget, held: AtomicUsize::new(0), denied: AtomicU8::new(0) }
+    }
+
+    pub fn release(&self) {
+        self.denied.store(0, Relaxed);
+        if self.held.load(Relaxed) > 0 {
+            self.budget.used.fetch_sub(self.held.swap(0, Relaxed), Relaxed);
+        }
+    }
+
+    /// The reason for the last failed claim.
+    pub fn denial(&self) -> Option<Error> {
+        match self.denied.load(Relaxed) {
+            BUSY => Some(Error::refusal(503, "overloaded", "too much data is being buffered; try again later")),
+            NEVER => {
+                let message =
+                    format!("the call needs more memory than the limit of {} buffered bytes", self.budget.total);
+                Some(Error::refusal(413, "too_large", message))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn require(&self, bytes: usize) -> Result<()> {
+        if self.claim(bytes) { Ok(()) } else { Err(self.denial().unwrap_or_else(|| self.budget.too_large())) }
+    }
+
+    /// Makes room in `buffer` for `more` bytes, and for at most `most` in all.
+    pub fn grow(&self, buffer: &mut Vec<u8>, more: usize, most: usize) -> Result<()> {
+        let needed = buffer.len().saturating_add(more);
+        if needed > self.budget.each {
+            return Err(self.budget.too_large());
+        }
+        if needed > buffer.capacity() {
+            let capacity = buffer.capacity().saturating_mul(2).min(most).min(self.budget.each).max(needed);
+            if capacity > UNCOUNTED {
+                self.require(capacity - buffer.capacity().max(UNCOUNTED))?;
+            }
+            let no_memory = |_| Error::refusal(503, "overloaded", "there is no memory for the data");
+            buffer.try_reserve_exact(capacity - buffer.len()).map_err(no_memory)?;
+        }
+        Ok(())
+    }
+
+    /// Appends all that `reader` gives. Memory follows the bytes that arrive, not the `announced` ones.
+    pub fn read_all(&self, reader: &mut dyn Read, announced: Option<u64>, buffer: &mut Vec<u8>) -> Result<()> {
+        const STEP: usize = 64 << 10;
+        let most = announced.map_or(self.budget.each, |size| usize::try_from(size).unwrap_or(usize::MAX));
+        if most > self.budget.each {
+            return Err(self.budget.too_large());
+        }
+        let mut filled = buffer.len();
+        loop {
+            if filled == buffer.len() && filled < most {
+                let step = (most - filled).min(if announced.is_some() { STEP } else { filled.clamp(1024, STEP) });
+                self.grow(buffer, step, most)?;
+                buffer.resize(filled + step, 0);
+            }
+            // Once the buffer is full, one more read tells the end from an excess.
+            let room = if filled < buffer.len() { &mut buffer[filled..] } else { &mut [0][..] };
+            match reader.read(room) {
+                Ok(0) => break,
+                Ok(count) if filled + count > most => return Err(self.budget.too_large()),
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(Error::transport("receiving the body", error)),
+            }
+        }
+        buffer.truncate(filled);
+        Ok(())
+    }
+}
+
+impl Allowance for Reservation {
+    fn claim(&self, bytes: usize) -> bool {
+        let fits = |used: usize| used.checked_add(bytes).filter(|&used| used <= self.budget.total);
+        let granted = self.budget.used.fetch_update(Relaxed, Relaxed, fits).is_ok();
+        if granted {
+            self.held.fetch_add(bytes, Relaxed);
+        } else {
+            self.denied.store(if fits(self.held.load(Relaxed)).is_some() { BUSY } else { NEVER }, Relaxed);
+        }
+        granted
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.release();
+    }
+}

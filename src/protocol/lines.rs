@@ -1,0 +1,43 @@
+//! Item streams over HTTP: one line per item, as plain text or as JSON.
+
+use std::io::{BufRead, Read};
+
+use crate::endpoint::ByteStream;
+use crate::endpoint::cargo::ItemWriter;
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire;
+
+pub(crate) const TEXT: &str = "text/plain";
+pub(crate) const JSON: &str = "application/jsonlines+json";
+
+/// Replaces `line` with the next item's line. `Ok(false)` is the end.
+pub(crate) fn write(items: &mut ItemWriter, as_text: bool, line: &mut Vec<u8>) -> Result<bool> {
+    line.clear();
+    if !items(line)? {
+        return Ok(false);
+    }
+    if as_text {
+        *line = wire::from_json::<String>(&line)?.into_bytes();
+        if memchr::memchr2(b'\n', b'\r', line).is_some() {
+            return Err(Error::new(
+                "a string item holds a line break, so it would arrive as two; use a WebSocket endpoint",
+            ));
+        }
+    }
+    line.push(b'\n');
+    Ok(true)
+}
+
+/// Replaces `line` with the next line, without its end. `Ok(false)` is the end.
+pub(crate) fn read(source: &mut ByteStream, limit: usize, line: &mut Vec<u8>) -> Result<bool> {
+    line.clear();
+    source.take((limit as u64).saturating_add(1)).read_until(b'\n', line)?;
+    match line.pop() {
+        None => Ok(false),
+        Some(b'\n') => Ok(true),
+        Some(_) if line.len() >= limit => {
+            Err(Error::of(ErrorKind::BadReply, format!("an item is larger than the limit of {limit} bytes")))
+        }
+        Some(_) => Err(Error::of(ErrorKind::Disconnected, "the stream was cut in the middle of an item".into())),
+    }
+}

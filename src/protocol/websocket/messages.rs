@@ -1,0 +1,336 @@
+//! The JSON messages of a call, and files and streams as sequences of them.
+
+use std::io::BufRead;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::frames::{Event, PIECE, Role};
+use super::session::Session;
+use crate::endpoint::cargo::{Form, Inflow, ItemWriter, ReadValue};
+use crate::endpoint::{ByteStream, File, Stream};
+use crate::error::{Error, ErrorKind, Result};
+use crate::protocol::budget::Reservation;
+use crate::protocol::problem;
+use crate::wire::{self, Allowance, FieldError, ObjectEncoder, RawJson, Reading, Segment, Wire};
+
+pub(crate) const RESULT_OPENING: &[u8] = br#"{"type":"result","value":"#;
+const ITEM_OPENING: &[u8] = br#"{"type":"item","value":"#;
+const LEGACY_HINT: &str =
+    "kaia-foundation up to 5.0.0 sends files in another form: check the `legacy_files` setting on both sides";
+
+/// A text message.
+#[derive(Default)]
+pub(crate) struct Message {
+    pub kind: std::borrow::Cow<'static, str>,
+    pub name: Option<String>,
+    pub file_name: Option<String>,
+    pub content_type: Option<String>,
+    pub size: Option<u64>,
+    /// The optional files that the client will not send.
+    pub absent: Vec<String>,
+    pub json: Option<RawJson>,
+    text: Vec<u8>,
+    _reservation: Option<Reservation>,
+}
+
+pub(crate) enum Received {
+    Text(Message),
+    Binary {
+        data: Vec<u8>,
+        ends_message: bool,
+    },
+    /// Nothing came in time.
+    Nothing,
+}
+
+impl Message {
+    fn parse(
+        text: Vec<u8>,
+        reservation: Option<Reservation>,
+        settings: &super::Settings,
+    ) -> Result<Message, wire::Error> {
+        let mut message = Message { _reservation: reservation, ..Message::default() };
+        // Items are many, and their value is parsed later anyway.
+        if text.starts_with(ITEM_OPENING) || text.starts_with(br#"{"type": "item", "value":"#) {
+            return Ok(Message { kind: "item".into(), text, ..message });
+        }
+        let allowance = Reservation::new(settings.budget.clone());
+        settings.reading.run(&text, Some(&allowance), |input| {
+            input.object(|key, input| match key {
+                "type" => Wire::decode(input).map(|kind| message.kind = kind),
+                "name" => Wire::decode(input).map(|name| message.name = name),
+                "filename" => Wire::decode(input).map(|name| message.file_name = name),
+                "content_type" => Wire::decode(input).map(|content_type| message.content_type = content_type),
+                "size" => Wire::decode(input).map(|size| message.size = size),
+                "absent" => Wire::decode(input).map(|absent| message.absent = absent),
+                "json" => Wire::decode(input).map(|json| message.json = json),
+                _ => input.skip(),
+            })
+        })?;
+        Ok(Message { text, ..message })
+    }
+
+    /// Reads the `value` member. Locations in the errors start inside it.
+    pub fn value(
+        &self,
+        reading: Reading,
+        allowance: &dyn Allowance,
+        read: ReadValue<'_>,
+    ) -> Result<(), Vec<FieldError>> {
+        let mut found = false;
+        let outcome = reading.run(&self.text, Some(allowance), |input| {
+            input.object(|key, input| if key == "value" { read(input).map(|()| found = true) } else { input.skip() })
+        });
+        outcome
+            .map_err(|error| error.into_fields().into_iter().map(FieldError::without_first_step).collect::<Vec<_>>())?;
+        if found { Ok(()) } else { Err(vec![FieldError::new("missing", "the message has no \"value\"")]) }
+    }
+}
+
+pub(crate) fn is_end(text: &[u8]) -> bool {
+    let mut is_end = false;
+    let read = Reading::new().run(text, None, |input| {
+        input.object(
+            |key, input| if key == "type" { input.string().map(|kind| is_end = kind == "end") } else { input.skip() },
+        )
+    });
+    is_end || read.is_err()
+}
+
+impl Session {
+    /// The peer's error message comes out as the error.
+    pub fn next(&self, patience: Option<Duration>) -> Result<Received> {
+        let (text, reservation) = match self.receive(patience)? {
+            None => return Ok(Received::Nothing),
+            Some(Event::Binary { data, ends_message }) => return Ok(Received::Binary { data, ends_message }),
+            Some(Event::Text(text, reservation)) => (text, reservation),
+        };
+        let message = Message::parse(text, reservation, &self.settings);
+        let message = message
+            .map_err(|error| self.settings.role.violation("bad message: ".into()).listing(error.into_fields()))?;
+        if message.kind != "error" {
+            return Ok(Received::Text(message));
+        }
+        let error = problem::parse(&message.text)
+            .unwrap_or_else(|| Error::of(ErrorKind::Refused, String::from_utf8_lossy(&message.text).into()));
+        Err(match self.settings.role {
+            Role::Client => error,
+            Role::Server => {
+                Error::of(ErrorKind::Disconnected, format!("the caller's input failed: {}", error.message()))
+                    .with_status(400)
+            }
+        })
+    }
+
+    /// The next message, which must be of this type.
+    pub fn expect(&self, kind: &str, patience: Option<Duration>) -> Result<Message> {
+        loop {
+            match self.next(patience)? {
+                Received::Text(message) if message.kind == kind => return Ok(message),
+                Received::Binary { data, .. } if data.is_empty() => {}
+                other => {
+                    return Err(self.unexpected(
+                        &format!("a message of type \"{kind}\""),
+                        &other,
+                        self.settings.legacy_files,
+                    ));
+                }
+            }
+        }
+    }
+
+    pub fn unexpected(&self, expected: &str, received: &Received, blame_dialect: bool) -> Error {
+        let hint = if blame_dialect { format!("; {LEGACY_HINT}") } else { String::new() };
+        let found = match received {
+            Received::Text(message) => format!("one of type {:?}", message.kind.chars().take(32).collect::<String>()),
+            Received::Binary { .. } => "binary data".into(),
+            Received::Nothing => {
+                let error = Error::of(ErrorKind::Timeout, format!("timed out while waiting for {expected}{hint}"));
+                return if self.settings.role == Role::Server {
+                    error.with_status(408).with_code("timeout")
+                } else {
+                    error
+                };
+            }
+        };
+        self.settings.role.violation(format!("expected {expected}, and got {found}{hint}"))
+    }
+
+    /// Receives the content that follows a `file` message.
+    pub fn receive_file(
+        &self,
+        opening: Message,
+        reservation: &Reservation,
+        patience: Option<Duration>,
+    ) -> Result<File> {
+        let mut content = Vec::new();
+        loop {
+            match self.next(patience)? {
+                Received::Binary { data, ends_message } => {
+                    reservation.grow(&mut content, data.len(), usize::MAX)?;
+                    content.extend_from_slice(&data);
+                    if ends_message && self.settings.legacy_files {
+                        break;
+                    }
+                }
+                Received::Text(message) if message.kind == "file_end" && !self.settings.legacy_files => break,
+                other if self.settings.legacy_files => {
+                    return Err(self.unexpected("the file as one binary message", &other, true));
+                }
+                other => return Err(self.unexpected("binary data or \"file_end\"", &other, true)),
+            }
+        }
+        // Our client says how long the file is, which shows when a legacy server has taken its first piece for all.
+        if opening.size.is_some_and(|size| size != content.len() as u64) {
+            return Err(self.settings.role.violation(format!("the file is not of its announced size; {LEGACY_HINT}")));
+        }
+        Ok(File { content: content.into(), name: opening.file_name, content_type: opening.content_type })
+    }
+
+    pub fn send_message(&self, kind: &str, members: impl FnOnce(&mut ObjectEncoder<'_>)) -> Result<()> {
+        let mut json = Vec::new();
+        wire::append(&mut json, |out| {
+            out.object(|object| {
+                object.text("type", kind);
+                members(object);
+            });
+        })?;
+        self.send_text(&json)
+    }
+
+    /// Sends the `file` or `stream` message that comes before some content.
+    pub fn announce(&self, kind: &str, name: Option<&str>, file: Option<&File>) -> Result<()> {
+        self.send_message(kind, |object| {
+            let texts = [
+                ("name", name),
+                ("filename", file.and_then(File::name)),
+                ("content_type", file.and_then(File::content_type)),
+            ];
+            for (key, text) in texts {
+                text.inspect(|text| object.text(key, text));
+            }
+            file.and_then(File::size).inspect(|size| object.member("size", size));
+        })
+    }
+
+    pub fn send_error(&self, error: &Error) -> Result<()> {
+        let mut json = Vec::new();
+        problem::write(error, &mut json, &|object| {
+            object.text("type", "error");
+            object.text("message", error.message());
+        });
+        self.send_text(&json)
+    }
+
+    /// Sends a file argument.
+    pub fn send_file(&self, name: &str, mut file: File) -> Result<()> {
+        self.announce("file", Some(name), Some(&file))?;
+        if !self.settings.legacy_files {
+            return self.send_bytes(file.content, "file_end");
+        }
+        let mut first = true;
+        loop {
+            let bytes = file.content.pending()?;
+            let count = bytes.len().min(PIECE);
+            self.send_binary(&bytes[..count], std::mem::take(&mut first), count == 0)?;
+            if count == 0 {
+                return Ok(());
+            }
+            file.content.consume(count);
+        }
+    }
+
+    /// Sends binary messages, then the message of type `last`.
+    pub fn send_bytes(&self, mut content: ByteStream, last: &str) -> Result<()> {
+        loop {
+            let bytes = content.pending()?;
+            let count = bytes.len().min(PIECE);
+            if count == 0 {
+                return self.send_message(last, |_| {});
+            }
+            self.send_binary(&bytes[..count], true, true)?;
+            content.consume(count);
+        }
+    }
+
+    pub fn send_items(&self, mut items: ItemWriter) -> Result<()> {
+        let mut json = ITEM_OPENING.to_vec();
+        while items(&mut json)? {
+            json.push(b'}');
+            self.send_text(&json)?;
+            json.truncate(ITEM_OPENING.len());
+        }
+        self.send_message("end", |_| {})
+    }
+}
+
+/// The receiving end of a stream: everything between `stream` and `end`.
+pub(crate) struct InboundStream {
+    pub session: Arc<Session>,
+    /// The argument's name, on the server.
+    pub name: Option<&'static str>,
+    /// Whether the `stream` message is still to come.
+    pub awaits_opening: bool,
+    pub reading: Reading,
+    /// Called once: with `true` after `end`, or with `false` when the stream fails or is dropped.
+    pub on_finish: Option<Box<dyn FnOnce(bool) + Send>>,
+}
+
+impl InboundStream {
+    /// `Ok(None)` is the end.
+    fn next(&mut self) -> Result<Option<Received>> {
+        if std::mem::take(&mut self.awaits_opening) {
+            let opening = self.session.expect("stream", None)?;
+            if let Some((expected, _)) = self.name.zip(opening.name).filter(|(expected, given)| expected != given) {
+                return Err(self.session.settings.role.violation(format!("the stream must be named \"{expected}\"")));
+            }
+        }
+        match self.session.next(None)? {
+            Received::Text(message) if message.kind == "end" => {
+                self.on_finish.take().into_iter().for_each(|finish| finish(true));
+                Ok(None)
+            }
+            other => Ok(Some(other)),
+        }
+    }
+
+    pub fn into_inflow(mut self, form: Form) -> Inflow {
+        if form != Form::Items {
+            let chunk = move || match self.next().transpose()? {
+                Ok(Received::Binary { data, .. }) => Some(Ok(data)),
+                Ok(other) => Some(Err(self.session.unexpected("binary data or \"end\"", &other, false))),
+                Err(error) => Some(Err(error)),
+            };
+            return Inflow::Bytes(ByteStream::from(Stream::new(std::iter::from_fn(chunk))).into());
+        }
+        let (allowance, mut count) = (Reservation::new(self.session.settings.budget.clone()), 0usize);
+        Inflow::Items(Box::new(move |read| {
+            let message = loop {
+                match self.next()? {
+                    None => return Ok(false),
+                    Some(Received::Text(message)) if message.kind == "item" => break message,
+                    Some(Received::Binary { data, .. }) if data.is_empty() => {}
+                    Some(other) => return Err(self.session.unexpected("an \"item\" or \"end\"", &other, false)),
+                }
+            };
+            allowance.release();
+            count += 1;
+            message.value(self.reading, &allowance, read).map(|()| true).map_err(|fields| {
+                let located = fields.into_iter().map(|field| field.at(Segment::Index(count - 1)));
+                match self.name {
+                    Some(name) => allowance
+                        .denial()
+                        .unwrap_or_else(|| Error::invalid_arguments(located.map(|field| field.at(name)).collect())),
+                    None => Error::of(ErrorKind::BadReply, "an item does not fit its type: ".into())
+                        .listing(located.collect()),
+                }
+            })
+        }))
+    }
+}
+
+impl Drop for InboundStream {
+    fn drop(&mut self) {
+        self.on_finish.take().into_iter().for_each(|finish| finish(false));
+    }
+}

@@ -1,0 +1,14 @@
+//! One call over one WebSocket, in full duplex.
+//!
+//! tungstenite's `WebSocket` cannot be read and written by two threads, and allocates what a frame announces. So this
+//! uses its frame headers and handshake keys, under a sender and a receiver that share nothing but the socket.
+
+mod frames;
+pub(crate) mod messages;
+mod session;
+
+pub(crate) use frames::Role;
+pub(crate) use session::{Session, Settings};
+
+/// A client that sends this header reads while it writes, so the server need never buffer its input to get output out.
+pub(crate) const DUPLEX_HEADER: &str = "plaincall-duplex";

@@ -1,0 +1,283 @@
+//! An open WebSocket. A thread of its own reads it, so that pings are answered while the handler or caller is busy.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::{Duration, Instant};
+
+use tungstenite::protocol::frame::coding::{Control, Data};
+
+use super::frames::{Event, NORMAL_CLOSURE, PIECE, Receiver, Role, Sender};
+use crate::endpoint::Context;
+use crate::error::{Error, ErrorKind, Result};
+use crate::protocol::budget::{Budget, Reservation};
+use crate::protocol::socket::Link;
+use crate::sync::{lock, wait, wait_until};
+use crate::wire::{Allowance, Reading};
+
+/// What a queued event costs beyond its data, so that empty messages cannot pile up without bound.
+const EVENT_COST: usize = 128;
+
+/// A write that takes this long means that the peer is not reading.
+const BLOCKED_AFTER: Duration = Duration::from_millis(100);
+
+/// How long the peer gets to answer our close frame, and so to read what came before it.
+const CLOSE_WAIT: Duration = Duration::from_secs(2);
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub role: Role,
+    pub budget: Arc<Budget>,
+    pub reading: Reading,
+    pub legacy_files: bool,
+    /// Whether a read timeout of the link leads to a ping, and a second one ends the session.
+    pub pings: bool,
+    /// Whether the peer may send all of its input before it reads, as kaia's client does.
+    pub peer_reads_late: bool,
+    /// Cancelled when the connection ends.
+    pub context: Context,
+}
+
+pub(crate) struct Session {
+    pub settings: Settings,
+    sender: Arc<Sender>,
+    inbox: Mutex<Inbox>,
+    arrived: Condvar,
+    room: Condvar,
+    /// Present when the link cannot be read and written at once. Whoever wants input then reads it.
+    on_demand: Mutex<Option<Receiver>>,
+    /// Covers what is queued beyond the window.
+    overflow: Reservation,
+}
+
+#[derive(Default)]
+struct Inbox {
+    events: VecDeque<Event>,
+    bytes: usize,
+    /// Why nothing more will arrive.
+    ended: Option<Error>,
+    /// No one will read any more, so input is dropped.
+    closing: bool,
+    reader_done: bool,
+    /// Set by a waiting side, so that the other pays for a wake-up only when one is needed.
+    consumer_waits: bool,
+    reader_waits: bool,
+}
+
+impl Event {
+    fn cost(&self) -> usize {
+        let (Event::Text(data, _) | Event::Binary { data, .. }) = self;
+        data.len() + EVENT_COST
+    }
+}
+
+impl Session {
+    /// `early` is what was read along with the handshake. Without `duplex`, no thread is started.
+    pub fn open(link: Arc<dyn Link>, early: Vec<u8>, settings: Settings, duplex: bool) -> Arc<Session> {
+        let sender = Arc::new(Sender::new(link, settings.role));
+        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.pings);
+        let session = Arc::new(Session {
+            overflow: Reservation::new(settings.budget.clone()),
+            settings,
+            sender,
+            inbox: Mutex::default(),
+            arrived: Condvar::new(),
+            room: Condvar::new(),
+            on_demand: Mutex::new(None),
+        });
+        if duplex {
+            let reader = session.clone();
+            let started =
+                std::thread::Builder::new().name("plaincall-websocket".into()).spawn(move || reader.read_all(receiver));
+            if let Err(error) = started {
+                session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
+                lock(&session.inbox).reader_done = true;
+            }
+        } else {
+            *lock(&session.on_demand) = Some(receiver);
+        }
+        session
+    }
+
+    fn window(&self) -> usize {
+        (self.settings.budget.each / 8).clamp(PIECE, 8 * PIECE)
+    }
+
+    fn read_all(&self, mut receiver: Receiver) {
+        let error = loop {
+            match receiver.next() {
+                Ok(event) => self.deliver(event),
+                Err(error) => break error,
+            }
+        };
+        let (silent, refused) = (error.kind() == ErrorKind::Timeout, error.kind() == ErrorKind::Refused);
+        self.end(error);
+        if silent {
+            self.sender.link.close();
+        } else if refused {
+            // The peer may still be sending, and must get to read our error before a reset.
+            let (start, mut unwanted) = (Instant::now(), [0; 4096]);
+            while start.elapsed() < CLOSE_WAIT && self.sender.link.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+        }
+        lock(&self.inbox).reader_done = true;
+        self.arrived.notify_all();
+    }
+
+    /// Queues an event, then waits until there is room for another.
+    fn deliver(&self, event: Event) {
+        let (cost, mut inbox) = (event.cost(), lock(&self.inbox));
+        if inbox.closing {
+            return;
+        }
+        inbox.bytes += cost;
+        inbox.events.push_back(event);
+        if std::mem::take(&mut inbox.consumer_waits) {
+            drop(inbox);
+            self.arrived.notify_all();
+            inbox = lock(&self.inbox);
+        }
+        if inbox.bytes < self.window() {
+            return self.overflow.release();
+        }
+        let mut seen = self.sender.activity();
+        let mut since = Instant::now();
+        while inbox.bytes >= self.window() && !inbox.closing {
+            let activity = self.sender.activity();
+            if activity != seen {
+                (seen, since) = (activity, Instant::now());
+            }
+            let blocked =
+                activity % 2 == 1 && (since.elapsed() >= BLOCKED_AFTER || inbox.bytes > self.window() + 2 * cost);
+            if self.settings.peer_reads_late
+                && blocked
+                && inbox.bytes < self.settings.budget.each
+                && self.overflow.claim(cost)
+            {
+                return;
+            }
+            inbox.reader_waits = true;
+            inbox = wait(&self.room, inbox, self.settings.peer_reads_late.then_some(BLOCKED_AFTER));
+        }
+    }
+
+    /// Ends the input. What is queued can still be read, and `error` follows it.
+    pub fn end(&self, error: Error) {
+        self.settings.context.cancel();
+        lock(&self.inbox).ended.get_or_insert(error);
+        self.arrived.notify_all();
+    }
+
+    /// `Ok(None)` means that nothing came within `patience`.
+    pub(super) fn receive(&self, patience: Option<Duration>) -> Result<Option<Event>> {
+        let (mut inbox, mut start) = (lock(&self.inbox), None);
+        loop {
+            if let Some(event) = inbox.events.pop_front() {
+                inbox.bytes -= event.cost();
+                let wake = inbox.bytes <= self.window() / 2 && std::mem::take(&mut inbox.reader_waits);
+                drop(inbox);
+                if wake {
+                    self.room.notify_one();
+                }
+                return Ok(Some(event));
+            }
+            if let Some(error) = &inbox.ended {
+                return Err(error.clone());
+            }
+            if let Some(receiver) = lock(&self.on_demand).as_mut() {
+                drop(inbox);
+                return receiver.next().map(Some).inspect_err(|error| self.end(error.clone()));
+            }
+            let left =
+                patience.map(|patience| patience.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
+            if left == Some(Duration::ZERO) {
+                return Ok(None);
+            }
+            inbox.consumer_waits = true;
+            inbox = wait(&self.arrived, inbox, left);
+        }
+    }
+
+    /// Without a reading thread, queues input until `is_last`, so that a peer that reads late cannot deadlock with us.
+    pub fn read_ahead(&self, is_last: impl Fn(&[u8]) -> bool) -> Result<()> {
+        let wanted = self.settings.peer_reads_late && !lock(&self.inbox).closing;
+        let mut on_demand = lock(&self.on_demand);
+        let Some(receiver) = on_demand.as_mut().filter(|_| wanted) else { return Ok(()) };
+        let (mut events, mut bytes) = (Vec::new(), 0);
+        while !matches!(events.last(), Some(Event::Text(text, _)) if is_last(text)) {
+            let event = receiver.next()?;
+            bytes += event.cost();
+            if bytes > self.settings.budget.each {
+                return Err(self.settings.budget.too_large());
+            }
+            self.overflow.require(event.cost())?;
+            events.push(event);
+        }
+        drop(on_demand);
+        let mut inbox = lock(&self.inbox);
+        inbox.bytes += bytes;
+        inbox.events.extend(events);
+        Ok(())
+    }
+
+    fn sent(outcome: std::io::Result<()>) -> Result<()> {
+        outcome.map_err(|error| Error::transport("sending a WebSocket message", error))
+    }
+
+    pub fn send_text(&self, json: &[u8]) -> Result<()> {
+        Self::sent(self.sender.data(Data::Text, true, json))
+    }
+
+    /// Sends one fragment of a binary message.
+    pub(super) fn send_binary(&self, bytes: &[u8], first: bool, last: bool) -> Result<()> {
+        Self::sent(self.sender.data(if first { Data::Binary } else { Data::Continue }, last, bytes))
+    }
+
+    /// Whether a write has failed or a close frame has gone out.
+    pub fn is_output_closed(&self) -> bool {
+        self.sender.is_closed()
+    }
+
+    fn begin_closing(&self) {
+        self.end(Error::of(ErrorKind::Disconnected, "the call has ended".into()));
+        self.discard_input();
+    }
+
+    /// Drops input from now on, so that the peer's pings and its close are still seen.
+    pub fn discard_input(&self) {
+        let mut inbox = lock(&self.inbox);
+        (inbox.closing, inbox.events, inbox.bytes) = (true, VecDeque::new(), 0);
+        drop(inbox);
+        self.room.notify_one();
+    }
+
+    /// Runs the close handshake. Input that still comes is dropped.
+    pub fn close(&self) {
+        self.begin_closing();
+        self.sender.control(Control::Close, NORMAL_CLOSURE.to_vec());
+        match self.on_demand.try_lock().map(|mut on_demand| on_demand.take()) {
+            Ok(Some(mut receiver)) => {
+                let start = Instant::now();
+                while start.elapsed() < CLOSE_WAIT && receiver.next().is_ok() {}
+            }
+            _ => drop(wait_until(&self.arrived, lock(&self.inbox), CLOSE_WAIT, |inbox| inbox.reader_done)),
+        }
+        self.sender.link.close();
+    }
+
+    /// Ends the call with `error`, which follows what has arrived already.
+    pub fn fail(&self, error: Error) {
+        self.end(error);
+        self.sender.link.close();
+    }
+
+    /// Says goodbye and leaves without waiting for the answer.
+    pub fn cancel(&self) {
+        self.sender.control(Control::Close, NORMAL_CLOSURE.to_vec());
+        self.abort();
+    }
+
+    /// Drops the connection at once, which the peer sees as a cut.
+    pub fn abort(&self) {
+        self.begin_closing();
+        self.sender.link.close();
+    }
+}

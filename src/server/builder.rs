@@ -1,0 +1,217 @@
+//! Gathers services and settings, and checks them before anything listens.
+
+use std::fmt;
+use std::net::{TcpListener, ToSocketAddrs};
+use std::sync::Arc;
+
+use super::access::Access;
+use super::report::Counters;
+use super::router::{Mounted, Observer, Shared, Target};
+use super::routes::{Routes, Step};
+use super::{CallReport, Limits, Listener, Router, Server};
+use crate::endpoint::spec::{Place, Via};
+use crate::endpoint::{Action, Guard, Service, is_token};
+use crate::error::{Error, Result};
+use crate::protocol::budget::Budget;
+use crate::wire::Reading;
+
+pub(super) type Hook = Box<dyn Fn(&CallReport<'_>) + Send + Sync>;
+
+/// The services and settings of a server. [`Server::builder`] makes one.
+#[derive(Default)]
+#[must_use]
+pub struct ServerBuilder {
+    pub(crate) services: Vec<Service>,
+    pub(crate) guards: Vec<Guard>,
+    /// Makes a service that describes the others, once they are all there.
+    pub(crate) describer: Option<fn(&ServerBuilder) -> Service>,
+    pub(crate) observer: Option<Observer>,
+    limits: Limits,
+    access: Access,
+    hooks: Vec<Hook>,
+    legacy_files: bool,
+    without_excerpts: bool,
+}
+
+impl From<Service> for ServerBuilder {
+    fn from(service: Service) -> Self {
+        Self::default().service(service)
+    }
+}
+
+impl ServerBuilder {
+    /// Mounts a service.
+    pub fn service(mut self, service: Service) -> Self {
+        self.services.push(service);
+        self
+    }
+
+    /// Adds a guard for every request but the heartbeat, CORS preflights and the explorer page, which holds no data.
+    pub fn guard(mut self, guard: Guard) -> Self {
+        self.guards.push(guard);
+        self
+    }
+
+    /// Sets the limits and timeouts.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
+    /// Lets web pages from this origin call, such as `https://app.example`, or from any with `*`.
+    pub fn allow_origin(mut self, origin: impl Into<String>) -> Self {
+        self.access.origins.push(origin.into().trim_end_matches('/').to_owned());
+        self
+    }
+
+    /// Lets a loopback listener answer to this host name, without a port, or to any with `*`. A proxy needs it.
+    pub fn allow_host(mut self, name: impl Into<String>) -> Self {
+        self.access.hosts.push(name.into());
+        self
+    }
+
+    /// Calls `hook` after each request, on its connection's thread.
+    pub fn on_call(mut self, hook: impl Fn(&CallReport<'_>) + Send + Sync + 'static) -> Self {
+        self.hooks.push(Box::new(hook));
+        self
+    }
+
+    /// Whether files come over WebSocket as kaia-foundation up to 5.0.0 sends them.
+    pub fn legacy_files(mut self, legacy: bool) -> Self {
+        self.legacy_files = legacy;
+        self
+    }
+
+    /// Keeps excerpts of bad input out of error replies.
+    pub fn without_excerpts(mut self) -> Self {
+        self.without_excerpts = true;
+        self
+    }
+
+    /// Starts serving on a TCP address. Port 0 picks a free one, which [`Server::url`] tells.
+    pub fn bind(self, address: impl ToSocketAddrs) -> Result<Server> {
+        let (router, addresses) =
+            (self.build()?, address.to_socket_addrs().map_err(|error| cannot_listen(&"this address", error))?);
+        let addresses: Vec<_> = addresses.collect();
+        let listener = TcpListener::bind(addresses.as_slice());
+        let listener =
+            listener.map_err(|error| cannot_listen(addresses.first().map_or(&"no address", |first| first), error))?;
+        Server::start(router, listener.into())
+    }
+
+    /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
+    #[cfg(unix)]
+    pub fn bind_unix(self, path: impl AsRef<std::path::Path>) -> Result<Server> {
+        let (router, path) = (self.build()?, path.as_ref());
+        Server::start(router, Listener::bind_unix(path).map_err(|error| cannot_listen(&path.display(), error))?)
+    }
+
+    /// Starts serving on a `TcpListener` or `UnixListener` that the program already has.
+    pub fn listen(self, listener: impl Into<Listener>) -> Result<Server> {
+        Server::start(self.build()?, listener.into())
+    }
+
+    /// Makes the router alone, for the tiny_http host.
+    ///
+    /// Like `bind`, it fails on an impossible endpoint or a duplicate route, and names it.
+    pub fn build(mut self) -> Result<Router> {
+        if let Some(describe) = self.describer {
+            self.services.push(describe(&self));
+        }
+        let (mut routes, mut mounted) = (Routes::default(), Vec::<Mounted>::new());
+        for mut service in self.services {
+            for route in std::mem::take(&mut service.routes) {
+                let name = service.path_of(&route);
+                let refuse = |problem: String| Error::new(format!("cannot mount {name}: {problem}"));
+                let (method, steps, parameters) = pattern(&name, &route.action).map_err(refuse)?;
+                routes.insert(&steps, method, mounted.len()).map_err(|taken| {
+                    refuse(format!(
+                        "{} has the same method and path; rename one or move its service with `at`",
+                        mounted[taken].name
+                    ))
+                })?;
+                let guards =
+                    if route.unguarded { Vec::new() } else { [self.guards.as_slice(), &service.guards].concat() };
+                mounted.push(Mounted { name, guards, parameters, target: Target::Action(route.action) });
+            }
+        }
+        for name in ["", "heartbeat"] {
+            let steps = (!name.is_empty()).then(|| Step::Literal(name.into()));
+            // A mount may take these over, and one that catches every path takes the root.
+            let root_is_taken = name.is_empty() && routes.find("GET", "/", &mut Default::default()).is_some();
+            if !root_is_taken && routes.insert(steps.as_slice(), "GET", mounted.len()).is_ok() {
+                mounted.push(Mounted {
+                    name: format!("/{name}"),
+                    guards: Vec::new(),
+                    parameters: Vec::new(),
+                    target: Target::Heartbeat,
+                });
+            }
+        }
+        let reading = Reading::new().max_depth(self.limits.json_depth);
+        Ok(Router(Arc::new(Shared {
+            routes,
+            mounted,
+            guards: self.guards,
+            access: self.access,
+            limits: self.limits,
+            budget: Budget::new(self.limits.body, self.limits.buffered),
+            reading: if self.without_excerpts { reading.without_excerpts() } else { reading },
+            legacy_files: self.legacy_files,
+            hooks: self.hooks,
+            observer: self.observer,
+            counters: Counters::default(),
+        })))
+    }
+}
+
+fn cannot_listen(address: &dyn fmt::Display, error: std::io::Error) -> Error {
+    std::io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")).into()
+}
+
+/// A route's method, its steps, and the names of a raw route's parameters.
+fn pattern<'a>(path: &str, action: &'a Action) -> Result<(&'a str, Vec<Step>, Vec<String>), String> {
+    let (mut steps, mut parameters) = (Vec::new(), Vec::new());
+    for segment in path.split('/').filter(|segment| !segment.is_empty()) {
+        let parameter = segment
+            .strip_prefix('{')
+            .and_then(|rest| rest.strip_suffix('}'))
+            .filter(|_| matches!(action, Action::Raw { .. }));
+        if steps.last() == Some(&Step::Rest) {
+            return Err("nothing may follow `{*name}`".into());
+        }
+        parameters.extend(parameter.map(|name| name.trim_start_matches('*').to_owned()));
+        steps.push(match parameter {
+            Some(name) if name.starts_with('*') => Step::Rest,
+            Some(_) => Step::One,
+            None if segment.contains(['{', '}', '?', '*']) => {
+                return Err(
+                    "only a raw route has parameters in its path, written as whole segments: `{name}` or `{*name}`"
+                        .into(),
+                );
+            }
+            None => Step::Literal(segment.to_owned()),
+        });
+    }
+    let method = match action {
+        Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
+        Action::Raw { method, .. } => method,
+        Action::Typed(typed) => {
+            typed.spec.check()?;
+            steps.extend(
+                typed.spec.in_path().map(|argument| if argument.place == Place::Rest { Step::Rest } else { Step::One }),
+            );
+            if typed.spec.via == Via::Post { "POST" } else { "GET" }
+        }
+    };
+    Ok((method, steps, parameters))
+}
+
+impl fmt::Debug for ServerBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ServerBuilder")
+            .field("services", &self.services)
+            .field("limits", &self.limits)
+            .finish_non_exhaustive()
+    }
+}

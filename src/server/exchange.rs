@@ -1,0 +1,60 @@
+//! What the router needs from a host.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use crate::protocol::socket::Link;
+
+/// One request's connection, from the end of the head to the end of the reply.
+pub(super) trait Exchange {
+    /// Whether only this machine can reach the listener.
+    fn is_loopback(&self) -> bool;
+
+    /// Whether the host can close the connection, which is the only way to cut a reply that has a length.
+    fn can_close(&self) -> bool {
+        true
+    }
+
+    /// The body's length, unless it is chunked.
+    fn announced(&self) -> Option<u64>;
+
+    /// The body. If it is cut, that is an error.
+    fn body(&mut self) -> &mut dyn Read;
+
+    /// The body, for a handler to keep. Reading fails once the reply has begun.
+    fn lend_body(&mut self) -> Box<dyn Read + Send>;
+
+    /// Ends the request. Returns whether the connection can carry another.
+    fn begin_reply(&mut self) -> bool;
+
+    fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()>;
+
+    /// Ends the reply in a way that the caller cannot take for its proper end.
+    fn cut(&mut self, framing: Begun);
+
+    /// Sends the 101 reply, which has these headers beside `Connection` and `Upgrade`.
+    fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded>;
+
+    /// Notes that the call is held up by the peer, which matters when connections run short.
+    fn set_waiting(&self, _waiting: bool) {}
+
+    /// Bytes received and sent for this request.
+    fn traffic(&self) -> (u64, u64);
+}
+
+/// How the reply that has begun is framed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Begun {
+    Not,
+    Sized,
+    Chunked,
+    UntilClose,
+}
+
+pub(super) struct Upgraded {
+    pub link: Arc<dyn Link>,
+    /// What was read past the handshake.
+    pub early: Vec<u8>,
+    /// Whether one thread can read while another writes.
+    pub duplex: bool,
+}

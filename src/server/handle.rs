@@ -1,0 +1,117 @@
+//! The handle of a running server.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use super::{Listener, Router, ServerBuilder, Stats, host};
+use crate::error::Result;
+
+/// What running calls get when the handle is dropped.
+const GRACE_ON_DROP: Duration = Duration::from_secs(1);
+
+/// What the handle needs from a host.
+pub(super) trait Host: Send + Sync {
+    fn connections(&self) -> usize;
+    /// Returns whether every call ended by itself within `grace`.
+    fn stop(&mut self, grace: Duration) -> bool;
+}
+
+/// A running server. Dropping it is a [`shutdown`](Self::shutdown) with one second of grace.
+///
+/// ```
+/// use plaincall::{Server, Service};
+///
+/// let hello = Service::new("").get("hello", ["name"], |name: String| Ok(format!("Hello, {name}")));
+/// let server = Server::builder().service(hello).bind("127.0.0.1:0")?;
+/// println!("curl {}/hello/world", server.url());
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+#[must_use = "the server stops when this is dropped; call `wait` to keep it running"]
+pub struct Server {
+    router: Router,
+    host: Option<Box<dyn Host>>,
+    url: String,
+    address: Option<SocketAddr>,
+}
+
+impl Server {
+    /// Begins a server.
+    pub fn builder() -> ServerBuilder {
+        ServerBuilder::default()
+    }
+
+    pub(super) fn start(router: Router, listener: Listener) -> Result<Server> {
+        let (address, path) = listener.place()?;
+        Ok(Server::new(router.clone(), Box::new(host::start(router, listener, address)?), address, &path))
+    }
+
+    pub(super) fn new(router: Router, host: Box<dyn Host>, address: Option<SocketAddr>, socket_path: &str) -> Server {
+        let url = match address {
+            Some(SocketAddr::V4(any)) if any.ip().is_unspecified() => format!("http://127.0.0.1:{}", any.port()),
+            Some(SocketAddr::V6(any)) if any.ip().is_unspecified() => format!("http://[::1]:{}", any.port()),
+            Some(address) => format!("http://{address}"),
+            None => format!("unix:{socket_path}"),
+        };
+        log::info!("listening at {url}");
+        Server { router, host: Some(host), url, address }
+    }
+
+    /// Where a [`Client`](crate::Client) on this machine finds the server: `http://127.0.0.1:4321` or `unix:/run/x.sock`.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// The TCP address that it listens on. A Unix socket has none.
+    pub fn address(&self) -> Option<SocketAddr> {
+        self.address
+    }
+
+    /// The counters.
+    pub fn stats(&self) -> Stats {
+        self.router
+            .0
+            .counters
+            .read(self.host.as_ref().map_or(0, |host| host.connections()), self.router.0.budget.used())
+    }
+
+    /// Serves until the process ends.
+    pub fn wait(self) -> ! {
+        loop {
+            std::thread::park();
+        }
+    }
+
+    /// Serves until SIGINT or SIGTERM, then does a [`shutdown`](Self::shutdown). A second signal ends the process.
+    ///
+    /// It replaces the process's handlers for the two signals while it waits.
+    #[cfg(unix)]
+    pub fn wait_for_signal(self, grace: Duration) -> Result<bool> {
+        crate::signals::wait_for_termination()?;
+        Ok(self.shutdown(grace))
+    }
+
+    /// Frees the port at once, closes idle connections, and gives running calls `grace` to finish.
+    ///
+    /// Then it cuts what is left, endless streams included, and returns whether nothing was. A handler that neither
+    /// does I/O nor asks [`Context::is_cancelled`](crate::Context::is_cancelled) keeps its thread until it returns.
+    pub fn shutdown(mut self, grace: Duration) -> bool {
+        self.stop(grace)
+    }
+
+    fn stop(&mut self, grace: Duration) -> bool {
+        self.host.take().is_none_or(|mut host| host.stop(grace))
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stop(GRACE_ON_DROP);
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("url", &self.url).finish_non_exhaustive()
+    }
+}

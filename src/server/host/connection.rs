@@ -1,0 +1,127 @@
+//! One accepted socket, with what other threads must know of it: is it idle, slow or closed?
+
+use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::{Duration, Instant};
+
+use crate::endpoint::Peer;
+use crate::protocol::socket::{Link, Socket};
+
+const BUSY: u64 = 0;
+const CLOSED: u64 = u64::MAX;
+const NOT_WAITING: u64 = u64::MAX;
+
+/// A longer write is made in pieces, so that a peer that keeps taking them does not count as slow.
+const WRITE_PIECE: usize = 256 << 10;
+
+/// Times are microseconds since `epoch`, plus one.
+pub(super) struct Connection {
+    pub socket: Socket,
+    epoch: Instant,
+    /// `BUSY`, `CLOSED`, or since when it has had no complete request.
+    state: AtomicU64,
+    /// Since when a call has been held up by the peer's sending, and by its reading.
+    awaits_input: AtomicU64,
+    awaits_room: AtomicU64,
+    pub received: AtomicU64,
+    pub sent: AtomicU64,
+}
+
+impl Connection {
+    pub fn new(socket: Socket, epoch: Instant) -> Self {
+        let (awaits_input, awaits_room) = (NOT_WAITING.into(), NOT_WAITING.into());
+        let connection = Connection {
+            socket,
+            epoch,
+            state: BUSY.into(),
+            awaits_input,
+            awaits_room,
+            received: 0.into(),
+            sent: 0.into(),
+        };
+        connection.become_idle(Instant::now());
+        connection
+    }
+
+    fn stamp(&self, instant: Instant) -> u64 {
+        let since = instant.saturating_duration_since(self.epoch);
+        since.as_secs() * 1_000_000 + u64::from(since.subsec_micros()) + 1
+    }
+
+    /// These two return false if the connection has been closed.
+    pub fn become_idle(&self, now: Instant) -> bool {
+        self.state.compare_exchange(BUSY, self.stamp(now), SeqCst, SeqCst).is_ok()
+    }
+
+    pub fn become_busy(&self) -> bool {
+        self.state.fetch_update(SeqCst, SeqCst, |state| (state != CLOSED).then_some(BUSY)).is_ok()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.state.load(SeqCst) == CLOSED
+    }
+
+    pub fn idle_since(&self) -> Option<u64> {
+        Some(self.state.load(SeqCst)).filter(|state| ![BUSY, CLOSED].contains(state))
+    }
+
+    /// Closes it unless a call has begun, so that no call runs whose reply cannot be sent.
+    pub fn close_if_idle(&self) -> bool {
+        let closed = self.state.fetch_update(SeqCst, SeqCst, |state| (state != BUSY).then_some(CLOSED)).is_ok();
+        if closed {
+            self.socket.close();
+        }
+        closed
+    }
+
+    pub fn set_awaiting_input(&self, since: Option<Instant>) {
+        self.awaits_input.store(since.map_or(NOT_WAITING, |since| self.stamp(since)), Relaxed);
+    }
+
+    /// How long the peer has been holding up a call.
+    pub fn lag(&self, now: Instant) -> Duration {
+        let since = self.awaits_input.load(Relaxed).min(self.awaits_room.load(Relaxed));
+        Duration::from_micros(self.stamp(now).saturating_sub(since))
+    }
+
+    /// Only one thread at a time adds to a counter, so it needs no atomic addition.
+    fn count(counter: &AtomicU64, bytes: usize) {
+        counter.store(counter.load(Relaxed) + bytes as u64, Relaxed);
+    }
+}
+
+impl Link for Connection {
+    #[inline]
+    fn read(&self, into: &mut [u8]) -> io::Result<usize> {
+        self.socket.read(into).inspect(|&count| Self::count(&self.received, count))
+    }
+
+    #[inline]
+    fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
+        let (mut first, mut rest) = (first, second);
+        loop {
+            let piece;
+            (piece, rest) = rest.split_at(rest.len().min(WRITE_PIECE));
+            self.awaits_room.store(self.stamp(Instant::now()), Relaxed);
+            let written = self.socket.write(first, piece);
+            self.awaits_room.store(NOT_WAITING, Relaxed);
+            written?;
+            Self::count(&self.sent, std::mem::take(&mut first).len() + piece.len());
+            if rest.is_empty() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn close(&self) {
+        self.state.store(CLOSED, SeqCst);
+        self.socket.close();
+    }
+}
+
+impl Peer for Connection {
+    fn is_gone(&self) -> bool {
+        self.is_closed() || self.socket.is_closed()
+    }
+}

@@ -1,0 +1,316 @@
+//! One connection's thread: it reads each request head under its deadlines, and hands the rest to the router.
+
+use std::io::{self, BufRead, BufReader, Read};
+use std::net::{Shutdown, SocketAddr};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
+
+use super::connection::Connection;
+use super::registry::Member;
+use crate::endpoint::{Context, Head, HeadError, Peer};
+use crate::error::{Error, Result};
+use crate::protocol::http::{Body, Framing, read_head};
+use crate::protocol::socket::{Link, is_timeout};
+use crate::server::exchange::{Begun, Exchange, Upgraded};
+use crate::server::response::push_header;
+use crate::server::router::Workspace;
+use crate::sync::lock;
+
+/// How long unread input is drained after a reply, so that the caller reads that reply instead of a reset.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// A body that comes slower than one byte in this time builds up lag.
+const SLOWEST_BYTE: Duration = Duration::from_millis(1);
+
+#[derive(Clone, Copy)]
+enum Patience {
+    /// A fixed time from a fixed start, whatever arrives.
+    Until(Instant, Duration),
+    /// The time starts anew with each read.
+    EachRead(Duration),
+}
+
+/// The reading side of a connection.
+struct Inlet {
+    connection: Arc<Connection>,
+    patience: Patience,
+    /// The timeout that the socket has. It changes only when it must, so that a call costs one read and one write.
+    socket_timeout: Duration,
+    owes_continue: bool,
+    lag: Duration,
+}
+
+impl Inlet {
+    #[inline]
+    fn read_within(
+        &mut self,
+        start: Instant,
+        mut left: Duration,
+        limit: Duration,
+        into: &mut [u8],
+    ) -> io::Result<usize> {
+        let mut woke_early = false;
+        while !left.is_zero() {
+            if self.socket_timeout > left || woke_early {
+                self.connection.socket.set_read_timeout(Some(left))?;
+                self.socket_timeout = left;
+            }
+            match self.connection.read(into) {
+                Err(error) if is_timeout(&error) => (left, woke_early) = (limit.saturating_sub(start.elapsed()), true),
+                outcome => return outcome,
+            }
+        }
+        Err(io::ErrorKind::TimedOut.into())
+    }
+}
+
+impl Read for Inlet {
+    #[inline]
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if std::mem::take(&mut self.owes_continue) {
+            self.connection.write(b"HTTP/1.1 100 Continue\r\n\r\n", &[])?;
+        }
+        match self.patience {
+            Patience::Until(start, limit) => {
+                self.read_within(start, limit.saturating_sub(start.elapsed()), limit, into)
+            }
+            Patience::EachRead(limit) => {
+                let start = Instant::now();
+                self.connection.set_awaiting_input(start.checked_sub(self.lag).or(Some(start)));
+                let outcome = self.read_within(start, limit, limit, into);
+                self.connection.set_awaiting_input(None);
+                let earned = SLOWEST_BYTE.saturating_mul(*outcome.as_ref().unwrap_or(&0) as u32);
+                self.lag = (self.lag + start.elapsed()).saturating_sub(earned);
+                outcome
+            }
+        }
+    }
+}
+
+type Input = Body<BufReader<Inlet>>;
+
+/// The body while a handler has it.
+struct Lent(Arc<Mutex<Option<Input>>>);
+
+impl Read for Lent {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        lock(&self.0).as_mut().map_or_else(|| Err(io::Error::other("the call has ended")), |input| input.read(into))
+    }
+}
+
+struct Conversation<'a> {
+    member: &'a Member,
+    /// `None` while it is lent, or if it could not be taken back.
+    input: Option<Input>,
+    lent: Option<Arc<Mutex<Option<Input>>>>,
+    nothing: io::Empty,
+    /// The totals when this request began.
+    traffic_before: (u64, u64),
+    /// Whether the peer may still be sending when the last reply has gone.
+    must_linger: bool,
+}
+
+pub(super) fn run(member: &Member, address: Option<SocketAddr>) {
+    let (router, connection) = (&*member.registry.router.0, &member.connection);
+    let limits = &router.limits;
+    connection.socket.tune(limits.stall_timeout);
+    connection.socket.limit_unacknowledged(limits.stall_timeout);
+    if connection.socket.set_write_timeout(Some(limits.stall_timeout)).is_err() {
+        return;
+    }
+    let patience = Patience::Until(Instant::now(), limits.head_timeout);
+    let inlet = Inlet {
+        connection: connection.clone(),
+        patience,
+        socket_timeout: Duration::MAX,
+        owes_continue: false,
+        lag: Duration::ZERO,
+    };
+    let input = Some(Body { source: BufReader::with_capacity(4096, inlet), framing: Framing::Length(0) });
+    let mut conversation =
+        Conversation { member, input, lent: None, nothing: io::empty(), traffic_before: (0, 0), must_linger: false };
+    let mut context = Context::new(address, Some(Arc::downgrade(connection) as Weak<dyn Peer>));
+    let mut workspace = Workspace::new(router);
+    while let Some(head) = context.renew(|head| conversation.next_request(head)) {
+        if !router.serve(&mut conversation, &context, &mut workspace, head.err()) {
+            break;
+        }
+        let now = Instant::now();
+        let Some(input) =
+            conversation.input.as_mut().filter(|_| connection.become_idle(now) && !member.registry.is_stopping())
+        else {
+            break;
+        };
+        input.source.get_mut().patience = Patience::Until(now, limits.idle_timeout);
+    }
+    context.cancel();
+    conversation.linger();
+}
+
+#[cold]
+fn bad_head(problem: HeadError) -> Error {
+    match problem {
+        HeadError::TooManyHeaders => Error::refusal(431, "head_too_large", "the request has more than 100 headers"),
+        HeadError::Version => Error::refusal(
+            400,
+            "bad_request",
+            "the first line must end in HTTP/1.1 or HTTP/1.0; is there a space in the URL?",
+        ),
+        HeadError::Malformed(part) => Error::refusal(400, "bad_request", format!("{part} is malformed")),
+    }
+}
+
+impl Conversation<'_> {
+    /// `None` ends the connection with no reply.
+    #[inline]
+    fn next_request(&mut self, head: &mut Head) -> Option<Result<()>> {
+        let (connection, limits) = (&self.member.connection, &self.member.registry.router.0.limits);
+        let input = self.input.as_mut()?;
+        self.traffic_before =
+            (connection.received.load(Relaxed) - input.source.buffer().len() as u64, connection.sent.load(Relaxed));
+        let mut begun = false;
+        let incomplete = |source: &mut BufReader<Inlet>| {
+            if !std::mem::replace(&mut begun, true) {
+                source.get_mut().patience = Patience::Until(Instant::now(), limits.head_timeout);
+            }
+        };
+        head.clear();
+        let parsed = match read_head(&mut input.source, limits.head, incomplete, |bytes| head.parse_request(bytes)) {
+            Ok(Some(parsed)) => parsed.map_err(bad_head),
+            Ok(None) => Err(Error::refusal(
+                431,
+                "head_too_large",
+                format!("the request's head is larger than {} bytes", limits.head),
+            )),
+            Err(error) if begun && is_timeout(&error) => {
+                Err(Error::refusal(408, "timeout", "the request's head did not arrive in time"))
+            }
+            Err(_) => return None,
+        };
+        let inlet = input.source.get_mut();
+        let framing = parsed.and_then(|()| {
+            inlet.owes_continue = match head.header("expect").filter(|_| !head.is_http_10) {
+                Some(expected) if expected.eq_ignore_ascii_case("100-continue") => true,
+                Some(_) => {
+                    return Err(Error::refusal(
+                        417,
+                        "expectation_failed",
+                        "the only expectation supported is 100-continue",
+                    ));
+                }
+                None => false,
+            };
+            Framing::of(head)
+        });
+        (inlet.patience, inlet.lag) = (Patience::EachRead(limits.stall_timeout), Duration::ZERO);
+        input.framing = framing.as_ref().map_or(Framing::Broken, |framing| framing.unwrap_or(Framing::Length(0)));
+        connection.become_busy().then_some(framing.map(drop))
+    }
+
+    /// Takes back a lent body, unless another thread is in the middle of reading it.
+    fn reclaim(&mut self) {
+        if let Some(lent) = self.lent.take() {
+            self.input = lent.try_lock().ok().and_then(|mut input| input.take());
+        }
+    }
+
+    fn linger(&mut self) {
+        let connection = &self.member.connection;
+        // An idle connection can be shed, so draining keeps no one out.
+        if self.must_linger && connection.become_idle(Instant::now()) && !self.member.registry.is_stopping() {
+            connection.socket.shutdown(Shutdown::Write);
+            if let Some(input) = &mut self.input {
+                input.source.get_mut().patience = Patience::Until(Instant::now(), LINGER);
+                let mut unwanted = vec![0; 32 << 10];
+                while input.source.get_mut().read(&mut unwanted).is_ok_and(|count| count > 0) {}
+            }
+        }
+        // Whoever else holds the connection must not keep it open.
+        if self.input.is_none() {
+            connection.close();
+        }
+    }
+}
+
+/// Drops the rest of a body if all of it has arrived already.
+#[cold]
+fn skip_if_buffered(input: &mut Input) {
+    let mut rest = Body { source: input.source.buffer(), framing: input.framing };
+    let mut unwanted = [0; 512];
+    while rest.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+    let (framing, used) = (rest.framing, input.source.buffer().len() - rest.source.len());
+    input.source.consume(used);
+    input.framing = framing;
+}
+
+impl Exchange for Conversation<'_> {
+    fn is_loopback(&self) -> bool {
+        self.member.registry.is_loopback
+    }
+
+    fn announced(&self) -> Option<u64> {
+        self.input.as_ref()?.framing.remaining()
+    }
+
+    fn body(&mut self) -> &mut dyn Read {
+        match &mut self.input {
+            Some(input) => input,
+            None => &mut self.nothing,
+        }
+    }
+
+    fn lend_body(&mut self) -> Box<dyn Read + Send> {
+        Box::new(Lent(self.lent.insert(Arc::new(Mutex::new(self.input.take()))).clone()))
+    }
+
+    #[inline]
+    fn begin_reply(&mut self) -> bool {
+        self.reclaim();
+        let Some(input) = &mut self.input else { return false };
+        input.source.get_mut().owes_continue = false;
+        if input.framing != Framing::Length(0) {
+            skip_if_buffered(input);
+        }
+        self.must_linger = input.framing != Framing::Length(0) || !input.source.buffer().is_empty();
+        input.framing == Framing::Length(0) && !self.member.registry.is_stopping()
+    }
+
+    #[inline]
+    fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
+        self.member.connection.write(first, second)
+    }
+
+    fn cut(&mut self, framing: Begun) {
+        self.reclaim();
+        if framing == Begun::UntilClose {
+            self.member.connection.socket.reset_on_close();
+            self.must_linger = false;
+        }
+    }
+
+    fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {
+        let (connection, stall_timeout) = (&self.member.connection, self.member.registry.router.0.limits.stall_timeout);
+        let mut head = b"HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n".to_vec();
+        headers.iter().for_each(|(name, value)| push_header(&mut head, name, value));
+        head.extend_from_slice(b"\r\n");
+        connection.write(&head, &[])?;
+        // One timeout brings a ping, and the next ends the call.
+        connection.socket.set_read_timeout(Some(stall_timeout / 2))?;
+        let early = self.input.take().map(|input| input.source.buffer().to_vec()).unwrap_or_default();
+        Ok(Upgraded { link: connection.clone(), early, duplex: true })
+    }
+
+    fn set_waiting(&self, waiting: bool) {
+        self.member.connection.set_awaiting_input(waiting.then(Instant::now));
+    }
+
+    fn traffic(&self) -> (u64, u64) {
+        let connection = &self.member.connection;
+        let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
+        (
+            connection.received.load(Relaxed) - unread - self.traffic_before.0,
+            connection.sent.load(Relaxed) - self.traffic_before.1,
+        )
+    }
+}

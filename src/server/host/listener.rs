@@ -1,0 +1,167 @@
+//! Listening sockets, and waiting on one in a way that shutdown can interrupt.
+
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+#[cfg(unix)]
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::time::Duration;
+
+use crate::protocol::socket::Socket;
+
+/// A `TcpListener` or a `UnixListener`, for [`ServerBuilder::listen`](crate::ServerBuilder::listen).
+#[derive(Debug)]
+pub struct Listener(Kind);
+
+#[derive(Debug)]
+enum Kind {
+    Tcp(TcpListener),
+    /// With the socket file, if it is ours to remove.
+    #[cfg(unix)]
+    Unix(UnixListener, Option<std::path::PathBuf>),
+}
+
+impl From<TcpListener> for Listener {
+    fn from(listener: TcpListener) -> Self {
+        Listener(Kind::Tcp(listener))
+    }
+}
+
+impl Listener {
+    /// The TCP address, or else the socket's path.
+    pub(in crate::server) fn place(&self) -> io::Result<(Option<SocketAddr>, String)> {
+        Ok(match &self.0 {
+            Kind::Tcp(listener) => (Some(listener.local_addr()?), String::new()),
+            #[cfg(unix)]
+            Kind::Unix(listener, _) => {
+                (None, listener.local_addr()?.as_pathname().map(|path| path.display().to_string()).unwrap_or_default())
+            }
+        })
+    }
+
+    pub(super) fn accept(&self) -> io::Result<(Socket, Option<SocketAddr>)> {
+        // Outside Linux an accepted socket takes over the listener's non-blocking mode.
+        let inherits = !cfg!(target_os = "linux");
+        match &self.0 {
+            Kind::Tcp(listener) => {
+                let (stream, address) = listener.accept()?;
+                inherits.then(|| stream.set_nonblocking(false)).transpose()?;
+                Ok((Socket::Tcp(stream), Some(address)))
+            }
+            #[cfg(unix)]
+            Kind::Unix(listener, _) => {
+                let (stream, _) = listener.accept()?;
+                inherits.then(|| stream.set_nonblocking(false)).transpose()?;
+                Ok((Socket::Unix(stream), None))
+            }
+        }
+    }
+}
+
+#[cfg(unix)]
+pub(super) use unix::{Alarm, Waker};
+
+#[cfg(unix)]
+mod unix {
+    use std::os::fd::{AsFd, BorrowedFd};
+    use std::os::unix::fs::FileTypeExt;
+    use std::path::Path;
+
+    use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+    use super::*;
+
+    pub struct Waker(UnixStream);
+    pub struct Alarm(UnixStream);
+
+    impl Waker {
+        pub fn wake(&self) {
+            let _ = self.0.shutdown(std::net::Shutdown::Both);
+        }
+    }
+
+    impl From<UnixListener> for Listener {
+        fn from(listener: UnixListener) -> Self {
+            Listener(Kind::Unix(listener, None))
+        }
+    }
+
+    impl Listener {
+        pub(in crate::server) fn bind_unix(path: &Path) -> io::Result<Listener> {
+            let is_socket = path.symlink_metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
+            if is_socket
+                && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+            {
+                std::fs::remove_file(path)?;
+            }
+            Ok(Listener(Kind::Unix(UnixListener::bind(path)?, std::path::absolute(path).ok())))
+        }
+
+        fn descriptor(&self) -> BorrowedFd<'_> {
+            match &self.0 {
+                Kind::Tcp(listener) => listener.as_fd(),
+                Kind::Unix(listener, _) => listener.as_fd(),
+            }
+        }
+
+        pub(in crate::server::host) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
+            match &self.0 {
+                Kind::Tcp(listener) => listener.set_nonblocking(true)?,
+                Kind::Unix(listener, _) => listener.set_nonblocking(true)?,
+            }
+            // std asks for a queue of 128, which a burst of callers overruns.
+            let _ = nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN);
+            UnixStream::pair().map(|(waker, alarm)| (Waker(waker), Alarm(alarm)))
+        }
+
+        /// Waits for a caller or the alarm. Returns false if `limit` passed first.
+        pub(in crate::server::host) fn wait(&self, alarm: &Alarm, limit: Option<Duration>) -> bool {
+            let mut watched =
+                [self.descriptor(), alarm.0.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
+            poll(&mut watched, limit.and_then(|limit| PollTimeout::try_from(limit).ok())) != Ok(0)
+        }
+    }
+
+    impl Drop for Listener {
+        fn drop(&mut self) {
+            if let Kind::Unix(_, Some(path)) = &self.0 {
+                let _ = std::fs::remove_file(path);
+            }
+        }
+    }
+}
+
+#[cfg(not(unix))]
+pub(super) use other::{Alarm, Waker};
+
+/// Without `poll`, the listener blocks in `accept`, and a connection to it is the alarm.
+#[cfg(not(unix))]
+mod other {
+    use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
+
+    use super::*;
+
+    pub struct Waker(SocketAddr);
+    pub struct Alarm;
+
+    impl Waker {
+        pub fn wake(&self) {
+            let _ = TcpStream::connect_timeout(&self.0, Duration::from_secs(1));
+        }
+    }
+
+    impl Listener {
+        pub(in crate::server::host) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
+            let Kind::Tcp(listener) = &self.0;
+            listener.set_nonblocking(false)?;
+            let mut address = listener.local_addr()?;
+            if address.ip().is_unspecified() {
+                address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+            }
+            Ok((Waker(address), Alarm))
+        }
+
+        pub(in crate::server::host) fn wait(&self, _: &Alarm, _: Option<Duration>) -> bool {
+            true
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The open connections: making room among them, and closing them at the end.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::{Duration, Instant};
+
+use super::connection::Connection;
+use crate::protocol::socket::Link;
+use crate::server::Router;
+use crate::sync::{lock, wait, wait_until};
+
+/// How long threads get to notice that their connection was cut. A silent channel takes a quarter of a second.
+const UNWINDING: Duration = Duration::from_millis(400);
+
+pub(super) struct Registry {
+    pub router: Router,
+    pub is_loopback: bool,
+    pub epoch: Instant,
+    stopping: AtomicBool,
+    open: Mutex<Vec<Arc<Connection>>>,
+    left: Condvar,
+}
+
+/// A connection's place in the registry, given up on drop.
+pub(super) struct Member {
+    pub registry: Arc<Registry>,
+    pub connection: Arc<Connection>,
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        lock(&self.registry.open).retain(|open| !Arc::ptr_eq(open, &self.connection));
+        self.registry.left.notify_all();
+    }
+}
+
+impl Registry {
+    pub fn new(router: Router, is_loopback: bool) -> Self {
+        Registry {
+            router,
+            is_loopback,
+            epoch: Instant::now(),
+            stopping: false.into(),
+            open: Mutex::default(),
+            left: Condvar::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        lock(&self.open).len()
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stopping.load(Ordering::SeqCst)
+    }
+
+    /// `None` if there is no room and none can be made.
+    pub fn join(self: &Arc<Self>, connection: &Arc<Connection>) -> Option<Member> {
+        let (mut open, limit) = (lock(&self.open), self.router.0.limits.connections);
+        if open.len() >= limit {
+            if !open.iter().any(|open| open.is_closed()) && !self.shed_one(&open) {
+                return None;
+            }
+            // A closed connection keeps its place until its thread ends, or threads would have no bound.
+            open = wait_until(&self.left, open, Duration::from_millis(50), |open| open.len() < limit);
+            if open.len() >= limit && self.shed_one(&open) {
+                open = wait_until(&self.left, open, UNWINDING, |open| open.len() < limit);
+            }
+        }
+        (open.len() < limit).then(|| {
+            open.push(connection.clone());
+            Member { registry: self.clone(), connection: connection.clone() }
+        })
+    }
+
+    /// Closes the connection that has been idle longest or, if none is, one whose peer is very slow.
+    fn shed_one(&self, open: &[Arc<Connection>]) -> bool {
+        let idlest = || open.iter().filter_map(|open| Some((open.idle_since()?, open))).min_by_key(|(since, _)| *since);
+        let mut shed = std::iter::from_fn(idlest).take(open.len()).any(|(_, idle)| idle.close_if_idle());
+        if !shed {
+            let (now, patience) = (Instant::now(), self.router.0.limits.head_timeout);
+            let slow = open.iter().filter(|open| !open.is_closed() && open.lag(now) > patience);
+            shed = slow.max_by_key(|open| open.lag(now)).inspect(|slowest| slowest.close()).is_some();
+        }
+        self.router.0.counters.shed.fetch_add(shed.into(), Ordering::Relaxed);
+        shed
+    }
+
+    /// Sheds a connection if it can, and waits a moment for one to end.
+    pub fn free_a_descriptor(&self) {
+        let open = lock(&self.open);
+        if !open.iter().any(|open| open.is_closed()) {
+            self.shed_one(&open);
+        }
+        drop(wait(&self.left, open, Some(Duration::from_millis(50))));
+    }
+
+    pub fn begin_stopping(&self) {
+        self.stopping.store(true, Ordering::SeqCst);
+    }
+
+    /// Returns whether every connection ended within `grace`.
+    pub fn drain(&self, grace: Duration) -> bool {
+        let open = lock(&self.open);
+        open.iter().for_each(|open| _ = open.close_if_idle());
+        let open = wait_until(&self.left, open, grace, |open| open.is_empty());
+        let finished = open.iter().all(|open| open.is_closed());
+        open.iter().for_each(|open| open.close());
+        drop(wait_until(&self.left, open, UNWINDING, |open| open.is_empty()));
+        finished
+    }
+}

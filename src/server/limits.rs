@@ -1,0 +1,73 @@
+//! The bounds on what callers can take.
+
+use std::time::Duration;
+
+/// Limits and timeouts. The [manual](crate::guide::operating) says what happens past each.
+///
+/// ```
+/// let limits = plaincall::Limits::default().body(1 << 20).connections(64);
+/// let builder = plaincall::Server::builder().limits(limits);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Limits {
+    pub(super) head: usize,
+    pub(super) body: usize,
+    pub(super) buffered: usize,
+    pub(super) json_depth: usize,
+    pub(super) connections: usize,
+    pub(super) head_timeout: Duration,
+    pub(super) stall_timeout: Duration,
+    pub(super) idle_timeout: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Limits {
+            head: 32 << 10,
+            body: 64 << 20,
+            buffered: 256 << 20,
+            json_depth: 128,
+            connections: 1024,
+            head_timeout: Duration::from_secs(10),
+            stall_timeout: Duration::from_secs(60),
+            idle_timeout: Duration::from_secs(75),
+        }
+    }
+}
+
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident($parameter:ident: $type:ty);)*) => {$(
+        $(#[$doc])*
+        pub fn $name(mut self, $parameter: $type) -> Self {
+            self.$name = $parameter;
+            self
+        }
+    )*};
+}
+
+impl Limits {
+    /// For a device with 32 MiB to spare: heads of 8 KiB, bodies of 512 KiB, 4 MiB buffered, depth 32, 32 connections.
+    pub fn device() -> Self {
+        Limits { head: 8 << 10, body: 512 << 10, buffered: 4 << 20, json_depth: 32, connections: 32, ..Self::default() }
+    }
+
+    setters! {
+        /// The size of a request's line and headers. The default is 32 KiB.
+        head(bytes: usize);
+        /// The size of one buffered body, file or WebSocket text message. Streams have no limit. The default is 64 MiB.
+        body(bytes: usize);
+        /// The memory for buffered input and the values decoded from it, across all calls. The default is 256 MiB.
+        buffered(bytes: usize);
+        /// How deeply JSON may nest. Each level takes stack. The default is 128.
+        json_depth(levels: usize);
+        /// Open connections, and so threads. The default is 1,024.
+        connections(count: usize);
+        /// The time for a whole request head. The default is 10 s.
+        head_timeout(time: Duration);
+        /// How long a peer may make no progress in a body or reply, or leave a ping unanswered. The default is 60 s.
+        stall_timeout(time: Duration);
+        /// How long a connection is kept between requests. The default is 75 s.
+        idle_timeout(time: Duration);
+    }
+}

@@ -1,0 +1,23 @@
+//! The server: a builder, a router that knows no sockets, and the hosts that feed it.
+
+mod access;
+mod builder;
+mod exchange;
+mod handle;
+mod host;
+mod limits;
+mod report;
+mod request;
+mod response;
+mod router;
+mod routes;
+#[cfg(feature = "tiny-http")]
+mod tiny_host;
+mod websocket;
+
+pub use builder::ServerBuilder;
+pub use handle::Server;
+pub use host::Listener;
+pub use limits::Limits;
+pub use report::{CallReport, Stats};
+pub use router::Router;

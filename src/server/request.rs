@@ -1,0 +1,171 @@
+//! Gathers a call's raw material from an HTTP request.
+
+use std::io::{self, Read};
+
+use super::exchange::Exchange;
+use crate::endpoint::cargo::{Form, Inflow};
+use crate::endpoint::spec::{Body, Place, Spec};
+use crate::endpoint::{ByteStream, Context, File, Incoming, Request, percent_decode};
+use crate::error::{Error, ErrorKind, Result};
+use crate::protocol::budget::Reservation;
+use crate::protocol::{disposition, multipart, url};
+use crate::wire::Reading;
+
+#[inline]
+pub(super) fn from_url<'a>(
+    spec: &Spec,
+    context: &'a Context,
+    captures: &[&'a str],
+    reading: Reading,
+    reservation: &'a Reservation,
+) -> Incoming<'a> {
+    let texts = url::arguments(spec, captures, context.head().path_and_query().1);
+    Incoming {
+        texts,
+        json: &[],
+        inflows: Vec::new(),
+        reading: if spec.lax { reading.lax() } else { reading },
+        allowance: reservation,
+    }
+}
+
+/// A body that stalls or breaks off is the caller's fault.
+#[cold]
+fn blame_caller(error: Error) -> Error {
+    match (error.status(), error.kind()) {
+        (None, ErrorKind::Timeout) => error.with_status(408).with_code("timeout"),
+        (None, _) => error.with_status(400).with_code("incomplete_body"),
+        _ => error,
+    }
+}
+
+#[inline]
+fn read_body(exchange: &mut dyn Exchange, reservation: &Reservation, buffer: &mut Vec<u8>) -> Result<()> {
+    let announced = exchange.announced();
+    reservation.read_all(exchange.body(), announced, buffer).map_err(blame_caller)
+}
+
+struct Upload(Box<dyn Read + Send>);
+
+impl Read for Upload {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.0.read(into).map_err(|error| blame_caller(Error::transport("receiving the body", error)).into())
+    }
+}
+
+/// `buffer` ends up holding the JSON arguments.
+#[inline]
+pub(super) fn add_body<'a>(
+    incoming: &mut Incoming<'a>,
+    spec: &Spec,
+    exchange: &mut dyn Exchange,
+    context: &Context,
+    buffer: &'a mut Vec<u8>,
+    reservation: &Reservation,
+) -> Result<()> {
+    match spec.body() {
+        // The body is read and ignored, so that the connection can be used again.
+        Body::Nothing => return read_body(exchange, reservation, buffer),
+        Body::Json => read_body(exchange, reservation, buffer)?,
+        body => add_files(incoming, spec, body, exchange, context, buffer, reservation)?,
+    }
+    incoming.json = buffer;
+    Ok(())
+}
+
+fn add_files(
+    incoming: &mut Incoming<'_>,
+    spec: &Spec,
+    body: Body,
+    exchange: &mut dyn Exchange,
+    context: &Context,
+    json: &mut Vec<u8>,
+    reservation: &Reservation,
+) -> Result<()> {
+    let content_type = context.header("content-type");
+    let is_multipart = disposition::has_type(content_type, multipart::CONTENT_TYPE);
+    let wrong_type = |message: &str| Err(Error::refusal(415, "unsupported_media_type", message));
+    let mut bytes = Vec::new();
+    match body {
+        Body::Raw(index) if spec.shapes[index].form == Form::Bytes => {
+            if is_multipart {
+                return wrong_type(
+                    "send the bytes themselves as the body, not a multipart form; with curl, use --data-binary",
+                );
+            }
+            let announced = exchange.announced();
+            let stream = ByteStream::from_reader(Upload(exchange.lend_body())).with_known_size(announced);
+            incoming.inflows.push((index, Inflow::Bytes(stream.into())));
+        }
+        Body::Raw(index) if !is_multipart => {
+            read_body(exchange, reservation, &mut bytes)?;
+            if !(bytes.is_empty() && content_type.is_none() && spec.shapes[index].form == Form::OptionalFile) {
+                let name = context.header("content-disposition").and_then(disposition::file_name);
+                let file = File { content: bytes.into(), name, content_type: content_type.map(String::from) };
+                incoming.inflows.push((index, Inflow::Bytes(file)));
+            }
+        }
+        _ if is_multipart => {
+            read_body(exchange, reservation, &mut bytes)?;
+            add_parts(incoming, spec, content_type.unwrap_or_default(), &bytes, json, reservation)?;
+        }
+        // With no file to send, the JSON object may come alone.
+        _ if disposition::has_type(content_type, "application/json") || exchange.announced() == Some(0) => {
+            read_body(exchange, reservation, json)?;
+        }
+        _ => return wrong_type("send multipart/form-data, with a part for each file and one named json_arguments"),
+    }
+    Ok(())
+}
+
+fn add_parts(
+    incoming: &mut Incoming<'_>,
+    spec: &Spec,
+    content_type: &str,
+    body: &[u8],
+    json: &mut Vec<u8>,
+    reservation: &Reservation,
+) -> Result<()> {
+    let mut seen = Vec::new();
+    multipart::parse(content_type, body, |part| {
+        let parameter = spec.at(Place::File).find(|parameter| parameter.name == part.name);
+        if parameter.is_none() && part.name != multipart::JSON_PART {
+            return Ok(());
+        }
+        if seen.contains(&part.name) {
+            return Err(Error::refusal(
+                400,
+                "invalid_multipart",
+                format!("the multipart body has two parts named {:?}", part.name),
+            ));
+        }
+        seen.push(part.name);
+        let mut content = Vec::new();
+        reservation.grow(&mut content, part.content.len(), 0)?;
+        content.extend_from_slice(part.content);
+        match parameter {
+            Some(parameter) => {
+                let file = File { content: content.into(), name: part.file_name, content_type: part.content_type };
+                incoming.inflows.push((parameter.index, Inflow::Bytes(file)));
+            }
+            None => *json = content,
+        }
+        Ok(())
+    })
+}
+
+pub(super) fn raw(
+    exchange: &mut dyn Exchange,
+    context: &Context,
+    names: &[String],
+    captures: &[&str],
+    reservation: &Reservation,
+) -> Result<Request> {
+    let decode = |(name, text): (&String, &&str)| Some((name.clone(), percent_decode(text)?.into_owned()));
+    let parameters = names.iter().zip(captures).map(decode).collect::<Option<_>>();
+    let parameters =
+        parameters.ok_or_else(|| Error::refusal(400, "bad_request", "the percent-encoded path is not UTF-8"))?;
+    let mut body = Vec::new();
+    read_body(exchange, reservation, &mut body)?;
+    Ok(Request { context: context.clone(), parameters, body })
+}

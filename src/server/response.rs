@@ -1,0 +1,247 @@
+//! Writes HTTP replies.
+
+use std::io::{BufRead, Write};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::exchange::{Begun, Exchange};
+use super::router::Observer;
+use crate::endpoint::cargo::{ItemWriter, Outflow};
+use crate::endpoint::spec::Spec;
+use crate::endpoint::{ByteStream, Context, File, Response, check_header};
+use crate::error::{Error, Result};
+use crate::protocol::http::reason;
+use crate::protocol::{disposition, lines, problem};
+
+/// A body up to this size is copied behind its head, which is cheaper than a vectored write.
+const JOINED: usize = 1024;
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub head: Vec<u8>,
+    date: String,
+    date_second: u64,
+}
+
+impl Scratch {
+    fn refresh_date(&mut self) {
+        // httpdate panics on a clock outside the years 1970 to 9999, and devices do start with wild clocks.
+        let second =
+            SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().min(253_402_300_799));
+        if second != self.date_second || self.date.is_empty() {
+            (self.date, self.date_second) =
+                (httpdate::fmt_http_date(UNIX_EPOCH + std::time::Duration::from_secs(second)), second);
+        }
+    }
+}
+
+pub(super) fn push_header(head: &mut Vec<u8>, name: &str, value: &str) {
+    for part in [name, ": ", value, "\r\n"] {
+        head.extend_from_slice(part.as_bytes());
+    }
+}
+
+/// The reply to one request. `'r` is the life of the router.
+pub(super) struct Responder<'r, 'a> {
+    pub exchange: &'a mut dyn Exchange,
+    pub context: &'a Context,
+    pub endpoint: Option<&'r str>,
+    pub status: u16,
+    pub keep_alive: bool,
+    /// The connection has become a WebSocket, which carries any error itself.
+    pub upgraded: bool,
+    scratch: &'a mut Scratch,
+    observer: Option<&'r Observer>,
+    begun: Begun,
+    /// Headers that describe the result, and so are dropped if it fails before its first byte.
+    result_headers: Vec<(String, String)>,
+}
+
+impl<'r, 'a> Responder<'r, 'a> {
+    pub fn new(
+        exchange: &'a mut dyn Exchange,
+        context: &'a Context,
+        scratch: &'a mut Scratch,
+        observer: Option<&'r Observer>,
+    ) -> Self {
+        let (begun, result_headers) = (Begun::Not, Vec::new());
+        Responder {
+            exchange,
+            context,
+            endpoint: None,
+            status: 200,
+            keep_alive: false,
+            upgraded: false,
+            scratch,
+            observer,
+            begun,
+            result_headers,
+        }
+    }
+
+    pub fn observe(&mut self, status: u16) {
+        self.status = status;
+        if let Some(observer) = self.observer.take() {
+            observer(self.context, self.endpoint, status);
+        }
+    }
+
+    /// Writes the head into the scratch buffer. Returns whether a body follows.
+    #[inline]
+    fn begin(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) -> bool {
+        self.observe(status);
+        let request = self.context.head();
+        self.begun = match length {
+            Some(_) => Begun::Sized,
+            None if request.is_http_10 => Begun::UntilClose,
+            None => Begun::Chunked,
+        };
+        let wanted = if request.is_http_10 {
+            request.lists("connection", "keep-alive")
+        } else {
+            !request.lists("connection", "close")
+        };
+        self.keep_alive = self.exchange.begin_reply() && wanted && self.begun != Begun::UntilClose;
+        let mut headers = self.context.take_reply_headers();
+        headers.append(&mut self.result_headers);
+        let lacks = |name: &str| !headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name));
+
+        self.scratch.refresh_date();
+        let head = &mut self.scratch.head;
+        head.clear();
+        if status == 200 {
+            head.extend_from_slice(b"HTTP/1.1 200 OK\r\n");
+        } else {
+            let _ = write!(head, "HTTP/1.1 {status} {}\r\n", reason(status));
+        }
+        if let Some(content_type) = content_type.filter(|_| lacks("content-type")) {
+            push_header(head, "content-type", content_type);
+        }
+        let bodiless = matches!(status, 204 | 304);
+        match length {
+            _ if bodiless => {}
+            Some(length) => push_header(head, "content-length", itoa::Buffer::new().format(length)),
+            None if self.begun == Begun::Chunked => push_header(head, "transfer-encoding", "chunked"),
+            None => {}
+        }
+        if lacks("date") {
+            push_header(head, "date", &self.scratch.date);
+        }
+        if !self.keep_alive || request.is_http_10 {
+            push_header(head, "connection", if self.keep_alive { "keep-alive" } else { "close" });
+        }
+        headers.iter().for_each(|(name, value)| push_header(head, name, value));
+        head.extend_from_slice(b"\r\n");
+        !bodiless && request.method() != "HEAD"
+    }
+
+    /// Sends what is in the scratch buffer, then `bytes`.
+    #[inline]
+    fn flush(&mut self, bytes: &[u8]) -> Result<()> {
+        let (joined, apart) = if bytes.len() <= JOINED { (bytes, &[][..]) } else { (&[][..], bytes) };
+        self.scratch.head.extend_from_slice(joined);
+        let sent = self.exchange.send(&self.scratch.head, apart);
+        self.scratch.head.clear();
+        sent.map_err(|error| Error::transport("sending the reply", error).with_status(499))
+    }
+
+    #[inline]
+    pub fn whole(&mut self, status: u16, content_type: Option<&str>, body: &[u8]) -> Result<()> {
+        let has_body = self.begin(status, content_type, Some(body.len() as u64));
+        self.flush(if has_body { body } else { &[] })
+    }
+
+    /// Sends one piece of a streamed body. An empty one ends it.
+    fn piece(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.begun != Begun::Chunked {
+            return self.flush(bytes);
+        }
+        let _ = write!(self.scratch.head, "{:x}\r\n", bytes.len());
+        if bytes.len() > 16 * JOINED {
+            // Some readers hold a chunk back until its line end has come, so that cannot wait for the next chunk.
+            return self.flush(bytes).and_then(|()| self.flush(b"\r\n"));
+        }
+        self.scratch.head.extend_from_slice(bytes);
+        self.flush(b"\r\n")
+    }
+
+    /// The head waits for the first bytes, so that an early failure is an ordinary error reply.
+    fn bytes(&mut self, status: u16, content_type: Option<&str>, mut content: ByteStream) -> Result<()> {
+        let size = content.size().filter(|_| self.exchange.can_close() || content.in_memory().is_some());
+        if self.context.method() != "HEAD" {
+            content.next_to_send()?;
+        }
+        if !self.begin(status, content_type, size) {
+            return self.flush(&[]);
+        }
+        loop {
+            let bytes = content.next_to_send()?;
+            let count = bytes.len();
+            self.piece(bytes)?;
+            if count == 0 {
+                return Ok(());
+            }
+            content.consume(count);
+        }
+    }
+
+    fn items(&mut self, mut items: ItemWriter, as_text: bool, line: &mut Vec<u8>) -> Result<()> {
+        let mut more = self.context.method() != "HEAD" && lines::write(&mut items, as_text, line)?;
+        if !self.begin(200, Some(if as_text { "text/plain; charset=utf-8" } else { lines::JSON }), None) {
+            return self.flush(&[]);
+        }
+        while more {
+            self.piece(line)?;
+            more = lines::write(&mut items, as_text, line)?;
+        }
+        self.piece(&[])
+    }
+
+    #[inline]
+    pub fn result(&mut self, spec: &Spec, outflow: Outflow, json: &mut Vec<u8>) -> Result<()> {
+        match outflow {
+            Outflow::Json | Outflow::Absent => self.whole(200, Some("application/json"), json),
+            Outflow::Items(items) => self.items(items, (spec.result.is_text)(), json),
+            Outflow::Bytes(File { content, name, content_type }) => {
+                let content_type = content_type.as_deref().or(spec.content_type).unwrap_or("application/octet-stream");
+                check_header("Content-Type", content_type)?;
+                self.result_headers.push(("x-content-type-options".into(), "nosniff".into()));
+                if let Some(name) = name {
+                    let value = format!("attachment{}", disposition::file_name_parameters(&name));
+                    self.result_headers.push(("content-disposition".into(), value));
+                }
+                self.bytes(200, Some(content_type), content)
+            }
+        }
+    }
+
+    pub fn raw(&mut self, response: Response) -> Result<()> {
+        let File { content, content_type, .. } = response.body?;
+        if !(200..600).contains(&response.status) {
+            return Err(Error::new(format!("a response cannot have the status {}", response.status)));
+        }
+        response.headers.iter().try_for_each(|(name, value)| check_header(name, value))?;
+        content_type.iter().try_for_each(|value| check_header("Content-Type", value))?;
+        self.result_headers = response.headers;
+        self.bytes(response.status, content_type.as_deref(), content)
+    }
+
+    /// Sends the error as the reply or, if that has begun, cuts it.
+    #[cold]
+    pub fn fail(&mut self, error: &Error, json: &mut Vec<u8>) {
+        self.context.cancel();
+        if self.upgraded {
+            return;
+        }
+        if self.begun != Begun::Not || error.0.hang_up {
+            self.observe(problem::status_of(error));
+            self.keep_alive = false;
+            return self.exchange.cut(self.begun);
+        }
+        json.clear();
+        self.result_headers.clear();
+        problem::write(error, json, &|_| {});
+        if self.whole(problem::status_of(error), Some(problem::CONTENT_TYPE), json).is_err() {
+            self.keep_alive = false;
+        }
+    }
+}

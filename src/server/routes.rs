@@ -1,0 +1,97 @@
+//! Finds the route for a method and a path.
+
+use crate::endpoint::percent_decode;
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Step {
+    Literal(String),
+    /// Any one segment.
+    One,
+    /// All that remains, which may be nothing.
+    Rest,
+}
+
+/// A tree of path segments. Its leaves are methods with route numbers.
+#[derive(Default)]
+pub(super) struct Routes {
+    literals: Vec<(String, Routes)>,
+    any: Option<Box<Routes>>,
+    here: Vec<(String, usize)>,
+    rest: Vec<(String, usize)>,
+}
+
+#[derive(Default)]
+pub(super) struct Search<'r, 'p> {
+    /// What stood for each `One` and `Rest`, still escaped.
+    pub captures: Vec<&'p str>,
+    /// The methods of routes that have the path but not the method.
+    pub other_methods: Vec<&'r str>,
+}
+
+impl Routes {
+    /// Fails with the number of the route that is in the way.
+    pub fn insert(&mut self, steps: &[Step], method: &str, number: usize) -> Result<(), usize> {
+        let leaves = match steps {
+            [] => &mut self.here,
+            [Step::Rest, ..] => &mut self.rest,
+            [Step::One, tail @ ..] => return self.any.get_or_insert_default().insert(tail, method, number),
+            [Step::Literal(name), tail @ ..] => {
+                let at = self.literals.binary_search_by(|(known, _)| known.cmp(name)).unwrap_or_else(|at| {
+                    self.literals.insert(at, (name.clone(), Routes::default()));
+                    at
+                });
+                return self.literals[at].1.insert(tail, method, number);
+            }
+        };
+        if let Some((_, taken)) = leaves.iter().find(|(known, _)| known == method) {
+            return Err(*taken);
+        }
+        leaves.push((method.to_owned(), number));
+        Ok(())
+    }
+
+    pub fn find<'r, 'p>(&'r self, method: &str, path: &'p str, search: &mut Search<'r, 'p>) -> Option<usize> {
+        let path = path.strip_prefix('/')?;
+        self.descend(method, Some(path), search)
+    }
+
+    /// `path` is what follows a slash, or `None` if no slash is left.
+    fn descend<'r, 'p>(&'r self, method: &str, path: Option<&'p str>, search: &mut Search<'r, 'p>) -> Option<usize> {
+        if let Some(path) = path {
+            let (segment, tail) = match path.bytes().position(|byte| byte == b'/') {
+                Some(at) => (&path[..at], Some(&path[at + 1..])),
+                None => (path, None),
+            };
+            let child = percent_decode(segment)
+                .and_then(|name| self.literals.binary_search_by(|(known, _)| known.as_str().cmp(&name)).ok());
+            if let Some(found) = child.and_then(|at| self.literals[at].1.descend(method, tail, search)) {
+                return Some(found);
+            }
+            // A trailing slash is first nothing at all, and only then an empty argument.
+            if let Some(found) = path.is_empty().then(|| pick(&self.here, method, search)).flatten() {
+                return Some(found);
+            }
+            if let Some(any) = &self.any {
+                search.captures.push(segment);
+                if let Some(found) = any.descend(method, tail, search) {
+                    return Some(found);
+                }
+                search.captures.pop();
+            }
+        } else if let Some(found) = pick(&self.here, method, search) {
+            return Some(found);
+        }
+        let found = pick(&self.rest, method, search)?;
+        search.captures.push(path.map_or("", |path| path.strip_suffix('/').unwrap_or(path)));
+        Some(found)
+    }
+}
+
+fn pick<'r>(leaves: &'r [(String, usize)], method: &str, search: &mut Search<'r, '_>) -> Option<usize> {
+    let with = |wanted: &str| leaves.iter().find(|(known, _)| known == wanted).map(|(_, number)| *number);
+    let found = with(method).or_else(|| with("GET").filter(|_| method == "HEAD")).or_else(|| with("*"));
+    if found.is_none() {
+        search.other_methods.extend(leaves.iter().map(|(known, _)| known.as_str()));
+    }
+    found
+}

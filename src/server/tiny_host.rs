@@ -1,0 +1,356 @@
+//! The tiny_http host. The manual's page on hosts lists what it cannot promise.
+
+use std::io::{self, Read, Write};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Condvar, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use tiny_http::{Header, ListenAddr, ReadWrite, Request, Response};
+
+use super::exchange::{Begun, Exchange, Upgraded};
+use super::handle::Host;
+use super::router::Workspace;
+use super::{Router, Server};
+use crate::endpoint::{Context, Head, Peer};
+use crate::error::{Error, Result};
+use crate::protocol::http::{Body, Framing};
+use crate::protocol::socket::Link;
+use crate::sync::{lock, wait, wait_until};
+
+/// An unwanted body up to this size is read before the reply is sent, and a longer one after it.
+const SKIPPED_FIRST: u64 = 1 << 20;
+
+impl Router {
+    /// Answers one request from a tiny_http loop that the program runs itself. It blocks until the reply has ended.
+    ///
+    /// ```no_run
+    /// # let router = plaincall::Server::builder().build()?;
+    /// let server = tiny_http::Server::http("127.0.0.1:8080").unwrap();
+    /// for request in server.incoming_requests() {
+    ///     let router = router.clone();
+    ///     std::thread::spawn(move || router.handle_tiny_http(request));
+    /// }
+    /// # Ok::<(), plaincall::Error>(())
+    /// ```
+    ///
+    /// A request does not tell its listener, so the Host check applies when the caller is on loopback.
+    pub fn handle_tiny_http(&self, request: Request) {
+        let is_loopback = request.remote_addr().is_some_and(|address| address.ip().to_canonical().is_loopback());
+        answer(self, request, is_loopback, &Arc::default());
+    }
+
+    /// Serves all of a tiny_http server's requests, each on a thread of its own.
+    pub fn serve_tiny_http(self, server: tiny_http::Server) -> Result<Server> {
+        let (address, path) = match server.server_addr() {
+            ListenAddr::IP(address) => (Some(address), String::new()),
+            #[cfg(unix)]
+            ListenAddr::Unix(address) => {
+                (None, address.as_pathname().map(|path| path.display().to_string()).unwrap_or_default())
+            }
+        };
+        let is_loopback = address.is_some_and(|address| address.ip().to_canonical().is_loopback());
+        let (server, state) = (Arc::new(server), Arc::new(State::default()));
+        let (router, requests, shared) = (self.clone(), server.clone(), state.clone());
+        let receiver = thread::Builder::new().name("plaincall-accept".into()).spawn(move || {
+            while !shared.stopping.load(Ordering::SeqCst) {
+                match requests.recv() {
+                    Ok(request) => dispatch(&router, request, is_loopback, &shared),
+                    Err(_) if shared.stopping.load(Ordering::SeqCst) => {}
+                    Err(error) => log::error!("tiny_http has stopped accepting connections: {error}"),
+                }
+            }
+        })?;
+        Ok(Server::new(self, Box::new(TinyHost { running: Some((server, receiver)), state }), address, &path))
+    }
+}
+
+#[derive(Default)]
+struct State {
+    stopping: AtomicBool,
+    /// The grace has run out, so every read and write is to fail.
+    cut: AtomicBool,
+    running: Mutex<usize>,
+    ended: Condvar,
+}
+
+impl Peer for State {
+    fn is_gone(&self) -> bool {
+        self.cut.load(Ordering::SeqCst)
+    }
+}
+
+struct TinyHost {
+    running: Option<(Arc<tiny_http::Server>, JoinHandle<()>)>,
+    state: Arc<State>,
+}
+
+impl Host for TinyHost {
+    fn connections(&self) -> usize {
+        *lock(&self.state.running)
+    }
+
+    fn stop(&mut self, grace: Duration) -> bool {
+        self.state.stopping.store(true, Ordering::SeqCst);
+        if let Some((server, receiver)) = self.running.take() {
+            drop(lock(&self.state.running));
+            self.state.ended.notify_all();
+            server.unblock();
+            let _ = receiver.join();
+        }
+        let finished = *wait_until(&self.state.ended, lock(&self.state.running), grace, |running| *running == 0) == 0;
+        self.state.cut.store(true, Ordering::SeqCst);
+        finished
+    }
+}
+
+/// Counts one running request until it drops.
+struct Running(Arc<State>);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        *lock(&self.0.running) -= 1;
+        self.0.ended.notify_all();
+    }
+}
+
+/// At the limit it waits for a call to end. Refusing could block on the caller's body, which tiny_http must drain.
+fn dispatch(router: &Router, request: Request, is_loopback: bool, state: &Arc<State>) {
+    let mut running = lock(&state.running);
+    while *running >= router.0.limits.connections && !state.stopping.load(Ordering::SeqCst) {
+        running = wait(&state.ended, running, None);
+    }
+    *running += 1;
+    drop(running);
+    // The request is shared, so that this thread can answer it if no other starts.
+    let job = Arc::new((router.clone(), Mutex::new(Some(request)), Running(state.clone())));
+    let run = move |job: Arc<(Router, Mutex<Option<Request>>, Running)>| {
+        let (router, request, running) = &*job;
+        lock(request).take().into_iter().for_each(|request| answer(router, request, is_loopback, &running.0));
+    };
+    let for_thread = job.clone();
+    if thread::Builder::new().name("plaincall".into()).spawn(move || run(for_thread)).is_err() {
+        run(job);
+    }
+}
+
+fn head_size(request: &Request) -> usize {
+    let headers = request.headers().iter().map(|header| header.field.as_str().len() + header.value.len() + 4);
+    request.url().len() + headers.sum::<usize>()
+}
+
+fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing> {
+    if head_size(request) > limit {
+        return Err(Error::refusal(431, "head_too_large", format!("the request's head is larger than {limit} bytes")));
+    }
+    let mut text = format!("{} {} HTTP/{}\r\n", request.method(), request.url(), request.http_version());
+    request.headers().iter().for_each(|header| text += &format!("{header}\r\n"));
+    let parsed = head.parse_request((text + "\r\n").as_bytes());
+    parsed.map_err(|_| Error::refusal(400, "bad_request", "the request's head is malformed"))?;
+    Ok(Framing::of(head)?.unwrap_or(Framing::Length(0)))
+}
+
+fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<State>) {
+    let limits = &router.0.limits;
+    let mut context = Context::new(request.remote_addr().copied(), Some(Arc::downgrade(state) as _));
+    let mut checked = context.renew(|head| read_head(&request, limits.head, head));
+    // For such a request tiny_http gives the socket itself as the body, with its framing still on.
+    let connection = request.headers().iter().find(|header| header.field.equiv("Connection"));
+    let is_raw = connection.is_some_and(|header| header.value.as_str().to_ascii_lowercase().contains("upgrade"));
+    // When it drops or cuts a body, tiny_http allocates all that is left of its length, and aborts if it cannot.
+    let length = request.body_length().unwrap_or(0);
+    let is_dangerous = !is_raw && length > limits.buffered.max(limits.body);
+    if is_dangerous {
+        checked = Err(Error::refusal(
+            413,
+            "too_large",
+            "the Content-Length is too large for this host; send the body chunked",
+        ));
+    }
+    let framing = checked.as_ref().map_or(Framing::Broken, |framing| *framing);
+    let skip_first = length as u64 <= SKIPPED_FIRST && context.header("expect").is_none();
+    let received = (head_size(&request) as u64).into();
+    let shared = Arc::new(Shared {
+        request: Mutex::new(Some(request)),
+        ended: is_raw.into(),
+        received,
+        sent: 0.into(),
+        state: state.clone(),
+    });
+    let body: Box<dyn Read + Send> = match framing {
+        Framing::Chunked { .. } if !is_raw => Box::new(Source(shared.clone())),
+        // Our framing on top notices a body that ends early.
+        _ => Box::new(Body { source: io::BufReader::new(Source(shared.clone())), framing }),
+    };
+    let mut exchange = TinyExchange {
+        shared,
+        body,
+        announced: framing.remaining(),
+        length,
+        output: Output::Unused,
+        is_loopback,
+        skip_first,
+    };
+    router.0.serve(&mut exchange, &context, &mut Workspace::new(&router.0), checked.err());
+    context.cancel();
+    match exchange.output {
+        // This loses the connection, and spares the process.
+        Output::Early(stream) if is_dangerous => std::mem::forget(stream),
+        Output::Early(mut stream) => drop(io::copy(&mut stream, &mut io::sink())),
+        _ => {}
+    }
+}
+
+struct Shared {
+    request: Mutex<Option<Request>>,
+    ended: AtomicBool,
+    received: AtomicU64,
+    sent: AtomicU64,
+    state: Arc<State>,
+}
+
+impl Shared {
+    fn read(&self, reader: &mut dyn Read, into: &mut [u8]) -> io::Result<usize> {
+        self.check_running()?;
+        reader.read(into).inspect(|&count| _ = self.received.fetch_add(count as u64, Ordering::Relaxed))
+    }
+
+    fn write(&self, writer: &mut dyn Write, first: &[u8], second: &[u8]) -> io::Result<()> {
+        self.check_running()?;
+        self.sent.fetch_add((first.len() + second.len()) as u64, Ordering::Relaxed);
+        writer.write_all(first).and_then(|()| writer.write_all(second)).and_then(|()| writer.flush())
+    }
+
+    fn check_running(&self) -> io::Result<()> {
+        if self.state.is_gone() { Err(io::Error::other("the server is shutting down")) } else { Ok(()) }
+    }
+}
+
+fn call_has_ended() -> io::Error {
+    io::Error::other("the call has ended")
+}
+
+struct Source(Arc<Shared>);
+
+impl Read for Source {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        // tiny_http would take an empty read for the end.
+        if into.is_empty() {
+            return Ok(0);
+        }
+        let count = self.0.read(lock(&self.0.request).as_mut().ok_or_else(call_has_ended)?.as_reader(), into)?;
+        self.0.ended.fetch_or(count == 0, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+enum Output {
+    Unused,
+    Plain(Box<dyn Write + Send>),
+    /// The reply goes out while the request's body is still unread.
+    Early(Box<dyn ReadWrite + Send>),
+}
+
+struct TinyExchange {
+    shared: Arc<Shared>,
+    body: Box<dyn Read + Send>,
+    announced: Option<u64>,
+    /// The length as tiny_http understood it.
+    length: usize,
+    output: Output,
+    is_loopback: bool,
+    skip_first: bool,
+}
+
+impl Exchange for TinyExchange {
+    fn is_loopback(&self) -> bool {
+        self.is_loopback
+    }
+
+    fn can_close(&self) -> bool {
+        false
+    }
+
+    fn announced(&self) -> Option<u64> {
+        self.announced
+    }
+
+    fn body(&mut self) -> &mut dyn Read {
+        &mut self.body
+    }
+
+    fn lend_body(&mut self) -> Box<dyn Read + Send> {
+        std::mem::replace(&mut self.body, Box::new(io::empty()))
+    }
+
+    /// The caller is always told to close, because an idle connection can keep tiny_http from serving a new one.
+    fn begin_reply(&mut self) -> bool {
+        let has_ended = |shared: &Shared| shared.ended.load(Ordering::Relaxed);
+        if self.skip_first && !has_ended(&self.shared) {
+            let _ = io::copy(&mut Source(self.shared.clone()).take(SKIPPED_FIRST + 1), &mut io::sink());
+        }
+        if let Some(request) = lock(&self.shared.request).take() {
+            let body_bytes = self.shared.received.load(Ordering::Relaxed) - head_size(&request) as u64;
+            // `upgrade` is the one way to the writer that does not first drain the body. Its 100 is harmless.
+            self.output = match has_ended(&self.shared) || (self.length > 0 && body_bytes == self.length as u64) {
+                true => Output::Plain(request.into_writer()),
+                false => Output::Early(request.upgrade("HTTP/1.1", Response::empty(100))),
+            };
+        }
+        false
+    }
+
+    fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
+        match &mut self.output {
+            Output::Unused => Err(call_has_ended()),
+            Output::Plain(writer) => self.shared.write(writer, first, second),
+            Output::Early(stream) => self.shared.write(stream, first, second),
+        }
+    }
+
+    /// The connection cannot be closed from here, so this sends what no client takes for a head or a chunk.
+    fn cut(&mut self, framing: Begun) {
+        self.begin_reply();
+        let writer: &mut dyn Write = match &mut self.output {
+            Output::Plain(writer) => writer,
+            Output::Early(stream) => stream,
+            Output::Unused => return,
+        };
+        if matches!(framing, Begun::Not | Begun::Chunked) {
+            let _ = writer.write_all(b"!cut\r\n\r\n").and_then(|()| writer.flush());
+        }
+    }
+
+    fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {
+        let request = lock(&self.shared.request).take().ok_or_else(call_has_ended)?;
+        let headers =
+            headers.iter().filter_map(|(name, value)| Header::from_bytes(name.as_bytes(), value.as_bytes()).ok());
+        let stream = request.upgrade("websocket", headers.fold(Response::empty(101), Response::with_header));
+        Ok(Upgraded {
+            link: Arc::new(TinyLink(Mutex::new(Some(stream)), self.shared.clone())),
+            early: Vec::new(),
+            duplex: false,
+        })
+    }
+
+    fn traffic(&self) -> (u64, u64) {
+        (self.shared.received.load(Ordering::Relaxed), self.shared.sent.load(Ordering::Relaxed))
+    }
+}
+
+/// An upgraded stream, which cannot be read and written at once.
+struct TinyLink(Mutex<Option<Box<dyn ReadWrite + Send>>>, Arc<Shared>);
+
+impl Link for TinyLink {
+    fn read(&self, into: &mut [u8]) -> io::Result<usize> {
+        self.1.read(lock(&self.0).as_mut().ok_or_else(call_has_ended)?, into)
+    }
+
+    fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
+        self.1.write(lock(&self.0).as_mut().ok_or_else(call_has_ended)?, first, second)
+    }
+
+    fn close(&self) {
+        drop(self.0.try_lock().map(|mut stream| stream.take()));
+    }
+}

@@ -1,0 +1,148 @@
+//! The server's side of a WebSocket call.
+
+use std::sync::Arc;
+
+use super::response::Responder;
+use super::router::{Shared, shielded};
+use crate::endpoint::cargo::{Inflow, Outflow};
+use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::{Context, Incoming, TypedRoute};
+use crate::error::{Error, Result};
+use crate::protocol::budget::Reservation;
+use crate::protocol::problem::status_of;
+use crate::protocol::websocket::messages::{InboundStream, Message, RESULT_OPENING, is_end};
+use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, Settings};
+
+/// The headers of the 101 reply.
+fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
+    let head = context.head();
+    let is_upgrade = head.lists("upgrade", "websocket") && head.lists("connection", "upgrade") && !head.is_http_10;
+    if !is_upgrade || head.method() != "GET" || head.header("sec-websocket-version") != Some("13") {
+        context.add_reply_header("sec-websocket-version", "13")?;
+        return Err(Error::refusal(
+            426,
+            "upgrade_required",
+            "this endpoint takes WebSocket connections, of version 13",
+        ));
+    }
+    let key = head.header("sec-websocket-key").filter(|key| key.len() == 24 && !has_body);
+    let key = key.ok_or_else(|| {
+        Error::refusal(400, "bad_request", "a WebSocket handshake needs a Sec-WebSocket-Key and no body")
+    })?;
+    let mut headers = context.take_reply_headers();
+    headers.push(("sec-websocket-accept".into(), tungstenite::handshake::derive_accept_key(key.as_bytes())));
+    if head.lists("sec-websocket-protocol", "plaincall") {
+        headers.push(("sec-websocket-protocol".into(), "plaincall".into()));
+    }
+    Ok(headers)
+}
+
+pub(super) fn serve(
+    router: &Shared,
+    responder: &mut Responder<'_, '_>,
+    route: &TypedRoute,
+    incoming: Incoming<'_>,
+    reservation: &Reservation,
+) -> Result<()> {
+    let context = responder.context;
+    let headers = accept(context, responder.exchange.announced() != Some(0))?;
+    responder.upgraded = true;
+    let upgraded = responder
+        .exchange
+        .upgrade(&headers)
+        .map_err(|error| Error::transport("accepting the WebSocket", error).with_status(499))?;
+    let settings = Settings {
+        role: Role::Server,
+        budget: router.budget.clone(),
+        reading: router.reading,
+        legacy_files: router.legacy_files,
+        pings: true,
+        peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
+        context: context.clone(),
+    };
+    let session = Session::open(upgraded.link, upgraded.early, settings, upgraded.duplex);
+    let outcome = shielded(|| {
+        let mut incoming = incoming;
+        responder.exchange.set_waiting(true);
+        let received = receive_arguments(router, &session, &route.spec, &mut incoming, reservation);
+        responder.exchange.set_waiting(false);
+        let arguments = received?;
+        let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
+        let mut reply = RESULT_OPENING.to_vec();
+        let outflow = (route.run)(Incoming { json, ..incoming }, &mut reply)?;
+        responder.observe(200);
+        send_result(&session, &route.spec, outflow, reply)
+    });
+    let Err(error) = outcome else {
+        session.close();
+        return Ok(());
+    };
+    let error = reservation.denial().unwrap_or(error);
+    let error = if session.is_output_closed() && error.status().is_none() { error.with_status(499) } else { error };
+    responder.observe(status_of(&error));
+    if error.0.hang_up || session.send_error(&error).is_err() {
+        session.abort();
+    } else {
+        session.close();
+    }
+    Err(error)
+}
+
+/// Adds the files and the stream to `incoming`, and returns the `args` message.
+fn receive_arguments(
+    router: &Shared,
+    session: &Arc<Session>,
+    spec: &Spec,
+    incoming: &mut Incoming<'_>,
+    reservation: &Reservation,
+) -> Result<Message> {
+    let patience = Some(router.limits.stall_timeout);
+    let arguments = session.expect("args", patience)?;
+    let mut expected: Vec<_> =
+        spec.at(Place::File).filter(|file| !arguments.absent.iter().any(|name| name == file.name)).collect();
+    while !expected.is_empty() {
+        let opening = session.expect("file", patience)?;
+        let Some(at) = expected.iter().position(|file| opening.name.as_deref() == Some(file.name)) else {
+            return Err(Role::Server.violation(format!("the next file must be named \"{}\"", expected[0].name)));
+        };
+        incoming
+            .inflows
+            .push((expected.remove(at).index, Inflow::Bytes(session.receive_file(opening, reservation, patience)?)));
+    }
+    match spec.at(Place::Stream).next() {
+        Some(stream) => {
+            let finished = session.clone();
+            let on_finish: Option<Box<dyn FnOnce(bool) + Send>> = Some(Box::new(move |_| finished.discard_input()));
+            let inbound = InboundStream {
+                session: session.clone(),
+                name: Some(stream.name),
+                awaits_opening: true,
+                reading: incoming.reading,
+                on_finish,
+            };
+            incoming.inflows.push((stream.index, inbound.into_inflow(stream.shape.form)));
+        }
+        None => session.discard_input(),
+    }
+    Ok(arguments)
+}
+
+fn send_result(session: &Session, spec: &Spec, outflow: Outflow, mut reply: Vec<u8>) -> Result<()> {
+    match outflow {
+        Outflow::Json | Outflow::Absent => {
+            reply.push(b'}');
+            session.send_text(&reply)
+        }
+        Outflow::Bytes(mut file) => {
+            file.content_type = file.content_type.or(spec.content_type.map(String::from));
+            session.read_ahead(is_end)?;
+            session.announce("stream", None, Some(&file))?;
+            session.send_bytes(file.content, "end")
+        }
+        Outflow::Items(items) => {
+            session.read_ahead(is_end)?;
+            session.announce("stream", None, None)?;
+            session.send_items(items)
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! Ready-made services: documentation, storage and static files. A program links only those that it mounts.
+//!
+//! The [manual](crate::guide::services) shows each at work.
+
+#[cfg(unix)]
+mod confined;
+mod description;
+mod documentation;
+#[cfg(unix)]
+mod folder_storage;
+mod openapi;
+#[cfg(unix)]
+mod static_files;
+mod storage;
+
+pub use description::{ArgumentDoc, EndpointDoc, Payload, Placement, ServiceDoc};
+#[cfg(unix)]
+pub use folder_storage::FolderStorage;
+#[cfg(unix)]
+pub use static_files::static_files;
+pub use storage::{FileDetails, Storage, StorageClient};

@@ -1,0 +1,85 @@
+//! Test servers in a child process. The child answers for its recorder on a second port.
+
+use std::any::TypeId;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::TestServer;
+use super::recorder::{Control, ControlClient};
+use super::server::{Running, bind};
+use crate::client::Client;
+use crate::error::Result;
+use crate::fork::{Child, Options, Parent, Process};
+use crate::server::{Server, ServerBuilder};
+use crate::wire::Wire;
+
+const START_LIMIT: Duration = Duration::from_secs(60);
+
+/// Starts a test server in a child process, and returns a `Result<`[`TestServer`]`>` once it is listening. Linux only.
+///
+/// ```
+/// use plaincall::{Endpoint, Service, fork_server};
+///
+/// const PID: Endpoint<(), u32> = Endpoint::get("pid", []);
+///
+/// let server = fork_server!(|| Service::new("").endpoint(PID, || Ok(std::process::id())))?;
+/// assert_ne!(server.client().call(&PID, ())?, std::process::id());
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+///
+/// The function runs in the child, and returns a [`Service`](crate::Service) or a
+/// [`ServerBuilder`](crate::ServerBuilder). An argument and options may follow it, as in [`fork!`](crate::fork!).
+#[macro_export]
+macro_rules! fork_server {
+    ($function:expr $(,)?) => {
+        $crate::fork_server!(|(): ()| ($function)(), ())
+    };
+    ($function:expr, $argument:expr $(,)?) => {
+        $crate::fork_server!($function, $argument, $crate::fork::Options::new())
+    };
+    ($function:expr, $argument:expr, $options:expr $(,)?) => {
+        $crate::testing::TestServer::__fork(
+            $crate::__fork_entry!(|parent| $crate::testing::TestServer::__serve(parent, $function)),
+            $function,
+            &$argument,
+            &$options,
+        )
+    };
+}
+
+impl TestServer {
+    #[doc(hidden)]
+    pub fn __fork<A: Wire, S: Into<ServerBuilder>>(
+        site: TypeId,
+        _types: fn(A) -> S,
+        argument: &A,
+        options: &Options,
+    ) -> Result<Self> {
+        let child = Child::<(String, String)>::spawn(site, argument, options)?;
+        let (url, control_url) = child.receive(START_LIMIT)??;
+        let control = Client::builder(control_url).timeout(None).body_limit(usize::MAX).build()?;
+        Self::new(url, Arc::new(ControlClient::from(control)), Running::Forked(child))
+    }
+
+    #[doc(hidden)]
+    pub fn __serve<A: Wire, S: Into<ServerBuilder>>(parent: &Parent, make: fn(A) -> S) {
+        let started =
+            parent.argument().and_then(|argument| bind(make(argument).into())).and_then(|(server, recorder)| {
+                Ok((server, Server::builder().service(recorder.into_shared_service()).bind("127.0.0.1:0")?))
+            });
+        parent.answer(
+            started
+                .as_ref()
+                .map(|(server, control)| (server.url().to_owned(), control.url().to_owned()))
+                .map_err(Clone::clone),
+        );
+        if let Ok((server, _control)) = started {
+            server.wait();
+        }
+    }
+
+    /// The child process, if the server was forked.
+    pub fn process(&self) -> Option<&Process> {
+        if let Running::Forked(child) = &self.running { Some(child) } else { None }
+    }
+}

@@ -1,0 +1,31 @@
+//! One-line servers for tests, with recorded calls and injected faults.
+//!
+//! ```
+//! use plaincall::testing::{Fault, TestServer};
+//! use plaincall::{Endpoint, Service};
+//!
+//! const ADD: Endpoint<(i64, i64), i64> = Endpoint::get("add", ["a", "b"]);
+//!
+//! let server = TestServer::start(Service::new("").endpoint(ADD, |a, b| Ok(a + b)))?;
+//! server.inject("add", Fault::status(503).times(1));
+//!
+//! assert_eq!(server.client().call(&ADD, (1, 2)).unwrap_err().status(), Some(503));
+//! assert_eq!(server.client().call(&ADD, (1, 2))?, 3);
+//! server.assert_called("add", |call| call.status() == 200 && call.argument::<i64>("b") == 2);
+//! # Ok::<(), plaincall::Error>(())
+//! ```
+//!
+//! The [manual](crate::guide::testing) has more.
+
+mod call;
+mod fault;
+#[cfg(target_os = "linux")]
+mod forked;
+mod recorder;
+mod replies;
+mod server;
+
+pub use call::Call;
+pub use fault::Fault;
+pub use replies::Replies;
+pub use server::TestServer;

@@ -1,0 +1,175 @@
+//! The ways in: JSON text, readers, `Value`s, string maps and other types.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+
+use serde_json::Value;
+
+use super::decoder::{Allowance, Decoded, Decoder, Mode};
+use super::encoder::append;
+use super::error::{Error, FieldError, Segment};
+use super::{Partial, RawJson, Wire, charset, partial};
+
+/// Reads JSON from text or bytes, strictly.
+pub fn from_json<T: Wire>(json: impl AsRef<[u8]>) -> Result<T, Error> {
+    Reading::new().json(json)
+}
+
+/// Reads JSON from all that `reader` gives, strictly. Bound it with [`Read::take`] if it is not trusted.
+pub fn from_reader<T: Wire>(reader: impl Read) -> Result<T, Error> {
+    Reading::new().reader(reader)
+}
+
+/// Reads a `Value`, strictly. TOML, YAML or any other serde format can be read into one first.
+pub fn from_value<T: Wire>(value: &Value) -> Result<T, Error> {
+    Reading::new().convert(value)
+}
+
+/// Reads a record or map from names and texts, such as a query or the environment. See [`Reading::pairs`].
+pub fn from_pairs<T: Wire>(pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Result<T, Error> {
+    Reading::new().pairs(pairs)
+}
+
+/// Makes a `T` from any value that has matching fields, strictly, applying `T`'s defaults and rules.
+pub fn convert<T: Wire>(value: &impl Wire) -> Result<T, Error> {
+    Reading::new().convert(value)
+}
+
+/// Checks a value that was built in code: would it be accepted if it arrived as JSON?
+pub fn check<T: Wire>(value: &T) -> Result<(), Error> {
+    convert::<T>(value).map(drop)
+}
+
+/// Options for reading.
+///
+/// ```
+/// use plaincall::wire::Reading;
+///
+/// assert_eq!(Reading::new().lax().json::<Vec<u8>>(r#"["1", 2.0]"#), Ok(vec![1, 2]));
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Reading {
+    mode: Mode,
+    max_depth: usize,
+    partial: Option<Partial>,
+}
+
+impl Default for Reading {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Reading {
+    /// Strict reading, with excerpts in errors and a depth of up to 128.
+    pub const fn new() -> Self {
+        Reading { mode: Mode { lax: false, numbers_as_strings: false, excerpts: true }, max_depth: 128, partial: None }
+    }
+
+    /// Converts between JSON types wherever nothing is lost, such as `"123"` to an integer.
+    pub const fn lax(mut self) -> Self {
+        self.mode.lax = true;
+        self
+    }
+
+    /// Takes a number, as it was written, where a string is expected.
+    pub const fn numbers_as_strings(mut self) -> Self {
+        self.mode.numbers_as_strings = true;
+        self
+    }
+
+    /// Keeps excerpts of the input out of errors.
+    pub const fn without_excerpts(mut self) -> Self {
+        self.mode.excerpts = false;
+        self
+    }
+
+    /// How deeply arrays and objects may nest. Each level takes stack.
+    pub const fn max_depth(mut self, depth: usize) -> Self {
+        self.max_depth = depth;
+        self
+    }
+
+    /// Takes JSON that stops in the middle, and gives what is there so far.
+    ///
+    /// A number at the very end is left out, since it may go on. So is a last item that is not yet valid.
+    pub const fn partial(mut self, partial: Partial) -> Self {
+        self.partial = Some(partial);
+        self
+    }
+
+    /// Reads JSON from text or bytes.
+    pub fn json<T: Wire>(&self, json: impl AsRef<[u8]>) -> Result<T, Error> {
+        let read = |input: &mut Decoder<'_>| input.discreetly(T::SECRET, T::decode);
+        let Some(partial) = self.partial else { return self.run(json.as_ref(), None, read) };
+        let (closed, cut_at) = partial::close(&charset::decode(json.as_ref(), true)?, partial);
+        let mut input = Decoder::new(&closed, self.mode, self.max_depth);
+        input.cut_at = cut_at;
+        input.run(read)
+    }
+
+    /// Reads JSON from all that `reader` gives.
+    pub fn reader<T: Wire>(&self, mut reader: impl Read) -> Result<T, Error> {
+        let mut json = Vec::new();
+        reader.read_to_end(&mut json).map_err(|error| FieldError::new("io", format!("cannot read: {error}")))?;
+        self.json(json)
+    }
+
+    /// Makes a `T` from a `serde_json::Value`, or from any other value that has matching fields.
+    pub fn convert<T: Wire>(&self, value: &impl Wire) -> Result<T, Error> {
+        let mut json = Vec::new();
+        append(&mut json, |out| value.encode(out))?;
+        self.json(json)
+    }
+
+    /// Reads a record or map from names and texts, always laxly.
+    ///
+    /// A list is a repeated name or a JSON array. A nested record or map is a JSON object.
+    pub fn pairs<T: Wire>(
+        &self,
+        pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
+    ) -> Result<T, Error> {
+        let mut texts = BTreeMap::<String, Vec<String>>::new();
+        for (name, text) in pairs {
+            texts.entry(name.as_ref().to_owned()).or_default().push(text.as_ref().to_owned());
+        }
+        // Only the type knows which texts stand for containers, and its first errors tell.
+        let read = |containers: &[&Segment]| {
+            let member = |(name, texts): (&String, &Vec<String>)| {
+                Ok((name.clone(), pair_as_json(texts, containers.contains(&&name.as_str().into()))?))
+            };
+            self.lax().convert::<T>(&texts.iter().map(member).collect::<Result<BTreeMap<_, _>, Error>>()?)
+        };
+        read(&[]).or_else(|error| {
+            let codes = ["list_type", "set_type", "tuple_type", "dict_type", "model_type"];
+            let containers = error.fields().iter().filter(|field| codes.contains(&field.code()));
+            read(&containers.filter_map(|field| field.location().first()).collect::<Vec<_>>())
+        })
+    }
+
+    #[inline]
+    pub(crate) fn run<T>(
+        &self,
+        json: &[u8],
+        allowance: Option<&dyn Allowance>,
+        read: impl FnOnce(&mut Decoder<'_>) -> Decoded<T>,
+    ) -> Result<T, Error> {
+        let text = charset::decode(json, false)?;
+        let mut input = Decoder::new(&text, self.mode, self.max_depth);
+        input.allowance = allowance;
+        input.run(read)
+    }
+
+    pub(crate) fn has_excerpts(&self) -> bool {
+        self.mode.excerpts
+    }
+}
+
+fn pair_as_json(texts: &Vec<String>, container: bool) -> Result<RawJson, Error> {
+    match texts.as_slice() {
+        [text] if !container => RawJson::of(text),
+        [text] if text.trim_start().starts_with(['[', '{']) => from_json(text).or_else(|_| RawJson::of(text)),
+        _ => RawJson::of(texts),
+    }
+}

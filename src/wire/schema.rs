@@ -1,0 +1,169 @@
+//! JSON Schema 2020-12.
+
+use std::any::{TypeId, type_name};
+use std::fmt;
+
+use super::encoder::{Style, render};
+use super::{Decoded, Decoder, Encoder, NonFinite, RawJson, Wire};
+
+/// The JSON Schema of `T`, as a whole document with its `$defs`.
+pub fn schema<T: Wire>() -> Schema {
+    let mut schemas = Schemas::new("#/$defs/");
+    let root = T::describe(&mut schemas);
+    let mut document = Schema::any().with_text("$schema", "https://json-schema.org/draft/2020-12/schema");
+    document.keywords.extend(root.keywords);
+    if schemas.definitions.is_empty() { document } else { document.with("$defs", schemas.into_definitions()) }
+}
+
+/// A JSON Schema: keywords with their values, in the order they were added.
+///
+/// It displays as JSON, and [`to_value`](super::to_value) turns it into a `Value` to inspect.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Schema {
+    keywords: Vec<(String, RawJson)>,
+}
+
+impl Schema {
+    /// The schema that every value fits.
+    pub fn any() -> Self {
+        Self::default()
+    }
+
+    /// The schema of one JSON type, such as `"string"`.
+    pub fn of_type(name: &str) -> Self {
+        Self::any().with_text("type", name)
+    }
+
+    /// Sets a keyword. A value that JSON cannot hold, such as an infinite bound, sets nothing.
+    pub fn with(mut self, keyword: &str, value: impl Wire) -> Self {
+        self.set(keyword, &value);
+        self
+    }
+
+    /// Sets a keyword to a string.
+    pub fn with_text(self, keyword: &str, text: &str) -> Self {
+        self.with(keyword, text.to_owned())
+    }
+
+    pub(crate) fn set(&mut self, keyword: &str, value: &impl Wire) {
+        self.set_encoded(keyword, &|out| value.encode(out));
+    }
+
+    fn set_encoded(&mut self, keyword: &str, encode: &dyn Fn(&mut Encoder)) {
+        // A schema is public, and a default value may hold a secret.
+        let style = Style { non_finite: NonFinite::Error, mask_secrets: true, ..Style::default() };
+        let Ok(json) = render(style, encode).map(RawJson) else { return };
+        match self.keywords.iter_mut().find(|(known, _)| known == keyword) {
+            Some((_, value)) => *value = json,
+            None => self.keywords.push((keyword.to_owned(), json)),
+        }
+    }
+
+    pub(crate) fn get<T: Wire>(&self, keyword: &str) -> Option<T> {
+        self.keywords.iter().find(|(known, _)| known == keyword).and_then(|(_, json)| super::from_json(&json.0).ok())
+    }
+
+    /// Adds the lines of a doc comment as the description.
+    pub(crate) fn documented(self, doc: &str) -> Self {
+        let text = super::derive::doc_text(doc);
+        if text.is_empty() { self } else { self.with("description", text) }
+    }
+
+    /// The schema of an `Option`'s value, for a place where null is told by absence.
+    pub(crate) fn without_null(self) -> Self {
+        let Some([mut value, _]) =
+            self.get::<[Schema; 2]>("anyOf").filter(|[_, null]| *null == Schema::of_type("null"))
+        else {
+            return self;
+        };
+        self.keywords
+            .iter()
+            .filter(|(keyword, _)| keyword != "anyOf")
+            .for_each(|(keyword, json)| value.set(keyword, json));
+        value
+    }
+
+    pub(super) fn string(format: &str) -> Self {
+        Self::of_type("string").with_text("format", format)
+    }
+}
+
+impl fmt::Display for Schema {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&super::to_json(self).map_err(|_| fmt::Error)?)
+    }
+}
+
+impl Wire for Schema {
+    fn encode(&self, out: &mut Encoder) {
+        out.object(|object| self.keywords.iter().for_each(|(keyword, value)| object.member(keyword, value)));
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        let mut keywords = Vec::new();
+        input.object(|keyword, input| {
+            input.spend(size_of::<(String, RawJson)>())?;
+            RawJson::decode(input).map(|json| keywords.push((keyword.to_owned(), json)))
+        })?;
+        Ok(Schema { keywords })
+    }
+
+    fn describe(_: &mut Schemas) -> Schema {
+        Schema::of_type("object")
+    }
+}
+
+/// The named types met while describing. They become the `$defs`.
+pub struct Schemas {
+    reference_prefix: &'static str,
+    definitions: Vec<(TypeId, String, Schema)>,
+}
+
+impl Schemas {
+    pub(crate) fn new(reference_prefix: &'static str) -> Self {
+        Schemas { reference_prefix, definitions: Vec::new() }
+    }
+
+    /// Returns a `$ref` to `T`, and calls `describe` only the first time. That lets a type contain itself.
+    pub fn define<T: 'static>(&mut self, describe: impl FnOnce(&mut Schemas) -> Schema) -> Schema {
+        let (index, new) = self.reserve(TypeId::of::<T>(), type_name::<T>());
+        if new {
+            self.definitions[index].2 = describe(self);
+        }
+        Schema::any().with("$ref", format!("{}{}", self.reference_prefix, self.definitions[index].1))
+    }
+
+    fn reserve(&mut self, id: TypeId, full_name: &str) -> (usize, bool) {
+        if let Some(index) = self.definitions.iter().position(|(known, ..)| *known == id) {
+            return (index, false);
+        }
+        let short = short_name(full_name);
+        let (mut name, mut number) = (short.clone(), 1);
+        while self.definitions.iter().any(|(_, known, _)| *known == name) {
+            number += 1;
+            name = format!("{short}{number}");
+        }
+        self.definitions.push((id, name, Schema::any()));
+        (self.definitions.len() - 1, true)
+    }
+
+    /// What `schema` refers to, or `schema` itself.
+    pub(crate) fn resolve<'a>(&'a self, schema: &'a Schema) -> &'a Schema {
+        let reference = schema.get::<String>("$ref").unwrap_or_default();
+        let name = reference.strip_prefix(self.reference_prefix);
+        self.definitions.iter().find(|(_, known, _)| name == Some(known)).map_or(schema, |(.., target)| target)
+    }
+
+    /// An object of the definitions by name.
+    pub(crate) fn into_definitions(self) -> Schema {
+        self.definitions.into_iter().fold(Schema::any(), |all, (_, name, schema)| all.with(&name, schema))
+    }
+}
+
+/// `app::Page<app::Row>` becomes `Page_Row`, in the characters that a `$ref` and OpenAPI allow.
+fn short_name(full: &str) -> String {
+    let paths = full.split(|c: char| !c.is_alphanumeric() && !"_:{}".contains(c));
+    let names: Vec<&str> = paths.filter_map(|path| path.rsplit(':').next()).filter(|name| !name.is_empty()).collect();
+    names.join("_").chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()
+}

@@ -1,0 +1,90 @@
+//! Sizes such as "1.5 GiB".
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::transparent;
+use crate::wire::number::{NotWhole, parse_whole};
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Kind, Schema, Schemas, Wire};
+
+const PREFIXES: &str = "KMGTPE";
+
+/// A number of bytes. It reads an integer or text such as `"1.5 GiB"` or `"10MB"`, and is written as an integer.
+///
+/// `K`, `KB` and so on count in thousands; `KiB` and so on in 1,024s. A fraction of a byte is an error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ByteSize(pub u64);
+transparent!(ByteSize, u64);
+
+fn unit_size(unit: &str) -> Option<u128> {
+    let unit = unit.to_ascii_uppercase();
+    if unit.is_empty() || unit == "B" {
+        return Some(1);
+    }
+    let (prefix, rest) = unit.split_at_checked(1)?;
+    let base: u128 = match rest {
+        "" | "B" => 1000,
+        "I" | "IB" => 1024,
+        _ => return None,
+    };
+    Some(base.pow(PREFIXES.find(prefix)? as u32 + 1))
+}
+
+impl FromStr for ByteSize {
+    type Err = FieldError;
+
+    fn from_str(text: &str) -> Result<Self, FieldError> {
+        let bad = |message| FieldError::new("byte_size", message);
+        let text = text.trim();
+        let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+        let decimals = number.split_once('.').map_or(0, |(_, fraction)| fraction.len().min(30) as u32);
+        let digits = parse_whole(number, decimals.into()).map_err(|problem| match problem {
+            NotWhole::TooLarge { .. } => bad("the size is too large"),
+            _ => bad("expected a size such as \"1.5 GiB\""),
+        })?;
+        let unknown = || FieldError::new("byte_size_unit", "the unit must be B, KB to EB, or KiB to EiB");
+        let scaled = digits.size.checked_mul(unit_size(unit.trim_start()).ok_or_else(unknown)?);
+        match scaled.map(|scaled| (u64::try_from(scaled / 10u128.pow(decimals)), scaled % 10u128.pow(decimals))) {
+            Some((Ok(bytes), 0)) => Ok(ByteSize(bytes)),
+            Some((Ok(_), _)) => Err(bad("the size is not a whole number of bytes")),
+            _ => Err(bad("the size is too large")),
+        }
+    }
+}
+
+/// For people: in the largest binary unit, cut to one decimal.
+impl fmt::Display for ByteSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let power = self.0.max(1).ilog2() as usize / 10;
+        let tenths = (u128::from(self.0) * 10) >> (10 * power);
+        match (power, tenths % 10) {
+            (0, _) => write!(f, "{} B", self.0),
+            (_, 0) => write!(f, "{} {}iB", tenths / 10, &PREFIXES[power - 1..power]),
+            (_, tenth) => write!(f, "{}.{tenth} {}iB", tenths / 10, &PREFIXES[power - 1..power]),
+        }
+    }
+}
+
+impl Wire for ByteSize {
+    const KIND: Kind = Kind::Primitive;
+
+    fn encode(&self, out: &mut Encoder) {
+        self.0.encode(out);
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        if input.at_number() {
+            return u64::decode(input).map(ByteSize);
+        }
+        input
+            .string_or("byte_size", "a number of bytes or a size as text")?
+            .parse()
+            .map_err(|error| input.reject(error))
+    }
+
+    fn describe(schemas: &mut Schemas) -> Schema {
+        let pattern = r"^\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*([KMGTPEkmgtpe][iI]?)?[bB]?\s*$";
+        Schema::any()
+            .with("anyOf", vec![u64::describe(schemas), Schema::of_type("string").with_text("pattern", pattern)])
+    }
+}

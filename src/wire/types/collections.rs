@@ -1,0 +1,255 @@
+//! Lists, sets, arrays, tuples and maps.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+use std::hash::{BuildHasher, Hash};
+
+use crate::wire::decoder::{Mark, Mode};
+use crate::wire::derive::{Fields, ObjectSchema, Taken};
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, Schema, Schemas, Wire};
+
+/// A B-tree allocates room for this many entries with its first one. A hash table needs less.
+const FIRST_NODE: usize = 12;
+
+/// About what one more entry costs a set or map that holds `length` of them.
+pub(super) fn entry_cost<T>(length: usize) -> usize {
+    size_of::<T>() * if length == 0 { FIRST_NODE } else { 2 }
+}
+
+#[inline]
+fn read_list<T: Wire>(input: &mut Decoder<'_>, code: &'static str) -> Decoded<Vec<T>> {
+    let mut items = Vec::new();
+    input.array_or(code, |input| {
+        let item = T::decode(input)?;
+        if items.len() == items.capacity() {
+            let more = items.len().max(if size_of::<T>() > 256 { 1 } else { 4 });
+            input.spend(more * size_of::<T>())?;
+            items.reserve_exact(more);
+        }
+        items.push(item);
+        Ok(())
+    })?;
+    Ok(items)
+}
+
+macro_rules! lists {
+    ($([$($bounds:tt)*] $type:ty, $code:literal, $collect:expr;)*) => {$(
+        impl<$($bounds)*> Wire for $type {
+            const SECRET: bool = T::SECRET;
+
+            #[inline]
+            fn encode(&self, out: &mut Encoder) {
+                out.array(self.iter());
+            }
+
+            fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+                let items = read_list::<T>(input, $code)?;
+                $collect(input, items)
+            }
+
+            fn describe(schemas: &mut Schemas) -> Schema {
+                Schema::of_type("array").with("items", T::describe(schemas))
+            }
+        }
+    )*};
+}
+
+lists! {
+    [T: Wire] Vec<T>, "list_type", into_list;
+    [T: Wire] VecDeque<T>, "list_type", into_list;
+    [T: Wire] Box<[T]>, "list_type", into_list;
+    [T: Wire + Ord] BTreeSet<T>, "set_type", into_set;
+    [T: Wire + Eq + Hash, S: BuildHasher + Default + 'static] HashSet<T, S>, "set_type", into_set;
+}
+
+fn into_list<T, L: From<Vec<T>>>(_: &mut Decoder<'_>, items: Vec<T>) -> Decoded<L> {
+    Ok(items.into())
+}
+
+fn into_set<T, S: FromIterator<T>>(input: &mut Decoder<'_>, items: Vec<T>) -> Decoded<S> {
+    input.spend(if items.is_empty() { 0 } else { (items.len() + FIRST_NODE) * size_of::<T>() })?;
+    Ok(items.into_iter().collect())
+}
+
+/// Reads exactly `length` items, telling `item` which one is next.
+fn read_fixed(
+    input: &mut Decoder<'_>,
+    length: usize,
+    item: &mut dyn FnMut(usize, &mut Decoder<'_>) -> Decoded<()>,
+) -> Decoded<()> {
+    let (mut count, is_array) = (0, input.peek() == b'[');
+    let mut failed = input
+        .array_or("tuple_type", |input| {
+            count += 1;
+            if count <= length { item(count - 1, input) } else { input.skip() }
+        })
+        .err();
+    if count > length {
+        let error = FieldError::new("too_long", format!("expected {length} items, found {count}"));
+        failed.get_or_insert(input.reject(error.with_context("max_length", length)));
+    }
+    for index in (count..length).filter(|_| is_array) {
+        failed.get_or_insert(input.reject(FieldError::new("missing", "this item is required").at(index)));
+    }
+    input.outcome(failed)
+}
+
+fn fixed_schema(length: usize) -> Schema {
+    Schema::of_type("array").with("minItems", length).with("maxItems", length)
+}
+
+impl<T: Wire, const N: usize> Wire for [T; N] {
+    const SECRET: bool = T::SECRET;
+
+    fn encode(&self, out: &mut Encoder) {
+        out.array(self);
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        let mut items = Vec::with_capacity(N);
+        read_fixed(input, N, &mut |_, input| T::decode(input).map(|item| items.push(item)))?;
+        items.try_into().map_err(|_| input.invalid())
+    }
+
+    fn describe(schemas: &mut Schemas) -> Schema {
+        fixed_schema(N).with("items", T::describe(schemas))
+    }
+}
+
+macro_rules! tuples {
+    ([$($type:ident $index:tt)*]) => {};
+    ([$($done:tt)*] $next:ident $next_index:tt $($rest:tt)*) => {
+        tuples!(@implement $($done)* $next $next_index);
+        tuples!([$($done)* $next $next_index] $($rest)*);
+    };
+    (@implement $($type:ident $index:tt)*) => {
+        impl<$($type: Wire),*> Wire for ($($type,)*) {
+            const SECRET: bool = $($type::SECRET)||*;
+
+            fn encode(&self, out: &mut Encoder) {
+                out.raw("[");
+                $(self.$index.encode(out); out.raw(",");)*
+                out.close(b']');
+            }
+
+            fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+                let mut slots = ($(None::<$type>,)*);
+                read_fixed(input, [$($index),*].len(), &mut |index, input| match index {
+                    $($index => $type::decode(input).map(|value| slots.$index = Some(value)),)*
+                    _ => input.skip(),
+                })?;
+                Ok(($(slots.$index.ok_or(input.invalid())?,)*))
+            }
+
+            fn describe(schemas: &mut Schemas) -> Schema {
+                let items = vec![$($type::describe(schemas)),*];
+                fixed_schema(items.len()).with("prefixItems", items)
+            }
+        }
+    };
+}
+
+tuples!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
+
+fn write_entry<K: Wire>(out: &mut Encoder, key: &K, value: &impl Wire) {
+    const {
+        assert!(matches!(K::KIND, Kind::Primitive), "a map's key must be a string, number, boolean, date or plain enum")
+    };
+    let start = out.buffer.len();
+    key.encode(out);
+    match &out.buffer[start..] {
+        [b'"', ..] => {}
+        word => {
+            if matches!(word, b"true" | b"false") {
+                out.buffer[start].make_ascii_uppercase();
+            }
+            out.buffer.insert(start, b'"');
+            out.raw("\"");
+        }
+    }
+    out.raw(":");
+    value.encode(out);
+    out.raw(",");
+}
+
+/// Reads the key that starts at `key_at` as a `K`, and comes back.
+fn read_key<K: Wire>(input: &mut Decoder<'_>, key_at: usize) -> Decoded<K> {
+    let value = input.mark();
+    input.rewind(Mark { at: key_at, ..value });
+    let key = input.with_mode(Mode { lax: true, ..input.mode }, K::decode);
+    input.rewind(value);
+    key.inspect_err(|&invalid: &Invalid| input.locate(invalid, "[key]".into()))
+}
+
+macro_rules! maps {
+    ($([$($bounds:tt)*] $type:ty;)*) => {$(
+        impl<V: Wire, $($bounds)*> Wire for $type {
+            const SECRET: bool = V::SECRET;
+
+            fn encode(&self, out: &mut Encoder) {
+                out.braces(|out| self.encode_fields(out));
+            }
+
+            fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+                Self::decode_fields(input, &|_| false)
+            }
+
+            fn describe(schemas: &mut Schemas) -> Schema {
+                let schema = Schema::of_type("object").with("additionalProperties", V::describe(schemas));
+                match key_schema::<K>(schemas) {
+                    Some(keys) => schema.with("propertyNames", keys),
+                    None => schema,
+                }
+            }
+        }
+
+        impl<V: Wire, $($bounds)*> Fields for $type {
+            fn takes_unknown() -> bool {
+                true
+            }
+
+            fn knows(_: &str) -> bool {
+                false
+            }
+
+            fn encode_fields(&self, out: &mut Encoder) {
+                self.iter().for_each(|(key, value)| write_entry(out, key, value));
+            }
+
+            fn decode_fields(input: &mut Decoder<'_>, taken: Taken<'_>) -> Decoded<Self> {
+                let mut map = Self::default();
+                input.members(|name, key_at, input| {
+                    if taken(name) {
+                        return input.look_past();
+                    }
+                    let key = read_key::<K>(input, key_at);
+                    let value = input.discreetly(V::SECRET, V::decode);
+                    input.spend(entry_cost::<(K, V)>(map.len()))?;
+                    map.insert(key?, value?);
+                    Ok(())
+                })?;
+                Ok(map)
+            }
+
+            fn describe_fields(object: &mut ObjectSchema, schemas: &mut Schemas) {
+                object.others(V::describe(schemas));
+            }
+        }
+    )*};
+}
+
+maps! {
+    [K: Wire + Ord] BTreeMap<K, V>;
+    [K: Wire + Eq + Hash, S: BuildHasher + Default + 'static] HashMap<K, V, S>;
+}
+
+/// What the keys look like as text, unless any text will do.
+fn key_schema<K: Wire>(schemas: &mut Schemas) -> Option<Schema> {
+    let schema = K::describe(schemas);
+    let text = Schema::of_type("string");
+    match schemas.resolve(&schema).get::<String>("type").as_deref() {
+        Some("integer") => Some(text.with_text("pattern", "^-?[0-9]+$")),
+        Some("number") => Some(text.with_text("pattern", r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$")),
+        Some("boolean") => Some(text.with("enum", ["True", "False", "true", "false"].map(String::from))),
+        _ => (schema != text).then_some(schema),
+    }
+}

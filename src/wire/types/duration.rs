@@ -1,0 +1,130 @@
+//! Durations, as ISO 8601 text.
+
+use std::fmt::Write;
+
+use crate::wire::number::{Whole, parse_whole};
+use crate::wire::{Decoded, Decoder, Encoder, Kind, Schema, Schemas, Wire};
+
+const SECOND: u128 = 1_000_000_000;
+const MINUTE: u128 = 60 * SECOND;
+const HOUR: u128 = 60 * MINUTE;
+const DAY: u128 = 24 * HOUR;
+
+fn write(out: &mut Encoder, negative: bool, nanoseconds: u128) {
+    let mut text = String::from(if negative { "-P" } else { "P" });
+    let (days, hours, minutes, rest) =
+        (nanoseconds / DAY, nanoseconds % DAY / HOUR, nanoseconds % HOUR / MINUTE, nanoseconds % MINUTE);
+    if days > 0 {
+        let _ = write!(text, "{days}D");
+    }
+    if nanoseconds % DAY > 0 || days == 0 {
+        text.push('T');
+        // RFC 3339's grammar allows no gap between hours and seconds.
+        for (count, letter, needed) in [(hours, 'H', false), (minutes, 'M', hours > 0 && rest > 0)] {
+            if count > 0 || needed {
+                let _ = write!(text, "{count}{letter}");
+            }
+        }
+        if rest > 0 || nanoseconds == 0 {
+            let seconds = format!("{}.{:09}", rest / SECOND, rest % SECOND);
+            let _ = write!(text, "{}S", seconds.trim_end_matches('0').trim_end_matches('.'));
+        }
+    }
+    out.string(&text);
+}
+
+/// A plain decimal count of `unit`, in nanoseconds.
+fn amount(number: &str, unit: u128) -> Option<u128> {
+    let plain = number.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
+    parse_whole(number, 9).ok().filter(|_| plain)?.size.checked_mul(unit / SECOND)
+}
+
+fn sum_units(mut text: &str, units: &[(char, u128)]) -> Option<u128> {
+    let mut total = 0u128;
+    for &(letter, unit) in units {
+        if let Some((number, rest)) = text.split_once(letter) {
+            (total, text) = (total.checked_add(amount(number, unit)?)?, rest);
+        }
+    }
+    text.is_empty().then_some(total)
+}
+
+/// `P1DT2H3M4.5S`. Years and months have no fixed length, so they are refused.
+fn iso(text: &str) -> Option<u128> {
+    let body = text.strip_prefix('P').filter(|body| !body.is_empty() && !body.ends_with('T'))?;
+    let (days, time) = body.split_once('T').unwrap_or((body, ""));
+    sum_units(days, &[('W', 7 * DAY), ('D', DAY)])?
+        .checked_add(sum_units(time, &[('H', HOUR), ('M', MINUTE), ('S', SECOND)])?)
+}
+
+/// `02:03:04.5`, after Python's `1 day, ` or .NET's `1.` if there are days.
+fn clock(text: &str) -> Option<u128> {
+    let (front, rest) = text.split_once(':')?;
+    let (minutes, seconds) = rest.split_once(':')?;
+    let split = [" days, ", " day, ", "."].iter().find_map(|separator| front.split_once(separator));
+    let (days, hours) = split.unwrap_or(("0", front));
+    let parts = [(days, DAY), (hours, HOUR), (minutes, MINUTE), (seconds, SECOND)];
+    parts.iter().try_fold(0u128, |total, &(number, unit)| total.checked_add(amount(number, unit)?))
+}
+
+fn read_nanoseconds(input: &mut Decoder<'_>) -> Decoded<Whole> {
+    let whole = if input.is_lax() && input.at_number() {
+        parse_whole(input.number_token()?, 9).ok()
+    } else {
+        let text = input.string_or("time_delta_type", "a duration")?;
+        let (negative, unsigned) = (text.starts_with('-'), text.strip_prefix(['-', '+']).unwrap_or(&text));
+        // In Python's "-1 day, 23:00:00" the sign is the days' alone, which other writers do not mean.
+        let clock = || clock(unsigned).filter(|_| !(negative && unsigned.contains("day")));
+        let seconds = || amount(unsigned, SECOND).filter(|_| input.is_lax());
+        iso(unsigned).or_else(clock).or_else(seconds).map(|size| Whole { negative, size })
+    };
+    whole.ok_or_else(|| {
+        input.fail("time_delta_parsing", "expected a duration such as P1DT2H30M or 02:30:00, without years or months")
+    })
+}
+
+fn split(input: &mut Decoder<'_>, nanoseconds: u128, most_seconds: u64) -> Decoded<std::time::Duration> {
+    let seconds = u64::try_from(nanoseconds / SECOND).ok().filter(|&seconds| seconds <= most_seconds);
+    let duration = seconds.map(|seconds| std::time::Duration::new(seconds, (nanoseconds % SECOND) as u32));
+    duration.ok_or_else(|| input.fail("time_delta_parsing", "the duration is too long"))
+}
+
+impl Wire for std::time::Duration {
+    const KIND: Kind = Kind::Primitive;
+
+    fn encode(&self, out: &mut Encoder) {
+        write(out, false, self.as_nanos());
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        match read_nanoseconds(input)? {
+            Whole { negative: true, size: 1.. } => {
+                Err(input.fail("greater_than_equal", "the duration must not be negative"))
+            }
+            Whole { size, .. } => split(input, size, u64::MAX),
+        }
+    }
+
+    fn describe(_: &mut Schemas) -> Schema {
+        Schema::string("duration")
+    }
+}
+
+impl Wire for time::Duration {
+    const KIND: Kind = Kind::Primitive;
+
+    fn encode(&self, out: &mut Encoder) {
+        write(out, self.is_negative(), self.whole_nanoseconds().unsigned_abs());
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        let Whole { negative, size } = read_nanoseconds(input)?;
+        let length = split(input, size, i64::MAX as u64 + u64::from(negative))?;
+        let sign = if negative { -1 } else { 1 };
+        Ok(Self::new((length.as_secs() as i64).wrapping_mul(sign.into()), length.subsec_nanos() as i32 * sign))
+    }
+
+    fn describe(_: &mut Schemas) -> Schema {
+        Schema::string("duration")
+    }
+}
