@@ -90,6 +90,7 @@ impl ByteStream {
     pub(crate) fn pending(&mut self) -> Result<&[u8]> {
         if self.start == self.end {
             let mut buffer = std::mem::take(&mut self.buffer);
+            (self.start, self.end) = (0, 0);
             let outcome = match &mut self.source {
                 Source::Chunks(chunks) => {
                     let chunk = chunks.find(|chunk| !chunk.as_ref().is_ok_and(Vec::is_empty)).transpose();
@@ -104,7 +105,7 @@ impl ByteStream {
                 Source::Ended => return Ok(&[]),
                 Source::Failed(error) => return Err(error.clone()),
             };
-            (self.buffer, self.start, self.end) = (buffer, 0, 0);
+            self.buffer = buffer;
             self.end = self.account(outcome)?;
         }
         Ok(&self.buffer[self.start..self.end])

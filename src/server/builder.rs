@@ -29,7 +29,7 @@ pub struct ServerBuilder {
     limits: Limits,
     access: Access,
     hooks: Vec<Hook>,
-    legacy_files: bool,
+    pub(crate) legacy_files: bool,
     without_excerpts: bool,
 }
 

@@ -121,8 +121,8 @@ fn divide_by_power_of_ten(digits: u64, decimals: usize) -> f64 {
         powers
     };
     let power = POWERS[decimals];
-    if digits < 1 << 53 {
-        // Both operands are exact, so the one rounding is the right one.
+    if digits < 1 << 53 || decimals == 0 {
+        // Only one step rounds here, so it rounds right.
         return digits as f64 / power as f64;
     }
     // A quotient of 62 or 63 bits, with any remainder kept in its last bit, rounds as the exact one does.
