@@ -1,0 +1,60 @@
+use std::time::{Duration, SystemTime};
+
+use plaincall::wire::DateTime;
+use time::macros::{date, datetime, time, utc_datetime};
+use time::{OffsetDateTime, PrimitiveDateTime};
+
+use crate::values::*;
+
+#[test]
+fn date_times_are_written_as_python_writes_them() {
+    both_ways(datetime!(2025-01-15 12:00), r#""2025-01-15T12:00:00""#);
+    both_ways(datetime!(2025-01-15 12:00:00.00012 -3:30), r#""2025-01-15T12:00:00.000120-03:30""#);
+    both_ways(utc_datetime!(0001-01-15 12:00:00.000000001), r#""0001-01-15T12:00:00.000000001+00:00""#);
+    both_ways(DateTime::Aware(datetime!(1900-01-01 0:00 +0:19:32)), r#""1900-01-01T00:00:00+00:19:32""#);
+    both_ways(SystemTime::UNIX_EPOCH - Duration::from_secs(1), r#""1969-12-31T23:59:59+00:00""#);
+    both_ways((date!(2024 - 02 - 29), time!(23:59:59.5)), r#"["2024-02-29","23:59:59.500000"]"#);
+}
+
+#[test]
+fn every_common_spelling_is_read() {
+    for (spelling, expected) in [
+        ("2025-01-15 12:00", "2025-01-15T12:00:00"),
+        ("2025-01-15T12", "2025-01-15T12:00:00"),
+        ("20250115T120030,5", "2025-01-15T12:00:30.500000"),
+        ("2025-W03-3T12:00:00", "2025-01-15T12:00:00"),
+        ("2025-01-15T12:00:00.000Z", "2025-01-15T12:00:00+00:00"),
+        ("+002025-01-15t12:00:00z", "2025-01-15T12:00:00+00:00"),
+        ("2025-01-15T12:00:00.1234567+0530", "2025-01-15T12:00:00.123456700+05:30"),
+        ("2025-01-15T12:00:00-05", "2025-01-15T12:00:00-05:00"),
+        ("2025-01-15 12:00:00.5 +0100 CET m=+0.000012", "2025-01-15T12:00:00.500000+01:00"),
+        ("Wed Jan 15 2025 12:00:00 GMT+0100 (Central European Standard Time)", "2025-01-15T12:00:00+01:00"),
+        ("Wed, 15 Jan 2025 12:00:00 GMT", "2025-01-15T12:00:00+00:00"),
+        ("/Date(1736942400000+0100)/", "2025-01-15T13:00:00+01:00"),
+    ] {
+        assert_eq!(read::<DateTime>(&format!("\"{spelling}\"")).to_string(), expected, "{spelling}");
+    }
+}
+
+#[test]
+fn what_is_ambiguous_or_impossible_is_refused() {
+    let spellings = ["01/02/2024 12:00", "2025-02-29T00:00", "2025-01-15T24:00", "2025-01-15T12:00+24:00", "2025-01-15T12:00:00 CET"];
+    for spelling in spellings.into_iter().chain(["2025-01-15T12:00:00.0000000001", "2025-01-15T12:00:00 05:00", ""]) {
+        assert_eq!(errors::<DateTime>(&format!("\"{spelling}\"")), ["datetime_parsing"], "{spelling}");
+    }
+    assert_eq!(errors::<OffsetDateTime>(r#""2025-01-15T12:00:00""#), ["timezone_aware"]);
+    assert_eq!(errors::<PrimitiveDateTime>(r#""2025-01-15T12:00:00Z""#), ["timezone_naive"]);
+}
+
+#[test]
+fn durations() {
+    both_ways(Duration::ZERO, r#""PT0S""#);
+    both_ways(Duration::from_millis(93_784_500), r#""P1DT2H3M4.5S""#);
+    both_ways(Duration::from_secs(3610), r#""PT1H0M10S""#);
+    both_ways(time::Duration::days(-2), r#""-P2D""#);
+    both_ways(time::Duration::MIN, r#""-P106751991167300DT15H30M8.999999999S""#);
+    assert_eq!(read::<Vec<Duration>>(r#"["P1W", "1 day, 0:00:01", "1.00:00:01"]"#), [604800, 86401, 86401].map(Duration::from_secs));
+    assert_eq!(lax::<Duration>("1.5"), Duration::from_millis(1500));
+    assert_eq!(errors::<Vec<Duration>>(r#"["P1M", "-PT1S", 5]"#), ["[0]: time_delta_parsing", "[1]: greater_than_equal", "[2]: time_delta_type"]);
+    assert_eq!(lax_errors::<time::Duration>(r#""-1 day, 23:00:00""#), ["time_delta_parsing"]);
+}

@@ -1,0 +1,45 @@
+use plaincall::serde_json::{Value, json};
+use plaincall::wire::{self, Reading};
+
+use crate::values::*;
+
+fn message(json: impl AsRef<[u8]>) -> String {
+    wire::from_json::<Value>(json).unwrap_err().to_string()
+}
+
+#[test]
+fn text_as_tools_save_it_reads_like_clean_text() {
+    let text = "\u{feff}{\"é\":\r\n\"😀\"}\r\n";
+    let utf16 = |unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<_>>();
+    for bytes in [text.into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+        assert_eq!(wire::from_json(bytes), Ok(json!({"é": "😀"})));
+    }
+}
+
+#[test]
+fn other_text_gets_a_message_that_names_the_cause() {
+    assert_eq!(message(b"[\n\"caf\xe9\"]"), "invalid JSON at line 2, column 5: the text is not UTF-8; save it as UTF-8");
+    assert!(message(b"[\x001\x00]\x00").contains("UTF-16 without a byte-order mark"));
+    assert_eq!(message("{'a': 1}"), "invalid JSON at line 1, column 2: strings take straight double quotes");
+    assert_eq!(message("[1,]"), "invalid JSON at line 1, column 4: expected a value before `]`");
+    assert_eq!(message("{\"a\": 1,}"), "invalid JSON at line 1, column 9: a comma must not come before `}`");
+    assert_eq!(message("[True]"), "invalid JSON at line 1, column 2: write true, false or null");
+    assert_eq!(message("[1] 2"), "invalid JSON at line 1, column 5: more text follows the value");
+    assert_eq!(message(r#"["C:\data"]"#), r"invalid JSON at line 1, column 6: unknown escape; a backslash is written `\\`");
+    assert_eq!(message(""), "invalid JSON at line 1, column 1: the text ends too early");
+}
+
+#[test]
+fn a_syntax_error_replaces_the_errors_before_it() {
+    assert_eq!(errors::<Vec<u8>>(r#"["a", "b", "#), ["json_invalid"]);
+}
+
+#[test]
+fn depth_is_bounded_in_values_and_in_what_is_skipped() {
+    plaincall::record! { struct Empty {} }
+    let nested = |depth| "[".repeat(depth) + &"]".repeat(depth);
+    assert!(wire::from_json::<Value>(nested(128)).is_ok());
+    assert_eq!(errors::<Value>(&nested(129)), ["json_invalid"]);
+    assert_eq!(errors::<Empty>(&format!(r#"{{"unknown": {}}}"#, nested(100_000))), ["json_invalid"]);
+    assert_eq!(listed(Reading::new().max_depth(2).json::<Value>(nested(3))), ["json_invalid"]);
+}
