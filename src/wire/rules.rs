@@ -55,12 +55,13 @@ fn missed(code: &'static str, wording: &str, name: &'static str, bound: &impl Wi
     FieldError::new(code, format!("must be {wording} {}", bound.trim_matches('"'))).with_context(name, bound)
 }
 
+// Each bound stands on its method, since only there does the compiler show the trait's own message.
 macro_rules! comparisons {
     ($($name:ident $code:literal $wording:literal $keyword:literal $text_keyword:literal;)*) => {
-        impl<T: Ordered> Rules<T> {$(
+        impl<T> Rules<T> {$(
             #[doc = concat!("Must be ", $wording, " `bound`.")]
             #[inline]
-            pub fn $name(&mut self, bound: T::Bound) -> &mut Self {
+            pub fn $name(&mut self, bound: T::Bound) -> &mut Self where T: Ordered {
                 self.rule(if T::IS_NUMBER { $keyword } else { $text_keyword }, &bound, |value| {
                     let holds = PartialOrd::$name(&value.comparable()?, &bound);
                     (!holds).then(|| missed($code, $wording, stringify!($name), &bound))
@@ -77,9 +78,9 @@ comparisons! {
     le "less_than_equal" "at most" "maximum" "formatMaximum";
 }
 
-impl<T: Numeric> Rules<T> {
+impl<T> Rules<T> {
     /// Must be a multiple of `step`. A float may be off by its rounding error, so 0.3 is a multiple of 0.1.
-    pub fn multiple_of(&mut self, step: T::Bound) -> &mut Self {
+    pub fn multiple_of(&mut self, step: T::Bound) -> &mut Self where T: Numeric {
         self.rule("multipleOf", &step, |value| {
             let holds = T::divides(step, value.comparable()?);
             (!holds).then(|| missed("multiple_of", "a multiple of", "multiple_of", &step))
@@ -87,30 +88,30 @@ impl<T: Numeric> Rules<T> {
     }
 
     /// Must not be NaN or infinite.
-    pub fn finite(&mut self) -> &mut Self {
+    pub fn finite(&mut self) -> &mut Self where T: Numeric {
         self.rule("x-finite", &true, |value| {
             (!T::is_finite(value.comparable()?)).then(|| FieldError::new("finite_number", "must be a finite number"))
         })
     }
 }
 
-impl<T: Length> Rules<T> {
+impl<T> Rules<T> {
     /// Must have at least this many characters, items or bytes.
     #[inline]
-    pub fn min_length(&mut self, least: usize) -> &mut Self {
+    pub fn min_length(&mut self, least: usize) -> &mut Self where T: Length {
         self.rule(T::UNIT.keywords[0], &least, |value| (value.length()? < least).then(|| T::UNIT.missed(0, least)))
     }
 
     /// Must have at most this many characters, items or bytes.
     #[inline]
-    pub fn max_length(&mut self, most: usize) -> &mut Self {
+    pub fn max_length(&mut self, most: usize) -> &mut Self where T: Length {
         self.rule(T::UNIT.keywords[1], &most, |value| (value.length()? > most).then(|| T::UNIT.missed(1, most)))
     }
 
     /// No two items may have the same JSON.
     pub fn unique(&mut self) -> &mut Self
     where
-        T: sealed::List,
+        T: List,
     {
         self.rule("uniqueItems", &true, |list| {
             let mut seen = HashSet::new();
@@ -120,8 +121,8 @@ impl<T: Length> Rules<T> {
     }
 }
 
-impl<T: Textual> Rules<T> {
-    fn clean(&mut self, keyword: &str, change: fn(&str) -> String) -> &mut Self {
+impl<T> Rules<T> {
+    fn clean(&mut self, keyword: &str, change: fn(&str) -> String) -> &mut Self where T: Textual {
         if let Some(text) = self.value.as_mut().and_then(T::text_mut).filter(|_| self.cleaning) {
             *text = change(text);
         }
@@ -129,17 +130,17 @@ impl<T: Textual> Rules<T> {
     }
 
     /// Removes white space from both ends.
-    pub fn strip(&mut self) -> &mut Self {
+    pub fn strip(&mut self) -> &mut Self where T: Textual {
         self.clean("x-strip", |text| text.trim().to_owned())
     }
 
     /// Changes the text to lower case.
-    pub fn lower(&mut self) -> &mut Self {
+    pub fn lower(&mut self) -> &mut Self where T: Textual {
         self.clean("x-lower", str::to_lowercase)
     }
 
     /// Changes the text to upper case.
-    pub fn upper(&mut self) -> &mut Self {
+    pub fn upper(&mut self) -> &mut Self where T: Textual {
         self.clean("x-upper", str::to_uppercase)
     }
 
@@ -148,7 +149,7 @@ impl<T: Textual> Rules<T> {
     /// # Panics
     /// On first use, if the expression is not valid.
     #[cfg(feature = "pattern")]
-    pub fn pattern(&mut self, pattern: &'static str) -> &mut Self {
+    pub fn pattern(&mut self, pattern: &'static str) -> &mut Self where T: Textual {
         use std::sync::{PoisonError, RwLock};
         static COMPILED: RwLock<BTreeMap<&str, &regex_lite::Regex>> = RwLock::new(BTreeMap::new());
 

@@ -1,0 +1,120 @@
+use std::net::TcpListener;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Barrier};
+use std::time::Duration;
+
+use plaincall::{ByteStream, Client, Context, Endpoint, ErrorKind, Limits, Server, Service, Stream};
+
+use crate::support::*;
+
+const NUMBER: Endpoint<(), u16> = Endpoint::get("number", []);
+
+fn port_service() -> Service {
+    Service::new("").endpoint(NUMBER, || Ok(Context::current().peer().unwrap().port()))
+}
+
+#[test]
+fn errors_tell_their_kinds_apart() {
+    let kind = |client: Client| client.call(&NUMBER, ()).unwrap_err().kind();
+    // Port 0 can never be listened on.
+    assert_eq!(kind(Client::new("http://127.0.0.1:0").unwrap()), ErrorKind::Connect);
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let impatient = Client::builder(format!("http://{}", silent.local_addr().unwrap())).timeout(Duration::from_millis(20));
+    assert_eq!(kind(impatient.build().unwrap()), ErrorKind::Timeout);
+    assert_eq!(kind(canned("")), ErrorKind::Disconnected);
+    assert_eq!(kind(canned("HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\n12")), ErrorKind::Disconnected);
+    assert_eq!(kind(canned("SSH-2.0\r\n\r\n")), ErrorKind::BadReply);
+    assert_eq!(kind(canned("HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n[]")), ErrorKind::BadReply);
+    assert_eq!(kind(canned("HTTP/1.1 200 OK\r\nContent-Length: 999999999999\r\n\r\n")), ErrorKind::BadReply);
+}
+
+#[test]
+fn a_foreign_error_keeps_its_status_and_text_and_a_redirect_is_not_followed() {
+    let error = canned("HTTP/1.1 500 Oops\r\nContent-Length: 10\r\n\r\nTraceback\n").call(&NUMBER, ()).unwrap_err();
+    assert_eq!((error.kind(), error.status(), error.message()), (ErrorKind::Refused, Some(500), "Traceback"));
+    let error = canned("HTTP/1.1 307 Moved\r\nLocation: /other\r\nContent-Length: 0\r\n\r\n").call(&NUMBER, ()).unwrap_err();
+    assert_eq!(error.status(), Some(307));
+}
+
+#[test]
+fn a_cut_or_bad_line_stream_ends_in_an_error() {
+    let items = |reply| canned(reply).call(&Endpoint::<(), Stream<u8>>::get("e", []), ()).unwrap().map(|item| item.map_err(|error| error.kind())).collect::<Vec<_>>();
+    assert_eq!(items("HTTP/1.0 200 OK\r\n\r\n1\n2"), [Ok(1), Err(ErrorKind::Disconnected)]);
+    assert_eq!(items("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n1\n\r\n"), [Ok(1), Err(ErrorKind::Disconnected)]);
+    assert_eq!(items("HTTP/1.0 200 OK\r\n\r\n1\n\"x\"\n3\n"), [Ok(1), Err(ErrorKind::BadReply)]);
+}
+
+#[test]
+fn clones_share_one_pooled_connection() {
+    let (_server, client) = start(port_service());
+    let port = client.call(&NUMBER, ()).unwrap();
+    assert_eq!(client.with_header("a", "b").unwrap().service("").call(&NUMBER, ()).unwrap(), port);
+}
+
+#[test]
+fn a_connection_that_the_server_has_dropped_is_not_used() {
+    let (server, client) = start(Server::builder().service(port_service()).limits(Limits::default().idle_timeout(Duration::from_millis(1))));
+    for _ in 0..3 {
+        client.call(&NUMBER, ()).unwrap();
+        eventually(|| server.stats().connections == 0);
+        // The socket closes just after it leaves the count, and this makes sure of that.
+        assert!(get(&server, "/heartbeat", &["Connection: close"]).status == 200);
+    }
+}
+
+#[test]
+fn many_threads_call_at_once() {
+    const MEET: Endpoint<(usize,), usize> = Endpoint::post("meet", ["n"]);
+    let barrier = Barrier::new(8);
+    let (_server, client) = start(Service::new("").endpoint(MEET, move |n| Ok((barrier.wait(), n).1)));
+    std::thread::scope(|scope| {
+        for n in 0..8 {
+            let client = &client;
+            scope.spawn(move || (0..20).for_each(|_| assert_eq!(client.call(&MEET, (n,)).unwrap(), n)));
+        }
+    });
+}
+
+#[test]
+fn default_headers_go_with_every_kind_of_call() {
+    let header = || Ok(Context::current().headers().filter(|(name, _)| *name == "x-tag").map(|(_, value)| value.to_owned()).collect::<Vec<_>>());
+    let (_server, client) = start(Service::new("").get("plain", [], header).websocket("socket", [], header));
+    let client = client.with_header("X-Tag", "old").unwrap().with_header("x-tag", "new").unwrap();
+    for endpoint in [Endpoint::<(), Vec<String>>::get("plain", []), Endpoint::websocket("socket", [])] {
+        assert_eq!(client.call(&endpoint, ()).unwrap(), ["new"]);
+    }
+    assert!(client.with_header("X-Tag", "a\r\nb").is_err() && client.with_bearer_token("a\n").is_err());
+}
+
+#[test]
+fn waiting_for_a_reply() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let client = Client::new(format!("http://{}", listener.local_addr().unwrap())).unwrap();
+    assert_eq!(client.wait_for_reply(Duration::from_millis(30)).unwrap_err().kind(), ErrorKind::Timeout);
+    let waiting = std::thread::spawn(move || client.wait_for_reply(LIMIT));
+    let _server = Server::builder().listen(listener).unwrap();
+    waiting.join().unwrap().unwrap();
+}
+
+#[test]
+fn a_bad_url_is_named() {
+    for (url, problem) in [("localhost:80", "http://"), ("http://a:99999", "port"), ("http://a/?q", "query"), ("http://u:secret@a", "credentials")] {
+        let error = Client::new(url).unwrap_err();
+        assert!(error.message().contains(problem) && !error.message().contains("secret"), "{error}");
+    }
+}
+
+#[test]
+fn an_early_answer_to_an_endless_upload_arrives_as_that_answer() {
+    const UPLOAD: Endpoint<(bool, ByteStream), u8> = Endpoint::post("upload", ["accept", "data"]);
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counted = calls.clone();
+    let (_server, client) = start(Service::new("").endpoint(UPLOAD, move |accept, _| {
+        counted.fetch_add(1, Ordering::SeqCst);
+        if accept { Ok(7) } else { Err(plaincall::Error::new("no room").with_status(507)) }
+    }));
+    let upload = |accept| client.call(&UPLOAD, (accept, ByteStream::from_reader(std::io::Read::take(std::io::repeat(0), 1 << 40))));
+    assert_eq!(upload(false).unwrap_err().to_string(), "no room (status 507)");
+    assert_eq!(upload(true).unwrap(), 7);
+    assert_eq!(calls.load(Ordering::SeqCst), 2);
+}

@@ -1,0 +1,179 @@
+//! Listening, reporting and shutting down.
+
+use std::net::{TcpListener, TcpStream};
+use std::sync::{Mutex, mpsc};
+use std::time::Duration;
+
+use plaincall::{Client, Endpoint, Error, Server, Service, Stream};
+
+use crate::support::*;
+
+const ONE: Endpoint<(), u8> = Endpoint::get("one", []);
+const NUMBERS: Endpoint<(), Stream<u64>> = Endpoint::websocket("numbers", []);
+
+fn service() -> Service {
+    Service::new("").endpoint(ONE, || Ok(1)).endpoint(NUMBERS, || Ok(Stream::from_items(0..)))
+}
+
+fn assert_serves(server: &Server) {
+    let client = Client::new(server.url()).unwrap();
+    assert_eq!((client.call(&ONE, ()).unwrap(), client.call(&NUMBERS, ()).unwrap().nth(5).unwrap().unwrap()), (1, 5));
+}
+
+#[test]
+fn it_listens_on_a_given_listener_and_on_ipv6() {
+    // A machine may lack IPv6.
+    for listener in [Some(TcpListener::bind("127.0.0.1:0").unwrap()), TcpListener::bind("[::1]:0").ok()].into_iter().flatten() {
+        let address = listener.local_addr().unwrap();
+        let server = Server::builder().service(service()).listen(listener).unwrap();
+        assert_eq!(server.url(), format!("http://{address}"));
+        assert_serves(&server);
+        let taken = Server::builder().bind(address).unwrap_err();
+        assert!(taken.message().starts_with(&format!("cannot listen on {address}: ")), "{taken}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_unix_socket_replaces_a_stale_file_but_nothing_else() {
+    let folder = crate::folder::Folder::new();
+    let (path, bind) = (folder.join("s"), |path| Server::builder().service(service()).bind_unix(path));
+    drop(std::os::unix::net::UnixListener::bind(&path).unwrap());
+    // A child that another test is just forking may hold that listener for a moment.
+    eventually(|| std::os::unix::net::UnixStream::connect(&path).is_err());
+    let server = bind(&path).unwrap();
+    assert!(bind(&path).is_err());
+    assert_serves(&server);
+    drop(server);
+    std::fs::File::create_new(&path).unwrap();
+    assert!(bind(&path).is_err() && path.is_file());
+}
+
+#[test]
+fn shutdown_frees_the_port_and_idle_connections_at_once_and_lets_calls_finish() {
+    let ((entered, has_entered), (release, released)) = (mpsc::channel(), mpsc::channel());
+    let released = Mutex::new(released);
+    let (server, _) = start(Service::new("").get("slow", [], move || -> plaincall::Result<u8> {
+        entered.send(())?;
+        Ok(released.lock().unwrap().recv()?)
+    }));
+    let (address, mut idle, mut busy) = (server.address().unwrap(), Peer::new(&server), Peer::new(&server));
+    busy.send(head("GET /slow", &[]));
+    next(&has_entered);
+    let stopping = std::thread::spawn(move || server.shutdown(LIMIT));
+    assert_eq!(idle.rest(), "");
+    eventually(|| TcpListener::bind(address).is_ok());
+    release.send(7).unwrap();
+    let reply = busy.reply();
+    assert_eq!((reply.body.as_str(), reply.header("connection"), stopping.join().unwrap()), ("7", Some("close"), true));
+}
+
+#[test]
+fn shutdown_cuts_an_endless_stream_at_the_deadline() {
+    let (server, client) = start(service());
+    let numbers = client.call(&NUMBERS, ()).unwrap();
+    assert!(!server.shutdown(Duration::from_millis(10)));
+    assert!(numbers.take(100_000_000).last().unwrap().is_err());
+}
+
+#[test]
+fn dropping_the_handle_stops_the_server() {
+    let (server, client) = start(service());
+    let address = server.address().unwrap();
+    client.call(&ONE, ()).unwrap();
+    drop(server);
+    eventually(|| TcpStream::connect(address).is_err());
+}
+
+#[test]
+fn the_hook_and_the_counters_tell_of_every_call() {
+    let (reports, reported) = mpsc::channel();
+    let service = service().post("fail", ["n"], |_: u8| Err::<(), _>(Error::new("no")));
+    let builder = Server::builder().service(service).on_call(|_| panic!("a hook's panic costs nothing")).on_call(move |report| {
+        assert!(report.duration > Duration::ZERO);
+        _ = reports.send((report.endpoint.map(String::from), report.status, report.bytes_in, report.bytes_out));
+    });
+    let (server, _) = start(builder);
+    let mut peer = Peer::new(&server);
+    for (request, endpoint, status) in [(head("GET /one", &[]), Some("/one"), 200), (with_body("POST /fail/1", &[], "{}"), Some("/fail"), 500), (head("GET /x", &[]), None, 404)] {
+        let reply = peer.send(&request).reply();
+        assert_eq!(next(&reported), (endpoint.map(String::from), status, request.len() as u64, (reply.head.len() + reply.body.len()) as u64));
+    }
+    let stats = server.stats();
+    assert_eq!((stats.calls, stats.client_errors, stats.server_errors, stats.connections), (3, 1, 1, 1));
+}
+
+#[cfg(target_os = "linux")]
+mod in_a_child {
+    use plaincall::fork;
+
+    use super::*;
+
+    #[test]
+    fn a_signal_shuts_down_gracefully_when_asked_for() {
+        for signal in ["INT", "TERM"] {
+            let child = fork!(
+                |signal: String| {
+                    let server = Server::builder().bind("127.0.0.1:0")?;
+                    std::thread::spawn(move || {
+                        // The bits of SIGINT and SIGTERM, among the signals that have handlers.
+                        eventually(|| std::fs::read_to_string("/proc/self/status").unwrap().lines().any(|line| line.starts_with("SigCgt") && line.ends_with("4002")));
+                        std::process::Command::new("sh").args(["-c", &format!("kill -{signal} $PPID")]).status()
+                    });
+                    server.wait_for_signal(LIMIT)
+                },
+                signal.to_owned()
+            );
+            assert!(child.unwrap().result(LIMIT).unwrap());
+        }
+    }
+
+    #[test]
+    fn it_logs_without_arguments_and_prints_nothing() {
+        static LINES: Mutex<Vec<String>> = Mutex::new(Vec::new());
+        struct Logger;
+        impl log::Log for Logger {
+            fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+                true
+            }
+            fn log(&self, record: &log::Record<'_>) {
+                LINES.lock().unwrap().push(format!("{} {}", record.level(), record.args()));
+            }
+            fn flush(&self) {}
+        }
+        let child = fork!(|| {
+            log::set_logger(&Logger).unwrap();
+            log::set_max_level(log::LevelFilter::Debug);
+            let (server, _) = start(Service::new("").get("fail", ["n"], |_: String| Err::<(), _>(Error::new("no\nluck"))));
+            get(&server, "/fail/private", &[]);
+            server.shutdown(LIMIT);
+            Ok(LINES.lock().unwrap().clone())
+        });
+        let child = child.unwrap();
+        assert_eq!((child.wait(LIMIT).unwrap().success(), child.stderr_tail()), (true, String::new()));
+        let lines = child.result(LIMIT).unwrap();
+        assert!(lines.len() == 2 && lines[0].starts_with("INFO listening at http://127.0.0.1:"), "{lines:?}");
+        assert!(lines[1].starts_with("WARN GET /fail: 500 after ") && lines[1].ends_with(r#": "no\nluck""#), "{lines:?}");
+    }
+
+    #[test]
+    fn it_outlives_being_unable_to_start_a_thread() {
+        use nix::sys::resource::{Resource, getrlimit, setrlimit};
+        // With stacks this large, a cap on the address space leaves room for everything but a new thread.
+        let options = fork::Options::new().env("RUST_MIN_STACK", (1 << 30).to_string());
+        let child = fork!(
+            |(): ()| {
+                let (server, _) = start(service());
+                let pages: u64 = std::fs::read_to_string("/proc/self/statm")?.split(' ').next().unwrap().parse()?;
+                let (soft, hard) = getrlimit(Resource::RLIMIT_AS)?;
+                setrlimit(Resource::RLIMIT_AS, pages * 4096 + (1 << 29), hard)?;
+                let starved = get(&server, "/one", &[]).status;
+                setrlimit(Resource::RLIMIT_AS, soft, hard)?;
+                Ok((starved, get(&server, "/one", &[]).status))
+            },
+            (),
+            options
+        );
+        assert_eq!(child.unwrap().result(LIMIT).unwrap(), (503, 200));
+    }
+}

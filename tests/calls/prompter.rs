@@ -1,0 +1,27 @@
+use std::collections::BTreeMap;
+
+use plaincall::{Prompter, record};
+
+record! {
+    #[wire(rename_all = "camelCase")]
+    struct Order { item_count: u8, buyer: Buyer }
+    struct Buyer { name: String }
+}
+
+fn render(template: &str) -> plaincall::Result<String> {
+    Prompter::new(template)?.render(&Order { item_count: 2, buyer: Buyer { name: "<{{ 1 }}>".into() } })
+}
+
+#[test]
+fn fields_are_variables_and_their_text_stays_text() {
+    assert_eq!(render("{% for n in range(itemCount) %}{{ n }}{% endfor %} {{ _.buyer.name }}").unwrap(), "01 <{{ 1 }}>");
+}
+
+#[test]
+fn an_unknown_variable_is_an_error() {
+    let unused_branch = Prompter::<Order>::new("{% if false %}{{ item_count }}{% endif %}").unwrap_err();
+    assert_eq!(unused_branch.message(), "the template uses item_count, and the fields are buyer, itemCount");
+    assert!(render("{{ buyer.age }}").unwrap_err().message().contains("undefined"));
+    assert!(Prompter::new("{{ key }}").unwrap().render(&BTreeMap::<String, u8>::new()).is_err());
+    assert!(render("{{ buyer").unwrap_err().message().contains("syntax"));
+}

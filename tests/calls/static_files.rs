@@ -1,0 +1,60 @@
+use std::fs;
+
+use plaincall::services::static_files;
+use plaincall::{Server, Service};
+
+use crate::folder::Folder;
+use crate::support::*;
+
+fn site() -> (Server, Folder) {
+    let folder = Folder::new();
+    fs::create_dir_all(folder.join("site/docs")).unwrap();
+    for (name, text) in [("site/index.html", "home"), ("site/docs/index.html", "docs"), ("site/a b.js", "0123456789"), ("site/.env", "private"), ("private", "private")] {
+        fs::write(folder.join(name), text).unwrap();
+    }
+    std::os::unix::fs::symlink(folder.join("private"), folder.join("site/link")).unwrap();
+    let api = Service::new("api").get("one", [], || Ok(1));
+    (start(Server::builder().service(static_files("", folder.join("site")).unwrap()).service(api)).0, folder)
+}
+
+#[test]
+fn a_site_at_the_root_has_index_pages_and_leaves_endpoints_alone() {
+    let (server, _folder) = site();
+    assert_eq!(["/", "/docs/", "/api/one", "/heartbeat"].map(|path| get(&server, path, &[]).body), ["home", "docs", "1", "OK"]);
+    assert_eq!(get(&server, "/docs?a=1", &[]).header("location"), Some("./docs/?a=1"));
+    assert_eq!(get(&server, "/a%20b.js", &[]).header("content-type"), Some("text/javascript; charset=utf-8"));
+}
+
+#[test]
+fn it_is_confined() {
+    let (server, _folder) = site();
+    assert_eq!(["/../private", "/%2e%2e%2fprivate", "//etc/passwd", "/link", "/.env", "/absent"].map(|path| get(&server, path, &[]).status), [400, 400, 400, 404, 404, 404]);
+}
+
+#[test]
+fn an_etag_holds_until_the_file_changes() {
+    let (server, folder) = site();
+    let known = format!("If-None-Match: \"x\", W/{}", get(&server, "/", &[]).header("etag").unwrap());
+    assert_eq!(get(&server, "/", &[&known]).status, 304);
+    fs::write(folder.join("site/index.html"), "changed").unwrap();
+    assert_eq!(get(&server, "/", &[&known]).body, "changed");
+}
+
+#[test]
+fn ranges() {
+    let (server, _folder) = site();
+    for (range, status, content_range, body) in [
+        ("2-4", 206, Some("bytes 2-4/10"), "234"),
+        ("8-", 206, Some("bytes 8-9/10"), "89"),
+        ("-3", 206, Some("bytes 7-9/10"), "789"),
+        ("9-99999999999999999999", 206, Some("bytes 9-9/10"), "9"),
+        ("10-", 416, Some("bytes */10"), ""),
+        ("-0", 416, Some("bytes */10"), ""),
+        ("4-2", 200, None, "0123456789"),
+        ("0-1,3-4", 200, None, "0123456789"),
+    ] {
+        let reply = get(&server, "/a%20b.js", &[&format!("Range: bytes={range}")]);
+        assert_eq!((reply.status, reply.header("content-range"), reply.body.as_str()), (status, content_range, body), "{range}");
+    }
+    assert_eq!(get(&server, "/a%20b.js", &["Range: bytes=0-1", "If-Range: \"old\""]).status, 200);
+}

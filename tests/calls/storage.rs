@@ -1,0 +1,126 @@
+use std::fs;
+
+use plaincall::services::{FolderStorage, Storage, StorageClient};
+use plaincall::{ByteStream, Error, Result, Server, Stream};
+
+use crate::folder::Folder;
+use crate::support::*;
+
+fn serve(storage: FolderStorage) -> (Server, StorageClient) {
+    let (server, client) = start(storage.into_service());
+    (server, client.into())
+}
+
+fn bytes(text: &str) -> ByteStream {
+    text.as_bytes().to_vec().into()
+}
+
+fn everything(storage: &dyn Storage) -> Vec<String> {
+    storage.list(String::new(), None, None, Some(true)).unwrap()
+}
+
+fn status<T>(outcome: Result<T>) -> Option<u16> {
+    outcome.err().and_then(|error| error.status())
+}
+
+#[test]
+fn files_are_written_listed_read_and_removed() -> Result<()> {
+    let folder = Folder::new();
+    let (_server, storage) = serve(FolderStorage::new(folder.join("new"))?);
+    for name in ["top.txt", "data/a 1?.png", "data/b.txt", "data/deep/c.png"] {
+        storage.upload(name.into(), bytes(name))?;
+    }
+    assert_eq!(storage.open("data/a 1?.png".into())?.into_bytes()?, b"data/a 1?.png");
+    assert_eq!(storage.list(".".into(), None, None, None)?, ["top.txt"]);
+    assert_eq!(storage.list("data/".into(), None, Some(".png".into()), Some(true))?, ["a 1?.png", "deep/c.png"]);
+    assert_eq!(storage.list("data".into(), Some("c".into()), None, Some(true))?, ["deep/c.png"]);
+    assert_eq!(storage.list("absent".into(), None, None, None)?, [""; 0]);
+    fs::File::open(folder.join("new/top.txt"))?.set_modified(time::macros::datetime!(2025-01-15 12:00:00.5 UTC).into())?;
+    assert_eq!(storage.list_details("".into(), None, None, None)?[0].last_modification_date.to_string(), "2025-01-15T12:00:00.500000+00:00");
+    assert_eq!([storage.is_file("data".into())?, storage.is_dir("data".into())?, storage.is_dir("".into())?], [false, true, true]);
+    assert_eq!([status(storage.upload("data".into(), bytes(""))), status(storage.upload("top.txt/a".into(), bytes("")))], [Some(409); 2]);
+    storage.delete("data".into())?;
+    assert_eq!([status(storage.delete("data".into())), status(storage.open("data/b.txt".into()))], [Some(404); 2]);
+    assert_eq!(everything(&storage), ["top.txt"]);
+    Ok(())
+}
+
+#[test]
+fn nothing_outside_the_root_is_reachable() -> Result<()> {
+    let outside = Folder::new();
+    let (private, storage) = (outside.join("private"), FolderStorage::new(outside.join("root"))?);
+    fs::write(&private, "private")?;
+    std::os::unix::fs::symlink(&private, outside.join("root/link"))?;
+    std::os::unix::fs::symlink(&*outside, outside.join("root/up"))?;
+    nix::unistd::mkfifo(&outside.join("root/pipe"), nix::sys::stat::Mode::S_IRWXU)?;
+    for path in ["../private", "a/../../private", private.to_str().unwrap(), "up/private", "a\0", "", "."] {
+        assert!(storage.open(path.into()).is_err() && storage.upload(path.into(), bytes("x")).is_err() && storage.delete(path.into()).is_err(), "{path}");
+    }
+    assert_eq!([status(storage.open("link".into())), status(storage.open("pipe".into()))], [Some(404); 2]);
+    assert!(everything(&storage).is_empty() && !storage.is_file("link".into())? && storage.list("up".into(), None, None, None)?.is_empty());
+    storage.upload("link".into(), bytes("replaces the link itself"))?;
+    storage.delete("up".into())?;
+    assert_eq!(fs::read_to_string(private)?, "private");
+    Ok(())
+}
+
+#[test]
+fn read_only_and_the_size_cap_refuse_and_change_nothing() -> Result<()> {
+    let folder = Folder::new();
+    let (_server, capped) = serve(FolderStorage::new(&*folder)?.upload_limit(3));
+    capped.upload("a".into(), bytes("old"))?;
+    let unsized_upload = ByteStream::from_reader(&b"long"[..]);
+    assert_eq!([status(capped.upload("a".into(), bytes("long"))), status(capped.upload("a".into(), unsized_upload))], [Some(413); 2]);
+    let fixed = FolderStorage::new(&*folder)?.read_only();
+    assert_eq!([status(fixed.upload("a".into(), bytes(""))), status(fixed.delete("a".into()))], [Some(403); 2]);
+    assert_eq!((fs::read(folder.join("a"))?, fs::read_dir(&*folder)?.count()), (b"old".to_vec(), 1));
+    Ok(())
+}
+
+/// Gives far more than the sockets hold, so the server has written some when `midway` runs.
+fn upload_that(midway: impl FnOnce() -> Result<Vec<u8>> + Send + 'static) -> ByteStream {
+    Stream::new((0..48).map(|_| Ok(vec![0; 1 << 20])).chain(std::iter::once_with(midway))).into()
+}
+
+#[test]
+fn a_half_written_upload_never_shows() -> Result<()> {
+    let folder = Folder::new();
+    let (_server, storage) = serve(FolderStorage::new(&*folder)?);
+    storage.upload("a".into(), bytes("old"))?;
+    let observer = storage.clone();
+    let upload = upload_that(move || Err(Error::new(format!("{:?} {:?}", everything(&observer), observer.open("a".into())?.size()))));
+    assert_eq!(storage.upload("a".into(), upload).unwrap_err().message(), r#"["a"] Some(3)"#);
+    assert_eq!(fs::read(folder.join("a"))?, b"old");
+    Ok(())
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn killing_the_server_or_a_failing_write_leaves_the_old_file_whole() -> Result<()> {
+    use nix::sys::resource::{Resource, setrlimit};
+    let folder = Folder::new();
+    fs::write(folder.join("a"), "old")?;
+    let fork = |most_bytes: u64| {
+        let serve = (folder.to_path_buf(), most_bytes);
+        plaincall::fork_server!(
+            |(folder, most_bytes): (std::path::PathBuf, u64)| {
+                nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block().unwrap();
+                setrlimit(Resource::RLIMIT_FSIZE, most_bytes, most_bytes).unwrap();
+                FolderStorage::new(folder).unwrap().into_service()
+            },
+            serve
+        )
+    };
+    let full = fork(1 << 20)?;
+    assert_eq!(status(StorageClient::from(full.client()).upload("a".into(), upload_that(|| Ok(vec![])))), Some(507));
+
+    let doomed = fork(1 << 30)?;
+    let storage = StorageClient::from(doomed.client());
+    let kill = move || {
+        doomed.process().unwrap().kill();
+        Ok(doomed.process().unwrap().wait(LIMIT).map(|_| vec![0]).unwrap())
+    };
+    assert!(storage.upload("a".into(), upload_that(kill)).is_err());
+    assert_eq!((fs::read(folder.join("a"))?, everything(&FolderStorage::new(&*folder)?)), (b"old".to_vec(), vec!["a".into()]));
+    Ok(())
+}
