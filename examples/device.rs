@@ -97,7 +97,12 @@ impl Greenhouse for Controller {
     fn reading(&self) -> Result<Reading> {
         let (celsius, settings) = (celsius_at(self.started.elapsed().as_secs_f64()), self.settings()?);
         let fan_running = settings.fan == Fan::On || (settings.fan == Fan::Auto && celsius > settings.target_celsius);
-        Ok(Reading { at: OffsetDateTime::now_utc().truncate_to_millisecond(), celsius, humidity: (125.0 - 3.0 * celsius).round(), fan_running })
+        Ok(Reading {
+            at: OffsetDateTime::now_utc().truncate_to_millisecond(),
+            celsius,
+            humidity: (125.0 - 3.0 * celsius).round(),
+            fan_running,
+        })
     }
 
     fn watch(&self, every_ms: Option<u64>) -> Result<Stream<Reading>> {
@@ -115,7 +120,9 @@ impl Greenhouse for Controller {
         let point = |x: u32| format!("{x},{:.0} ", 80.0 - 22.0 * (celsius_at(start + f64::from(x)) - 22.0));
         let points: String = (0..=600).step_by(5).map(point).collect();
         let line = format!(r#"<polyline points="{points}" fill="none" stroke="seagreen" stroke-width="2"/>"#);
-        Ok(File::from_bytes(format!(r#"<svg xmlns="http://www.w3.org/2000/svg" width="600" height="160">{line}</svg>"#)))
+        Ok(File::from_bytes(format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="600" height="160">{line}</svg>"#
+        )))
     }
 
     fn settings(&self) -> Result<Settings> {
@@ -139,7 +146,8 @@ fn main() -> Result<()> {
     let controller = Controller { started: Instant::now(), settings, log: folder.join("events.log") };
     controller.note("started")?;
 
-    let mut builder = Server::builder().service(controller.into_service()).service(logs).documentation().limits(Limits::device());
+    let mut builder =
+        Server::builder().service(controller.into_service()).service(logs).documentation().limits(Limits::device());
     if let Ok(token) = std::env::var("DEVICE_TOKEN") {
         builder = builder.guard(Guard::bearer(token));
     }

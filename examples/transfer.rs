@@ -15,7 +15,11 @@ fn with_progress(label: &'static str, stream: ByteStream) -> ByteStream {
         done += chunk.as_ref().map_or(0, Vec::len) as u64;
         let percent = size.map(|size| done * 100 / size.max(1));
         if percent.is_none() || percent != std::mem::replace(&mut shown, percent) {
-            eprint!("\r{label} {:>10} {}", ByteSize(done).to_string(), percent.map_or(String::new(), |percent| format!("{percent:3}%")));
+            eprint!(
+                "\r{label} {:>10} {}",
+                ByteSize(done).to_string(),
+                percent.map_or(String::new(), |percent| format!("{percent:3}%"))
+            );
         }
     });
     let counted = ByteStream::from(plaincall::Stream::new(counted));

@@ -6,6 +6,8 @@ mod endpoint;
 mod error;
 #[cfg(target_os = "linux")]
 pub mod fork;
+#[cfg(any(doc, doctest))]
+pub mod guide;
 #[cfg(feature = "prompter")]
 mod prompter;
 mod protocol;

@@ -25,15 +25,35 @@ fn mistakes_are_explained() {
     let (root, package) = (env!("CARGO_MANIFEST_DIR"), Path::new(env!("CARGO_TARGET_TMPDIR")).join("mistakes"));
     std::fs::create_dir_all(package.join("src")).unwrap();
     let dependency = format!("plaincall = {{ path = {root:?}, default-features = false }}");
-    std::fs::write(package.join("Cargo.toml"), format!("[package]\nname = \"mistakes\"\nedition = \"2024\"\n[dependencies]\n{dependency}\n[workspace]\n")).unwrap();
+    std::fs::write(
+        package.join("Cargo.toml"),
+        format!("[package]\nname = \"mistakes\"\nedition = \"2024\"\n[dependencies]\n{dependency}\n[workspace]\n"),
+    )
+    .unwrap();
     std::fs::copy(Path::new(root).join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
     let check = |code: &str| {
-        std::fs::write(package.join("src/main.rs"), format!("#![allow(unused)]\nuse plaincall::*;\nfn main() {{ {code} }}")).unwrap();
-        let output = Command::new(env!("CARGO")).args(["check", "--offline", "--quiet", "--color=never", "--target-dir=target"]).current_dir(&package).output().unwrap();
+        std::fs::write(
+            package.join("src/main.rs"),
+            format!("#![allow(unused)]\nuse plaincall::*;\nfn main() {{ {code} }}"),
+        )
+        .unwrap();
+        let output = Command::new(env!("CARGO"))
+            .args(["check", "--offline", "--quiet", "--color=never", "--target-dir=target"])
+            .current_dir(&package)
+            .output()
+            .unwrap();
         (output.status.success(), String::from_utf8_lossy(&output.stderr).into_owned())
     };
     let (compiles, messages) = check(r#"Service::new("").get("add", ["a", "b"], |a: i64, b: i64| Ok(a + b));"#);
     assert!(compiles, "{messages}");
-    let unexplained: Vec<_> = MISTAKES.iter().map(|(code, advice)| (advice, check(code).1)).filter(|(advice, messages)| !messages.contains(**advice)).collect();
-    assert!(unexplained.is_empty(), "{}", unexplained.iter().map(|(advice, messages)| format!("no {advice:?} in:\n{messages}")).collect::<String>());
+    let unexplained: Vec<_> = MISTAKES
+        .iter()
+        .map(|(code, advice)| (advice, check(code).1))
+        .filter(|(advice, messages)| !messages.contains(**advice))
+        .collect();
+    assert!(
+        unexplained.is_empty(),
+        "{}",
+        unexplained.iter().map(|(advice, messages)| format!("no {advice:?} in:\n{messages}")).collect::<String>()
+    );
 }

@@ -71,7 +71,10 @@ fn values_go_in_and_out_many_times_from_one_call_site() {
 fn a_childs_error_keeps_what_it_chose() {
     let child = fork!(|| Err::<(), _>(Error::new("no").with_status(409).with_code("taken").with_data(&7))).unwrap();
     let error = child.result(LIMIT).unwrap_err();
-    assert_eq!((error.message(), error.status(), error.code(), error.data()), ("no", Some(409), Some("taken"), Some(7)));
+    assert_eq!(
+        (error.message(), error.status(), error.code(), error.data()),
+        ("no", Some(409), Some("taken"), Some(7))
+    );
 }
 
 #[test]
@@ -91,7 +94,10 @@ fn the_environment_and_folder_are_the_childs_own() {
     }
     let (folder, before) = (folder::Folder::new(), std::env::current_dir().unwrap());
     let options = Options::new().env("ONLY_IN_CHILD", "1").env_clear().current_dir(&*folder);
-    assert_eq!(fork!(look, (), options).unwrap().result(LIMIT).unwrap(), (vec![("ONLY_IN_CHILD".into(), "1".into())], folder.to_path_buf()));
+    assert_eq!(
+        fork!(look, (), options).unwrap().result(LIMIT).unwrap(),
+        (vec![("ONLY_IN_CHILD".into(), "1".into())], folder.to_path_buf())
+    );
     let (inherited, _) = fork!(look, (), Options::new().env_remove("PATH")).unwrap().result(LIMIT).unwrap();
     assert_eq!(inherited.len(), std::env::vars().count() - 1);
     assert_eq!((std::env::var("ONLY_IN_CHILD").ok(), std::env::current_dir().unwrap()), (None, before));
@@ -117,10 +123,15 @@ fn a_child_that_dies_is_reported_with_its_status_and_stderr() {
         }
     }
     let quiet = || Options::new().env("RUST_BACKTRACE", "0");
-    for (how, status) in [("panic", "exit status: 101"), ("abort", "SIGABRT"), ("3", "exit status: 3"), ("0", "exit status: 0")] {
+    for (how, status) in
+        [("panic", "exit status: 101"), ("abort", "SIGABRT"), ("3", "exit status: 3"), ("0", "exit status: 0")]
+    {
         let error = fork!(die, how.to_owned(), quiet()).unwrap().result(LIMIT).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Disconnected);
-        assert!(error.message().contains(status) && error.message().contains("last words") && error.message().len() < 4300, "{error}");
+        assert!(
+            error.message().contains(status) && error.message().contains("last words") && error.message().len() < 4300,
+            "{error}"
+        );
     }
     let never_up = fork_server!(|(): ()| -> Service { panic!("no configuration") }, (), quiet()).unwrap_err();
     assert!(never_up.message().contains("no configuration"), "{never_up}");
@@ -134,7 +145,11 @@ fn a_childs_output_is_part_of_its_tests_output() {
         return assert_eq!(verdict, "pass");
     }
     for (verdict, is_shown) in [("fail", true), ("pass", false)] {
-        let run = Command::new(std::env::current_exe().unwrap()).args(["--exact", NAME]).env("VERDICT", verdict).env_remove("RUST_TEST_NOCAPTURE").output();
+        let run = Command::new(std::env::current_exe().unwrap())
+            .args(["--exact", NAME])
+            .env("VERDICT", verdict)
+            .env_remove("RUST_TEST_NOCAPTURE")
+            .output();
         let report = String::from_utf8(run.unwrap().stdout).unwrap();
         assert_eq!((report.contains("child out"), report.contains("child err")), (is_shown, is_shown), "{report}");
     }
@@ -156,7 +171,9 @@ fn the_guard_waits_terminates_and_kills() {
 fn dropping_sends_term_then_kill_reaps_and_takes_down_descendants() {
     let (lifeline, folder) = (Lifeline::new(), folder::Folder::new());
     let mark = folder.join("terminated");
-    for (setup, grace) in [(format!("trap 'touch {}' TERM", mark.display()), LIMIT), ("trap '' TERM".into(), Duration::from_millis(50))] {
+    for (setup, grace) in
+        [(format!("trap 'touch {}' TERM", mark.display()), LIMIT), ("trap '' TERM".into(), Duration::from_millis(50))]
+    {
         let process = Process::spawn(holding_command(lifeline.port(), &setup)).unwrap();
         process.set_grace(grace);
         let (holder, pid) = (lifeline.holder(), process.pid());
@@ -214,13 +231,16 @@ fn two_hundred_servers_from_eight_threads_leave_nothing_behind() {
             let server = fork_server!(|id: u32| Service::new("").endpoint(ID, move || Ok(id)), id).unwrap();
             assert_eq!(server.client().call(&ID, ()).unwrap(), id);
         };
-        std::thread::scope(|scope| (0..8).for_each(|thread| drop(scope.spawn(move || (thread * 25..).take(25).for_each(serve)))));
+        std::thread::scope(|scope| {
+            (0..8).for_each(|thread| drop(scope.spawn(move || (thread * 25..).take(25).for_each(serve))))
+        });
         // A thread is listed for a moment after its last act.
         let start = Instant::now();
         while count("/proc/self/task") > threads && start.elapsed() < LIMIT / 2 {
             std::thread::yield_now();
         }
-        let has_no_child = nix::sys::wait::waitpid(None, Some(nix::sys::wait::WaitPidFlag::WNOHANG)) == Err(nix::errno::Errno::ECHILD);
+        let has_no_child =
+            nix::sys::wait::waitpid(None, Some(nix::sys::wait::WaitPidFlag::WNOHANG)) == Err(nix::errno::Errno::ECHILD);
         Ok((count("/proc/self/fd") - descriptors, count("/proc/self/task") - threads, has_no_child))
     }
     assert_eq!(fork!(churn).unwrap().result(LIMIT * 2).unwrap(), (0, 0, true));

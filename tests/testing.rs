@@ -21,7 +21,9 @@ fn service() -> Service {
         .endpoint(COUNT, || Ok(Stream::from_items(0..5)))
         .endpoint(SOCKET_COUNT, || Ok(Stream::from_items(0..5)))
         .endpoint(CHUNKS, || Ok(Stream::from_items([vec![1], vec![2], vec![3]]).into()))
-        .route("POST", "v1/charges/{id}", |request| Ok(Response::new(201).header("X-Id", "7").json(&request.body().len())))
+        .route("POST", "v1/charges/{id}", |request| {
+            Ok(Response::new(201).header("X-Id", "7").json(&request.body().len()))
+        })
 }
 
 /// Runs `test` on a server in this process, and on a forked one where there is such a thing.
@@ -40,14 +42,26 @@ fn panic_text(assertion: impl FnOnce()) -> String {
 #[test]
 fn calls_are_recorded_as_typed_values() {
     with_each(|server, client| {
-        client.with_header("X-Tag", "t").unwrap().call(&SAVE, ("a/b".into(), None, vec![1], File::from_bytes("xy"))).unwrap();
+        client
+            .with_header("X-Tag", "t")
+            .unwrap()
+            .call(&SAVE, ("a/b".into(), None, vec![1], File::from_bytes("xy")))
+            .unwrap();
         client.call(&Endpoint::<(String, i64), i64>::get("add", ["a", "b"]), ("x".into(), 2)).unwrap_err();
         client.call(&Endpoint::<(), ()>::get("absent", []), ()).unwrap_err();
 
         let saved = &server.calls("save_it")[0];
-        assert_eq!((saved.argument::<String>("name"), saved.argument::<Option<bool>>("flag"), saved.argument::<Vec<u8>>("list")), ("a/b".into(), None, vec![1]));
+        assert_eq!(
+            (
+                saved.argument::<String>("name"),
+                saved.argument::<Option<bool>>("flag"),
+                saved.argument::<Vec<u8>>("list")
+            ),
+            ("a/b".into(), None, vec![1])
+        );
         assert_eq!((saved.file("file"), saved.header("x-tag"), saved.method()), (&b"xy"[..], Some("t"), "POST"));
-        let all: Vec<_> = server.all_calls().iter().map(|call| (call.endpoint().map(String::from), call.status())).collect();
+        let all: Vec<_> =
+            server.all_calls().iter().map(|call| (call.endpoint().map(String::from), call.status())).collect();
         assert_eq!(all, [(Some("/s/save-it".into()), 200), (Some("/s/add".into()), 400), (None, 404)]);
         server.assert_call_count("/s/add", 1);
         server.assert_called("add", |call| call.argument::<i64>("b") == 2);
@@ -57,12 +71,20 @@ fn calls_are_recorded_as_typed_values() {
 #[test]
 fn a_failed_assertion_shows_what_did_arrive() {
     with_each(|server, client| {
-        assert_eq!(panic_text(|| server.assert_call_count("add", 1)), "expected 1 calls to add, and got 0; nothing arrived");
+        assert_eq!(
+            panic_text(|| server.assert_call_count("add", 1)),
+            "expected 1 calls to add, and got 0; nothing arrived"
+        );
         client.call(&ADD, (1, 2)).unwrap();
         let expected = "no call to add is as expected; these arrived:\n  GET /s/add/1/2 -> 200";
         assert_eq!(panic_text(|| server.assert_called("add", |call| call.argument::<i64>("a") == 5)), expected);
-        assert!(panic_text(|| server.assert_call_count("ad", 0)).contains(r#""ad" does not name exactly one of ["/s/add", "#));
-        assert!(panic_text(|| _ = server.calls("add")[0].argument::<u8>("c")).contains("no argument `c` in GET /s/add/1/2"));
+        assert!(
+            panic_text(|| server.assert_call_count("ad", 0))
+                .contains(r#""ad" does not name exactly one of ["/s/add", "#)
+        );
+        assert!(
+            panic_text(|| _ = server.calls("add")[0].argument::<u8>("c")).contains("no argument `c` in GET /s/add/1/2")
+        );
     });
 }
 
@@ -81,7 +103,15 @@ fn replies_come_in_sequence_and_then_say_that_they_have_run_out() {
     let replies = Replies::new([Ok(1), Err(Error::new("busy").with_status(429)), Ok(2)]);
     let server = TestServer::start(Service::new("").endpoint(ADD, move |_, _| replies.take())).unwrap();
     let outcomes = [(); 4].map(|()| server.client().call(&ADD, (0, 0)).map_err(|error| error.to_string()));
-    assert_eq!(outcomes, [Ok(1), Err("busy (status 429)".into()), Ok(2), Err("all 3 prepared replies have been used (status 500)".into())]);
+    assert_eq!(
+        outcomes,
+        [
+            Ok(1),
+            Err("busy (status 429)".into()),
+            Ok(2),
+            Err("all 3 prepared replies have been used (status 500)".into())
+        ]
+    );
 }
 
 #[test]
@@ -91,7 +121,10 @@ fn faults_take_their_turns_for_some_calls_or_for_all() {
         server.inject("add", Fault::status(503).times(2));
         server.inject("add", Fault::drop_connection().times(1));
         let unavailable = Err((ErrorKind::Refused, Some(503)));
-        assert_eq!([(); 4].map(|()| outcome()), [unavailable, unavailable, Err((ErrorKind::Disconnected, None)), Ok(3)]);
+        assert_eq!(
+            [(); 4].map(|()| outcome()),
+            [unavailable, unavailable, Err((ErrorKind::Disconnected, None)), Ok(3)]
+        );
         server.inject("add", Fault::status(503));
         assert_eq!([(); 3].map(|()| outcome()), [unavailable; 3]);
         server.clear_faults();
@@ -117,7 +150,8 @@ fn a_stream_is_cut_after_so_many_items() {
     with_each(|server, client| {
         for (name, endpoint) in [("count", COUNT), ("socket_count", SOCKET_COUNT)] {
             server.inject(name, Fault::cut_after(2));
-            let items: Vec<_> = client.call(&endpoint, ()).unwrap().map(|item| item.map_err(|error| error.kind())).collect();
+            let items: Vec<_> =
+                client.call(&endpoint, ()).unwrap().map(|item| item.map_err(|error| error.kind())).collect();
             assert_eq!(items, [Ok(0), Ok(1), Err(ErrorKind::Disconnected)]);
         }
         server.inject("chunks", Fault::cut_after(2));
@@ -135,7 +169,10 @@ fn a_raw_route_stands_in_for_a_foreign_api() {
         assert_eq!((reply.status().as_u16(), reply.headers()["x-id"].to_str().unwrap()), (201, "7"));
         assert_eq!(reply.body_mut().read_to_string().unwrap(), "8");
         let call = &server.calls("charges/{id}")[0];
-        assert_eq!((call.argument::<String>("id"), call.target(), call.body()), ("c1".into(), "/s/v1/charges/c1?live=0", &b"amount=5"[..]));
+        assert_eq!(
+            (call.argument::<String>("id"), call.target(), call.body()),
+            ("c1".into(), "/s/v1/charges/c1?live=0", &b"amount=5"[..])
+        );
         server.inject("charges/{id}", Fault::status(502));
         assert_eq!(charge().status(), 502);
     });

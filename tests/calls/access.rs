@@ -6,8 +6,12 @@ struct User(String);
 
 const WHO: Endpoint<(), Option<String>> = Endpoint::get("who", []);
 const SOCKET_WHO: Endpoint<(), Option<String>> = Endpoint::websocket("socket_who", []);
-const HANDSHAKE: [&str; 4] =
-    ["Connection: keep-alive, Upgrade", "Upgrade: websocket", "Sec-WebSocket-Version: 13", "Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ=="];
+const HANDSHAKE: [&str; 4] = [
+    "Connection: keep-alive, Upgrade",
+    "Upgrade: websocket",
+    "Sec-WebSocket-Version: 13",
+    "Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==",
+];
 
 fn service(name: &str) -> Service {
     let who = || Ok(Context::current().identity::<User>().map(|user| user.0.clone()));
@@ -23,7 +27,8 @@ fn a_services_guard_passes_an_identity_to_its_handlers_alone() {
     let guard = Guard::new(|context| {
         context.header("X-User").map(|name| context.set_identity(User(name.into()))).ok_or_else(|| Error::new("who?"))
     });
-    let (_server, client) = start(Server::builder().service(service("private").guard(guard)).service(service("public")));
+    let (_server, client) =
+        start(Server::builder().service(service("private").guard(guard)).service(service("public")));
     let known = client.with_header("X-User", "a").unwrap();
     for endpoint in [WHO, SOCKET_WHO] {
         assert_eq!(known.service("private").call(&endpoint, ()).unwrap().as_deref(), Some("a"));
@@ -35,14 +40,20 @@ fn a_services_guard_passes_an_identity_to_its_handlers_alone() {
 #[test]
 fn a_bearer_guard_takes_the_exact_token_before_any_body() {
     let (server, client) = start(Server::builder().service(service("")).guard(Guard::bearer("abab")).documentation());
-    for (token, status) in [("abab", None), ("ab", Some(401)), ("ababab", Some(401)), ("abaB", Some(401)), ("", Some(401))] {
+    for (token, status) in
+        [("abab", None), ("ab", Some(401)), ("ababab", Some(401)), ("abaB", Some(401)), ("", Some(401))]
+    {
         for endpoint in [WHO, SOCKET_WHO] {
-            assert_eq!(client.with_bearer_token(token).unwrap().call(&endpoint, ()).err().and_then(|error| error.status()), status);
+            assert_eq!(
+                client.with_bearer_token(token).unwrap().call(&endpoint, ()).err().and_then(|error| error.status()),
+                status
+            );
         }
     }
     let refused = ask(&server, head("POST /upload", &["Content-Length: 1000", "Expect: 100-continue"]));
     assert_eq!((refused.status, refused.header("www-authenticate")), (401, Some("Bearer")));
-    let statuses = ["/heartbeat", "/documentation-service/html", "/documentation-service/openapi", "/absent"].map(|path| get(&server, path, &[]).status);
+    let statuses = ["/heartbeat", "/documentation-service/html", "/documentation-service/openapi", "/absent"]
+        .map(|path| get(&server, path, &[]).status);
     assert_eq!(statuses, [200, 200, 401, 401]);
 
     let from_a_browser = handshake(&server, "Sec-WebSocket-Protocol: plaincall, bearer.YWJhYg");
@@ -52,7 +63,11 @@ fn a_bearer_guard_takes_the_exact_token_before_any_body() {
 
 #[test]
 fn an_empty_token_or_a_panicking_guard_lets_no_one_in() {
-    let (server, _) = start(Server::builder().service(service("a").guard(Guard::bearer(""))).service(service("b").guard(Guard::new(|_| panic!()))));
+    let (server, _) = start(
+        Server::builder()
+            .service(service("a").guard(Guard::bearer("")))
+            .service(service("b").guard(Guard::new(|_| panic!()))),
+    );
     assert_eq!(get(&server, "/a/who", &["Sec-WebSocket-Protocol: bearer."]).status, 401);
     assert_eq!(get(&server, "/b/who", &[]).status, 500);
 }
@@ -60,9 +75,14 @@ fn an_empty_token_or_a_panicking_guard_lets_no_one_in() {
 #[test]
 fn only_the_own_and_allowed_origins_may_call() {
     let (server, _) = start(Server::builder().service(service("")).allow_origin("https://app.example/"));
-    for (origin, allowed) in [("http://localhost", true), ("https://app.example", true), ("http://localhost:1", false), ("null", false)] {
+    for (origin, allowed) in
+        [("http://localhost", true), ("https://app.example", true), ("http://localhost:1", false), ("null", false)]
+    {
         let header = format!("Origin: {origin}");
-        assert_eq!((get(&server, "/who", &[&header]).status, handshake(&server, &header).status), if allowed { (200, 101) } else { (403, 403) });
+        assert_eq!(
+            (get(&server, "/who", &[&header]).status, handshake(&server, &header).status),
+            if allowed { (200, 101) } else { (403, 403) }
+        );
     }
     assert!(get(&server, "/who", &["Origin: null"]).body.contains("allow_origin"));
 }
@@ -70,12 +90,17 @@ fn only_the_own_and_allowed_origins_may_call() {
 #[test]
 fn an_allowed_origin_gets_its_preflight_and_can_read_errors() {
     let (server, _) = start(Server::builder().service(service("")).allow_origin("*").guard(Guard::bearer("t")));
-    let asking = ["Origin: http://a", "Access-Control-Request-Method: POST", "Access-Control-Request-Headers: authorization"];
+    let asking =
+        ["Origin: http://a", "Access-Control-Request-Method: POST", "Access-Control-Request-Headers: authorization"];
     let preflight = ask(&server, head("OPTIONS /upload", &asking));
-    let allowed = ["origin", "methods", "headers"].map(|what| preflight.header(&format!("access-control-allow-{what}")).unwrap());
+    let allowed =
+        ["origin", "methods", "headers"].map(|what| preflight.header(&format!("access-control-allow-{what}")).unwrap());
     assert_eq!((preflight.status, allowed), (204, ["http://a", "POST", "authorization"]));
     let refused = get(&server, "/who", &asking[..1]);
-    assert_eq!((refused.status, refused.header("access-control-allow-origin"), refused.header("vary")), (401, Some("http://a"), Some("Origin")));
+    assert_eq!(
+        (refused.status, refused.header("access-control-allow-origin"), refused.header("vary")),
+        (401, Some("http://a"), Some("Origin"))
+    );
 }
 
 #[test]
@@ -83,6 +108,9 @@ fn a_loopback_listener_answers_only_to_its_own_names() {
     let (server, _) = start(Server::builder().allow_host("device.lan"));
     let with_host = |host| ask(&server, format!("GET / HTTP/1.1\r\nHost: {host}\r\n\r\n"));
     assert_eq!(["LOCALHOST:1", "[::1]:80", "127.0.0.2", "device.lan:8"].map(|host| with_host(host).status), [200; 4]);
-    assert_eq!(["other.example", "localhost.example", "127.0.0.1.example"].map(|host| with_host(host).status), [403; 3]);
+    assert_eq!(
+        ["other.example", "localhost.example", "127.0.0.1.example"].map(|host| with_host(host).status),
+        [403; 3]
+    );
     assert!(with_host("other.example").body.contains("allow_host"));
 }

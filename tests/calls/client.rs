@@ -19,7 +19,8 @@ fn errors_tell_their_kinds_apart() {
     // Port 0 can never be listened on.
     assert_eq!(kind(Client::new("http://127.0.0.1:0").unwrap()), ErrorKind::Connect);
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
-    let impatient = Client::builder(format!("http://{}", silent.local_addr().unwrap())).timeout(Duration::from_millis(20));
+    let impatient =
+        Client::builder(format!("http://{}", silent.local_addr().unwrap())).timeout(Duration::from_millis(20));
     assert_eq!(kind(impatient.build().unwrap()), ErrorKind::Timeout);
     assert_eq!(kind(canned("")), ErrorKind::Disconnected);
     assert_eq!(kind(canned("HTTP/1.1 200 OK\r\nContent-Length: 3\r\n\r\n12")), ErrorKind::Disconnected);
@@ -32,15 +33,25 @@ fn errors_tell_their_kinds_apart() {
 fn a_foreign_error_keeps_its_status_and_text_and_a_redirect_is_not_followed() {
     let error = canned("HTTP/1.1 500 Oops\r\nContent-Length: 10\r\n\r\nTraceback\n").call(&NUMBER, ()).unwrap_err();
     assert_eq!((error.kind(), error.status(), error.message()), (ErrorKind::Refused, Some(500), "Traceback"));
-    let error = canned("HTTP/1.1 307 Moved\r\nLocation: /other\r\nContent-Length: 0\r\n\r\n").call(&NUMBER, ()).unwrap_err();
+    let error =
+        canned("HTTP/1.1 307 Moved\r\nLocation: /other\r\nContent-Length: 0\r\n\r\n").call(&NUMBER, ()).unwrap_err();
     assert_eq!(error.status(), Some(307));
 }
 
 #[test]
 fn a_cut_or_bad_line_stream_ends_in_an_error() {
-    let items = |reply| canned(reply).call(&Endpoint::<(), Stream<u8>>::get("e", []), ()).unwrap().map(|item| item.map_err(|error| error.kind())).collect::<Vec<_>>();
+    let items = |reply| {
+        canned(reply)
+            .call(&Endpoint::<(), Stream<u8>>::get("e", []), ())
+            .unwrap()
+            .map(|item| item.map_err(|error| error.kind()))
+            .collect::<Vec<_>>()
+    };
     assert_eq!(items("HTTP/1.0 200 OK\r\n\r\n1\n2"), [Ok(1), Err(ErrorKind::Disconnected)]);
-    assert_eq!(items("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n1\n\r\n"), [Ok(1), Err(ErrorKind::Disconnected)]);
+    assert_eq!(
+        items("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n1\n\r\n"),
+        [Ok(1), Err(ErrorKind::Disconnected)]
+    );
     assert_eq!(items("HTTP/1.0 200 OK\r\n\r\n1\n\"x\"\n3\n"), [Ok(1), Err(ErrorKind::BadReply)]);
 }
 
@@ -53,7 +64,9 @@ fn clones_share_one_pooled_connection() {
 
 #[test]
 fn a_connection_that_the_server_has_dropped_is_not_used() {
-    let (server, client) = start(Server::builder().service(port_service()).limits(Limits::default().idle_timeout(Duration::from_millis(1))));
+    let (server, client) = start(
+        Server::builder().service(port_service()).limits(Limits::default().idle_timeout(Duration::from_millis(1))),
+    );
     for _ in 0..3 {
         client.call(&NUMBER, ()).unwrap();
         eventually(|| server.stats().connections == 0);
@@ -77,7 +90,13 @@ fn many_threads_call_at_once() {
 
 #[test]
 fn default_headers_go_with_every_kind_of_call() {
-    let header = || Ok(Context::current().headers().filter(|(name, _)| *name == "x-tag").map(|(_, value)| value.to_owned()).collect::<Vec<_>>());
+    let header = || {
+        Ok(Context::current()
+            .headers()
+            .filter(|(name, _)| *name == "x-tag")
+            .map(|(_, value)| value.to_owned())
+            .collect::<Vec<_>>())
+    };
     let (_server, client) = start(Service::new("").get("plain", [], header).websocket("socket", [], header));
     let client = client.with_header("X-Tag", "old").unwrap().with_header("x-tag", "new").unwrap();
     for endpoint in [Endpoint::<(), Vec<String>>::get("plain", []), Endpoint::websocket("socket", [])] {
@@ -98,7 +117,12 @@ fn waiting_for_a_reply() {
 
 #[test]
 fn a_bad_url_is_named() {
-    for (url, problem) in [("localhost:80", "http://"), ("http://a:99999", "port"), ("http://a/?q", "query"), ("http://u:secret@a", "credentials")] {
+    for (url, problem) in [
+        ("localhost:80", "http://"),
+        ("http://a:99999", "port"),
+        ("http://a/?q", "query"),
+        ("http://u:secret@a", "credentials"),
+    ] {
         let error = Client::new(url).unwrap_err();
         assert!(error.message().contains(problem) && !error.message().contains("secret"), "{error}");
     }
@@ -113,7 +137,9 @@ fn an_early_answer_to_an_endless_upload_arrives_as_that_answer() {
         counted.fetch_add(1, Ordering::SeqCst);
         if accept { Ok(7) } else { Err(plaincall::Error::new("no room").with_status(507)) }
     }));
-    let upload = |accept| client.call(&UPLOAD, (accept, ByteStream::from_reader(std::io::Read::take(std::io::repeat(0), 1 << 40))));
+    let upload = |accept| {
+        client.call(&UPLOAD, (accept, ByteStream::from_reader(std::io::Read::take(std::io::repeat(0), 1 << 40))))
+    };
     assert_eq!(upload(false).unwrap_err().to_string(), "no room (status 507)");
     assert_eq!(upload(true).unwrap(), 7);
     assert_eq!(calls.load(Ordering::SeqCst), 2);

@@ -23,12 +23,30 @@ fn a_trait_describes_itself_with_no_server() {
     let forest = ForestClient::documentation();
     let [plant, watch] = &forest.endpoints[..] else { panic!("{forest:?}") };
     assert_eq!((forest.name.as_str(), forest.description.as_deref()), ("forest", Some("Grows trees.")));
-    assert_eq!((plant.method, plant.url_template.as_str(), plant.description.as_deref()), ("POST", "/forest/plant-tree/{row}", Some("Plants one.")));
-    let arguments: Vec<_> = plant.arguments.iter().map(|argument| (argument.name, argument.placement, argument.required)).collect();
-    assert_eq!(arguments, [("row", Placement::Path, true), ("label", Placement::Query, false), ("tree", Placement::Json, true), ("photo", Placement::Content, false)]);
-    assert_eq!(plant.json_schema().to_string(), r##"{"type":"object","properties":{"tree":{"$ref":"#/$defs/Tree"}},"required":["tree"]}"##);
+    assert_eq!(
+        (plant.method, plant.url_template.as_str(), plant.description.as_deref()),
+        ("POST", "/forest/plant-tree/{row}", Some("Plants one."))
+    );
+    let arguments: Vec<_> =
+        plant.arguments.iter().map(|argument| (argument.name, argument.placement, argument.required)).collect();
+    assert_eq!(
+        arguments,
+        [
+            ("row", Placement::Path, true),
+            ("label", Placement::Query, false),
+            ("tree", Placement::Json, true),
+            ("photo", Placement::Content, false)
+        ]
+    );
+    assert_eq!(
+        plant.json_schema().to_string(),
+        r##"{"type":"object","properties":{"tree":{"$ref":"#/$defs/Tree"}},"required":["tree"]}"##
+    );
     assert_eq!(wire::to_value(&plant.definitions).unwrap()["Tree"]["required"], json!(["children"]));
-    assert_eq!((&plant.arguments[3].payload, &watch.arguments[0].payload, watch.method), (&Payload::File, &Payload::TextStream, "WEBSOCKET"));
+    assert_eq!(
+        (&plant.arguments[3].payload, &watch.arguments[0].payload, watch.method),
+        (&Payload::File, &Payload::TextStream, "WEBSOCKET")
+    );
 }
 
 #[test]
@@ -36,12 +54,22 @@ fn openapi_has_parameters_bodies_results_errors_and_auth() {
     let forest = ForestClient::new("http://127.0.0.1:0").unwrap().into_service().guard(Guard::bearer("t"));
     let (server, _) = start(Server::builder().documentation().service(forest));
     let document = get(&server, "/documentation-service/openapi", &[]).json();
-    let (plant, tree) = (&document["paths"]["/forest/plant-tree/{row}"]["post"], json!({"$ref": "#/components/schemas/Tree"}));
-    assert_eq!(plant["parameters"][1], json!({"name": "label", "in": "query", "required": false, "schema": {"type": "string", "maxLength": 5}}));
+    let (plant, tree) =
+        (&document["paths"]["/forest/plant-tree/{row}"]["post"], json!({"$ref": "#/components/schemas/Tree"}));
+    assert_eq!(
+        plant["parameters"][1],
+        json!({"name": "label", "in": "query", "required": false, "schema": {"type": "string", "maxLength": 5}})
+    );
     let form = &plant["requestBody"]["content"]["multipart/form-data"]["schema"];
-    assert_eq!((&form["properties"]["json_arguments"]["properties"]["tree"], &form["required"]), (&tree, &json!(["json_arguments"])));
+    assert_eq!(
+        (&form["properties"]["json_arguments"]["properties"]["tree"], &form["required"]),
+        (&tree, &json!(["json_arguments"]))
+    );
     assert_eq!(plant["responses"]["200"]["content"]["application/json"]["schema"], tree);
-    assert_eq!((&plant["responses"]["default"]["$ref"], &plant["security"]), (&json!("#/components/responses/Problem"), &json!([{"bearer": []}])));
+    assert_eq!(
+        (&plant["responses"]["default"]["$ref"], &plant["security"]),
+        (&json!("#/components/responses/Problem"), &json!([{"bearer": []}]))
+    );
     assert_eq!(document["x-websocket-paths"]["/forest/watch"]["x-content-arguments"][0]["kind"], "items");
 
     let listing = get(&server, "/documentation-service/json", &[]).json();

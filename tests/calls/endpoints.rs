@@ -24,16 +24,24 @@ fn closures_take_from_no_arguments_to_twelve() {
 #[test]
 fn types_decide_where_arguments_travel() {
     type Arguments = (String, Option<bool>, Point, Secret, Maybe<u8>, Option<f64>);
-    const PLACED: Endpoint<Arguments, ()> = Endpoint::post("my_call", ["id", "flag", "point", "key", "patch", "number"]);
+    const PLACED: Endpoint<Arguments, ()> =
+        Endpoint::post("my_call", ["id", "flag", "point", "key", "patch", "number"]);
     let echo = |request: plaincall::Request| {
         let query: std::collections::BTreeMap<String, String> = request.query()?;
-        Ok(Response::new(418).text(format!("{} {query:?} {}", request.context().path(), String::from_utf8_lossy(request.body()))))
+        Ok(Response::new(418).text(format!(
+            "{} {query:?} {}",
+            request.context().path(),
+            String::from_utf8_lossy(request.body())
+        )))
     };
     let (_server, client) = start(Service::new("").route("*", "{*any}", echo));
     let arguments = || ("a b/é".to_owned(), Some(true), Point { x: 1, y: 2 }, "k".into(), Maybe::Absent, None);
     let sent = |endpoint| client.service("api/v 1").call(&endpoint, arguments()).unwrap_err().message().to_owned();
     assert_eq!(sent(PLACED), r#"/api/v%201/my-call/a%20b%2F%C3%A9 {"flag": "True"} {"point":{"x":1,"y":2},"key":"k"}"#);
-    assert_eq!(sent(PLACED.force_json()), r#"/api/v%201/my-call {} {"id":"a b/é","flag":true,"point":{"x":1,"y":2},"key":"k","number":null}"#);
+    assert_eq!(
+        sent(PLACED.force_json()),
+        r#"/api/v%201/my-call {} {"id":"a b/é","flag":true,"point":{"x":1,"y":2},"key":"k","number":null}"#
+    );
 }
 
 #[test]
@@ -41,7 +49,8 @@ fn any_string_arrives_unchanged_or_fails_clearly() {
     type Texts = (String, String, Option<String>);
     const PLAIN: Endpoint<Texts, Texts> = Endpoint::get("plain", ["a", "b", "c"]);
     const PATH: Endpoint<Texts, Texts> = Endpoint::get("path", ["a", "b", "c"]).path_like("b");
-    let (_server, client) = start(Service::new("").endpoint(PLAIN, |a, b, c| Ok((a, b, c))).endpoint(PATH, |a, b, c| Ok((a, b, c))));
+    let (_server, client) =
+        start(Service::new("").endpoint(PLAIN, |a, b, c| Ok((a, b, c))).endpoint(PATH, |a, b, c| Ok((a, b, c))));
     for text in ["", ".", "/", "//", "a/", "/a//b/", "a+b c", "%2F", "?#&=", "null", "\0\r\n", "世界", "..."] {
         for endpoint in [PLAIN, PATH] {
             let texts = (text.to_owned(), text.to_owned(), Some(text.to_owned()));
@@ -55,7 +64,8 @@ fn any_string_arrives_unchanged_or_fails_clearly() {
 
 #[test]
 fn bad_input_gets_a_problem_document_with_every_field() {
-    let (server, _) = start(Service::new("").post("draw", ["n", "points", "rest"], |_: u8, _: Vec<Point>, _: Vec<u8>| Ok(())));
+    let (server, _) =
+        start(Service::new("").post("draw", ["n", "points", "rest"], |_: u8, _: Vec<Point>, _: Vec<u8>| Ok(())));
     let reply = ask(&server, with_body("POST /draw/%FF", &[], r#"{"points": [{"x": "a", "y": 1}], "other": 1}"#));
     assert_eq!(reply.header("content-type"), Some("application/problem+json"));
     let expected = json!({
@@ -68,12 +78,16 @@ fn bad_input_gets_a_problem_document_with_every_field() {
         ],
     });
     assert_eq!(reply.json(), expected);
-    assert_eq!(ask(&server, with_body("POST /draw/1", &[], "[]")).json()["detail"], "expected an object, found an array");
+    assert_eq!(
+        ask(&server, with_body("POST /draw/1", &[], "[]")).json()["detail"],
+        "expected an object, found an array"
+    );
 }
 
 #[test]
 fn excerpts_can_be_kept_out_of_replies() {
-    let (server, _) = start(Server::builder().without_excerpts().service(Service::new("").get("one", ["n"], |n: u8| Ok(n))));
+    let (server, _) =
+        start(Server::builder().without_excerpts().service(Service::new("").get("one", ["n"], |n: u8| Ok(n))));
     assert!(!get(&server, "/one/private", &[]).body.contains("private"));
 }
 
@@ -87,7 +101,10 @@ fn a_handlers_error_comes_back_with_what_it_chose() {
     }));
     let error = |how: &str| client.call(&FAIL, (how.into(),)).unwrap_err();
     let chosen = error("chosen");
-    assert_eq!((chosen.kind(), chosen.status(), chosen.code(), chosen.message()), (ErrorKind::Refused, Some(409), Some("conflict"), "taken"));
+    assert_eq!(
+        (chosen.kind(), chosen.status(), chosen.code(), chosen.message()),
+        (ErrorKind::Refused, Some(409), Some("conflict"), "taken")
+    );
     assert_eq!(chosen.data(), Some(Point { x: 1, y: 2 }));
     assert_eq!(error("x").to_string(), "invalid digit found in string (status 500)");
     assert_eq!(error("panic").to_string(), "the handler panicked (status 500)");
@@ -101,7 +118,10 @@ fn a_handlers_error_comes_back_with_what_it_chose() {
 fn the_context_tells_about_this_call_and_no_other() {
     let (server, _) = start(Service::new("").get("who", [], || {
         let context = Context::current();
-        assert!(context.add_reply_header("X-Bad", "a\r\nb: c").is_err() && context.add_reply_header("Content-Length", "1").is_err());
+        assert!(
+            context.add_reply_header("X-Bad", "a\r\nb: c").is_err()
+                && context.add_reply_header("Content-Length", "1").is_err()
+        );
         context.header("x-name").map(|name| context.add_reply_header("X-Seen", name)).transpose()?;
         Ok((context.peer().unwrap().ip().is_loopback(), context.is_cancelled()))
     }));
@@ -133,7 +153,9 @@ fn what_cannot_work_is_refused_before_the_server_starts() {
 
 #[test]
 fn raw_routes_go_from_literal_to_parameter_to_rest() {
-    let named = |name: &'static str| move |request: plaincall::Request| Ok(Response::new(200).text(format!("{name} {:?}", request.parameter("p"))));
+    let named = |name: &'static str| {
+        move |request: plaincall::Request| Ok(Response::new(200).text(format!("{name} {:?}", request.parameter("p"))))
+    };
     let service = Service::new("api")
         .route("get", "/a/b", named("literal"))
         .route("GET", "/a/{p}", named("one"))

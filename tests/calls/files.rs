@@ -13,7 +13,8 @@ const ECHO: Endpoint<(File,), File> = Endpoint::post("echo", ["file"]);
 const MAYBE: Endpoint<(Option<File>,), Seen> = Endpoint::post("maybe", ["file"]);
 const MIXED: Endpoint<Mixed, (u8, Vec<u8>, Seen, Seen)> = Endpoint::post("mixed", ["id", "list", "first", "second"]);
 const SOCKET_ECHO: Endpoint<(File,), File> = Endpoint::websocket("socket_echo", ["file"]);
-const SOCKET_MIXED: Endpoint<Mixed, (u8, Vec<u8>, Seen, Seen)> = Endpoint::websocket("socket_mixed", ["id", "list", "first", "second"]);
+const SOCKET_MIXED: Endpoint<Mixed, (u8, Vec<u8>, Seen, Seen)> =
+    Endpoint::websocket("socket_mixed", ["id", "list", "first", "second"]);
 
 fn seen(file: File) -> Seen {
     Some((file.name().map(String::from), file.content_type().map(String::from), file.into_bytes().unwrap().into()))
@@ -21,7 +22,11 @@ fn seen(file: File) -> Seen {
 
 fn service() -> Service {
     let mixed = |id, list, first, second: Option<File>| Ok((id, list, seen(first), second.and_then(seen)));
-    let service = Service::new("").endpoint(ECHO, Ok).endpoint(SOCKET_ECHO, Ok).endpoint(MIXED, mixed).endpoint(SOCKET_MIXED, mixed);
+    let service = Service::new("")
+        .endpoint(ECHO, Ok)
+        .endpoint(SOCKET_ECHO, Ok)
+        .endpoint(MIXED, mixed)
+        .endpoint(SOCKET_MIXED, mixed);
     service.endpoint(MAYBE, |file: Option<File>| Ok(file.and_then(seen)))
 }
 
@@ -87,7 +92,9 @@ fn a_source_that_fails_or_lies_about_its_size_fails_the_call() {
         assert_eq!(message(sized(2)), "the stream is longer than its 2 bytes");
         assert_eq!(message(sized(0)), "the stream is longer than its 0 bytes");
     }
-    assert!(client.call(&ECHO, (awkward(1).with_content_type("a\r\nb: c"),)).unwrap_err().message().contains("line break"));
+    assert!(
+        client.call(&ECHO, (awkward(1).with_content_type("a\r\nb: c"),)).unwrap_err().message().contains("line break")
+    );
 }
 
 const FORM: &str = "Content-Type: multipart/form-data; charset=utf-8; boundary=\"B\"";

@@ -8,7 +8,9 @@ fn server() -> Server {
     let service = Service::new("")
         .get("add", ["a", "b"], |a: i64, b: i64| Ok(a + b))
         .post("length", ["data"], |data: ByteStream| Ok(data.into_bytes()?.len()))
-        .get("count", ["fail"], |fail: bool| Ok(Stream::new([Ok(1), if fail { Err(Error::new("broke")) } else { Ok(2) }])))
+        .get("count", ["fail"], |fail: bool| {
+            Ok(Stream::new([Ok(1), if fail { Err(Error::new("broke")) } else { Ok(2) }]))
+        })
         .route("GET", "empty", |_| Ok(Response::new(204).text("dropped")));
     start(service).0
 }
@@ -19,7 +21,8 @@ fn pipelined_requests_are_answered_in_order_whatever_their_bodies() {
     let requests = [
         head("GET /add/1/2/", &[]),
         with_body("POST /absent", &[], "unread"),
-        head("POST /length", &["Transfer-Encoding: Chunked"]) + "2;ext=1\r\nab\r\nA\r\n0123456789\r\n0\r\nTrailer: x\r\n\r\n",
+        head("POST /length", &["Transfer-Encoding: Chunked"])
+            + "2;ext=1\r\nab\r\nA\r\n0123456789\r\n0\r\nTrailer: x\r\n\r\n",
         head("GET /empty", &[]),
         with_body("GET http://localhost/add/2/2?unknown=1", &[], "ignored"),
     ];
@@ -57,7 +60,10 @@ fn http_10_closes_unless_asked_and_a_broken_stream_resets() {
     assert!(Peer::new(&server).send("GET /count/False HTTP/1.0\r\n\r\n").rest().ends_with("\r\n\r\n1\n2\n"));
     let mut kept = Peer::new(&server);
     for _ in 0..2 {
-        assert_eq!(kept.send("GET /add/1/2 HTTP/1.0\r\nConnection: keep-alive\r\n\r\n").reply().header("connection"), Some("keep-alive"));
+        assert_eq!(
+            kept.send("GET /add/1/2 HTTP/1.0\r\nConnection: keep-alive\r\n\r\n").reply().header("connection"),
+            Some("keep-alive")
+        );
     }
     #[cfg(unix)]
     assert!(std::io::read_to_string(&mut Peer::new(&server).send("GET /count/True HTTP/1.0\r\n\r\n").0).is_err());
@@ -95,7 +101,10 @@ fn malformed_requests_are_refused_and_their_connections_closed() {
         let mut peer = Peer::new(&server);
         assert_eq!((peer.send(&request).reply().status, peer.rest()), (status, String::new()), "{request}");
     }
-    assert_eq!((ask(&server, "GET / HTTP/1.1\r\n\r\n").status, get(&server, "/", &["Host: localhost"]).status), (400, 400));
+    assert_eq!(
+        (ask(&server, "GET / HTTP/1.1\r\n\r\n").status, get(&server, "/", &["Host: localhost"]).status),
+        (400, 400)
+    );
 }
 
 #[test]

@@ -23,7 +23,9 @@ fn assert_serves(server: &Server) {
 #[test]
 fn it_listens_on_a_given_listener_and_on_ipv6() {
     // A machine may lack IPv6.
-    for listener in [Some(TcpListener::bind("127.0.0.1:0").unwrap()), TcpListener::bind("[::1]:0").ok()].into_iter().flatten() {
+    for listener in
+        [Some(TcpListener::bind("127.0.0.1:0").unwrap()), TcpListener::bind("[::1]:0").ok()].into_iter().flatten()
+    {
         let address = listener.local_addr().unwrap();
         let server = Server::builder().service(service()).listen(listener).unwrap();
         assert_eq!(server.url(), format!("http://{address}"));
@@ -89,15 +91,23 @@ fn dropping_the_handle_stops_the_server() {
 fn the_hook_and_the_counters_tell_of_every_call() {
     let (reports, reported) = mpsc::channel();
     let service = service().post("fail", ["n"], |_: u8| Err::<(), _>(Error::new("no")));
-    let builder = Server::builder().service(service).on_call(|_| panic!("a hook's panic costs nothing")).on_call(move |report| {
-        assert!(report.duration > Duration::ZERO);
-        _ = reports.send((report.endpoint.map(String::from), report.status, report.bytes_in, report.bytes_out));
-    });
+    let builder =
+        Server::builder().service(service).on_call(|_| panic!("a hook's panic costs nothing")).on_call(move |report| {
+            assert!(report.duration > Duration::ZERO);
+            _ = reports.send((report.endpoint.map(String::from), report.status, report.bytes_in, report.bytes_out));
+        });
     let (server, _) = start(builder);
     let mut peer = Peer::new(&server);
-    for (request, endpoint, status) in [(head("GET /one", &[]), Some("/one"), 200), (with_body("POST /fail/1", &[], "{}"), Some("/fail"), 500), (head("GET /x", &[]), None, 404)] {
+    for (request, endpoint, status) in [
+        (head("GET /one", &[]), Some("/one"), 200),
+        (with_body("POST /fail/1", &[], "{}"), Some("/fail"), 500),
+        (head("GET /x", &[]), None, 404),
+    ] {
         let reply = peer.send(&request).reply();
-        assert_eq!(next(&reported), (endpoint.map(String::from), status, request.len() as u64, (reply.head.len() + reply.body.len()) as u64));
+        assert_eq!(
+            next(&reported),
+            (endpoint.map(String::from), status, request.len() as u64, (reply.head.len() + reply.body.len()) as u64)
+        );
     }
     let stats = server.stats();
     assert_eq!((stats.calls, stats.client_errors, stats.server_errors, stats.connections), (3, 1, 1, 1));
@@ -117,7 +127,12 @@ mod in_a_child {
                     let server = Server::builder().bind("127.0.0.1:0")?;
                     std::thread::spawn(move || {
                         // The bits of SIGINT and SIGTERM, among the signals that have handlers.
-                        eventually(|| std::fs::read_to_string("/proc/self/status").unwrap().lines().any(|line| line.starts_with("SigCgt") && line.ends_with("4002")));
+                        eventually(|| {
+                            std::fs::read_to_string("/proc/self/status")
+                                .unwrap()
+                                .lines()
+                                .any(|line| line.starts_with("SigCgt") && line.ends_with("4002"))
+                        });
                         std::process::Command::new("sh").args(["-c", &format!("kill -{signal} $PPID")]).status()
                     });
                     server.wait_for_signal(LIMIT)
@@ -144,7 +159,8 @@ mod in_a_child {
         let child = fork!(|| {
             log::set_logger(&Logger).unwrap();
             log::set_max_level(log::LevelFilter::Debug);
-            let (server, _) = start(Service::new("").get("fail", ["n"], |_: String| Err::<(), _>(Error::new("no\nluck"))));
+            let (server, _) =
+                start(Service::new("").get("fail", ["n"], |_: String| Err::<(), _>(Error::new("no\nluck"))));
             get(&server, "/fail/private", &[]);
             server.shutdown(LIMIT);
             Ok(LINES.lock().unwrap().clone())
@@ -153,7 +169,10 @@ mod in_a_child {
         assert_eq!((child.wait(LIMIT).unwrap().success(), child.stderr_tail()), (true, String::new()));
         let lines = child.result(LIMIT).unwrap();
         assert!(lines.len() == 2 && lines[0].starts_with("INFO listening at http://127.0.0.1:"), "{lines:?}");
-        assert!(lines[1].starts_with("WARN GET /fail: 500 after ") && lines[1].ends_with(r#": "no\nluck""#), "{lines:?}");
+        assert!(
+            lines[1].starts_with("WARN GET /fail: 500 after ") && lines[1].ends_with(r#": "no\nluck""#),
+            "{lines:?}"
+        );
     }
 
     #[test]

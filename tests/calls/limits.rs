@@ -10,14 +10,20 @@ const SIZE: Endpoint<(File,), Option<u64>> = Endpoint::post("size", ["file"]);
 const SHORT: Duration = Duration::from_millis(50);
 
 fn limited(limits: Limits) -> (Server, Client) {
-    let service = Service::new("").endpoint(SIZE, |file: File| Ok(file.size())).post("any", ["value"], |_: Value| Ok(()));
+    let service =
+        Service::new("").endpoint(SIZE, |file: File| Ok(file.size())).post("any", ["value"], |_: Value| Ok(()));
     start(Server::builder().service(service).limits(limits))
 }
 
 /// Starts an upload, and returns once the server is waiting for its body.
 fn begin_upload(server: &Server, length: usize) -> Peer {
     let mut peer = Peer::new(server);
-    assert_eq!(peer.send(head("POST /size", &[&format!("Content-Length: {length}"), "Expect: 100-continue"])).reply_head().status, 100);
+    assert_eq!(
+        peer.send(head("POST /size", &[&format!("Content-Length: {length}"), "Expect: 100-continue"]))
+            .reply_head()
+            .status,
+        100
+    );
     peer
 }
 
@@ -26,9 +32,14 @@ fn sizes_are_allowed_up_to_their_limits_exactly() {
     let (server, client) = limited(Limits::default().head(200).body(100_000).json_depth(3));
     let padded = |size: usize| head("GET /", &[&format!("A: {}", "a".repeat(size - head("GET /", &["A: "]).len()))]);
     assert_eq!([200, 201].map(|size| ask(&server, padded(size)).status), [200, 431]);
-    assert_eq!(["[[]]", "[[[]]]"].map(|json| ask(&server, with_body("POST /any", &[], &format!(r#"{{"value":{json}}}"#))).status), [200, 400]);
+    assert_eq!(
+        ["[[]]", "[[[]]]"]
+            .map(|json| ask(&server, with_body("POST /any", &[], &format!(r#"{{"value":{json}}}"#))).status),
+        [200, 400]
+    );
     for make in [File::from_bytes, |bytes| File::from_reader(std::io::Cursor::new(bytes))] {
-        let statuses = [100_000, 100_001, 50_000_000].map(|size| client.call(&SIZE, (make(vec![0; size]),)).map_err(|error| error.status()));
+        let statuses = [100_000, 100_001, 50_000_000]
+            .map(|size| client.call(&SIZE, (make(vec![0; size]),)).map_err(|error| error.status()));
         assert_eq!(statuses, [Ok(Some(100_000)), Err(Some(413)), Err(Some(413))]);
     }
 }
@@ -79,7 +90,8 @@ fn the_longest_idle_connection_makes_room() {
 fn a_busy_connection_is_never_closed_to_make_room() {
     let ((entered, has_entered), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
     let released = Mutex::new(released);
-    let service = Service::new("").get("wait", [], move || Ok(entered.send(()).map(|()| released.lock().unwrap().recv().is_ok())?));
+    let service = Service::new("")
+        .get("wait", [], move || Ok(entered.send(()).map(|()| released.lock().unwrap().recv().is_ok())?));
     let (server, client) = start(Server::builder().service(service).limits(Limits::default().connections(1)));
     let mut busy = Peer::new(&server);
     busy.send(head("GET /wait", &[]));

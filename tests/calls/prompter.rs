@@ -14,7 +14,10 @@ fn render(template: &str) -> plaincall::Result<String> {
 
 #[test]
 fn fields_are_variables_and_their_text_stays_text() {
-    assert_eq!(render("{% for n in range(itemCount) %}{{ n }}{% endfor %} {{ _.buyer.name }}").unwrap(), "01 <{{ 1 }}>");
+    assert_eq!(
+        render("{% for n in range(itemCount) %}{{ n }}{% endfor %} {{ _.buyer.name }}").unwrap(),
+        "01 <{{ 1 }}>"
+    );
 }
 
 #[test]

@@ -62,16 +62,23 @@ fn local_and_remote_are_interchangeable() {
     }
     assert_eq!(client.twice("you").unwrap(), "hi hi you");
     assert_eq!(client.greet(" ".into()).unwrap_err().fields()[0].path(), "type");
-    assert_eq!((get(&server, "/namer/renamed/x", &[]).status, ask(&server, head("POST /namer/twice/x", &[])).status), (200, 404));
+    assert_eq!(
+        (get(&server, "/namer/renamed/x", &[]).status, ask(&server, head("POST /namer/twice/x", &[])).status),
+        (200, 404)
+    );
 }
 
 #[test]
 fn several_services_share_a_server_under_their_names_and_prefixes() {
     let builder = Server::builder().service(HTTPApi::into_service(Local)).service(Versioned::into_service(Local));
     let (server, client) = start(builder.service(HTTPApi::into_service(Local).at("/moved/")));
-    let bodies = ["/httpapi", "/api/v2", "/moved"].map(|prefix| ask(&server, head(&format!("POST {prefix}/version"), &[])).body);
+    let bodies =
+        ["/httpapi", "/api/v2", "/moved"].map(|prefix| ask(&server, head(&format!("POST {prefix}/version"), &[])).body);
     assert_eq!(bodies, ["1", "2", "1"]);
     assert_eq!(VersionedClient::from(client.clone()).version().unwrap(), 2);
     assert_eq!(HttpApiClient::at(client.service("moved")).version().unwrap(), 1);
-    assert_eq!(HttpApiClient::at(plaincall::Client::new(format!("{}/api/v2/", server.url())).unwrap()).version().unwrap(), 2);
+    assert_eq!(
+        HttpApiClient::at(plaincall::Client::new(format!("{}/api/v2/", server.url())).unwrap()).version().unwrap(),
+        2
+    );
 }

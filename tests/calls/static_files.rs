@@ -9,7 +9,13 @@ use crate::support::*;
 fn site() -> (Server, Folder) {
     let folder = Folder::new();
     fs::create_dir_all(folder.join("site/docs")).unwrap();
-    for (name, text) in [("site/index.html", "home"), ("site/docs/index.html", "docs"), ("site/a b.js", "0123456789"), ("site/.env", "private"), ("private", "private")] {
+    for (name, text) in [
+        ("site/index.html", "home"),
+        ("site/docs/index.html", "docs"),
+        ("site/a b.js", "0123456789"),
+        ("site/.env", "private"),
+        ("private", "private"),
+    ] {
         fs::write(folder.join(name), text).unwrap();
     }
     std::os::unix::fs::symlink(folder.join("private"), folder.join("site/link")).unwrap();
@@ -20,7 +26,10 @@ fn site() -> (Server, Folder) {
 #[test]
 fn a_site_at_the_root_has_index_pages_and_leaves_endpoints_alone() {
     let (server, _folder) = site();
-    assert_eq!(["/", "/docs/", "/api/one", "/heartbeat"].map(|path| get(&server, path, &[]).body), ["home", "docs", "1", "OK"]);
+    assert_eq!(
+        ["/", "/docs/", "/api/one", "/heartbeat"].map(|path| get(&server, path, &[]).body),
+        ["home", "docs", "1", "OK"]
+    );
     assert_eq!(get(&server, "/docs?a=1", &[]).header("location"), Some("./docs/?a=1"));
     assert_eq!(get(&server, "/a%20b.js", &[]).header("content-type"), Some("text/javascript; charset=utf-8"));
 }
@@ -28,7 +37,15 @@ fn a_site_at_the_root_has_index_pages_and_leaves_endpoints_alone() {
 #[test]
 fn it_is_confined() {
     let (server, _folder) = site();
-    assert_eq!(["/../private", "/%2e%2e%2fprivate", "//etc/passwd", "/link", "/.env", "/absent"].map(|path| get(&server, path, &[]).status), [400, 400, 400, 404, 404, 404]);
+    assert_eq!(
+        ["/../private", "/%2e%2e%2fprivate", "//etc/passwd", "/link", "/.env", "/absent"].map(|path| get(
+            &server,
+            path,
+            &[]
+        )
+        .status),
+        [400, 400, 400, 404, 404, 404]
+    );
 }
 
 #[test]
@@ -54,7 +71,11 @@ fn ranges() {
         ("0-1,3-4", 200, None, "0123456789"),
     ] {
         let reply = get(&server, "/a%20b.js", &[&format!("Range: bytes={range}")]);
-        assert_eq!((reply.status, reply.header("content-range"), reply.body.as_str()), (status, content_range, body), "{range}");
+        assert_eq!(
+            (reply.status, reply.header("content-range"), reply.body.as_str()),
+            (status, content_range, body),
+            "{range}"
+        );
     }
     assert_eq!(get(&server, "/a%20b.js", &["Range: bytes=0-1", "If-Range: \"old\""]).status, 200);
 }

@@ -35,10 +35,20 @@ fn files_are_written_listed_read_and_removed() -> Result<()> {
     assert_eq!(storage.list("data/".into(), None, Some(".png".into()), Some(true))?, ["a 1?.png", "deep/c.png"]);
     assert_eq!(storage.list("data".into(), Some("c".into()), None, Some(true))?, ["deep/c.png"]);
     assert_eq!(storage.list("absent".into(), None, None, None)?, [""; 0]);
-    fs::File::open(folder.join("new/top.txt"))?.set_modified(time::macros::datetime!(2025-01-15 12:00:00.5 UTC).into())?;
-    assert_eq!(storage.list_details("".into(), None, None, None)?[0].last_modification_date.to_string(), "2025-01-15T12:00:00.500000+00:00");
-    assert_eq!([storage.is_file("data".into())?, storage.is_dir("data".into())?, storage.is_dir("".into())?], [false, true, true]);
-    assert_eq!([status(storage.upload("data".into(), bytes(""))), status(storage.upload("top.txt/a".into(), bytes("")))], [Some(409); 2]);
+    fs::File::open(folder.join("new/top.txt"))?
+        .set_modified(time::macros::datetime!(2025-01-15 12:00:00.5 UTC).into())?;
+    assert_eq!(
+        storage.list_details("".into(), None, None, None)?[0].last_modification_date.to_string(),
+        "2025-01-15T12:00:00.500000+00:00"
+    );
+    assert_eq!(
+        [storage.is_file("data".into())?, storage.is_dir("data".into())?, storage.is_dir("".into())?],
+        [false, true, true]
+    );
+    assert_eq!(
+        [status(storage.upload("data".into(), bytes(""))), status(storage.upload("top.txt/a".into(), bytes("")))],
+        [Some(409); 2]
+    );
     storage.delete("data".into())?;
     assert_eq!([status(storage.delete("data".into())), status(storage.open("data/b.txt".into()))], [Some(404); 2]);
     assert_eq!(everything(&storage), ["top.txt"]);
@@ -54,10 +64,19 @@ fn nothing_outside_the_root_is_reachable() -> Result<()> {
     std::os::unix::fs::symlink(&*outside, outside.join("root/up"))?;
     nix::unistd::mkfifo(&outside.join("root/pipe"), nix::sys::stat::Mode::S_IRWXU)?;
     for path in ["../private", "a/../../private", private.to_str().unwrap(), "up/private", "a\0", "", "."] {
-        assert!(storage.open(path.into()).is_err() && storage.upload(path.into(), bytes("x")).is_err() && storage.delete(path.into()).is_err(), "{path}");
+        assert!(
+            storage.open(path.into()).is_err()
+                && storage.upload(path.into(), bytes("x")).is_err()
+                && storage.delete(path.into()).is_err(),
+            "{path}"
+        );
     }
     assert_eq!([status(storage.open("link".into())), status(storage.open("pipe".into()))], [Some(404); 2]);
-    assert!(everything(&storage).is_empty() && !storage.is_file("link".into())? && storage.list("up".into(), None, None, None)?.is_empty());
+    assert!(
+        everything(&storage).is_empty()
+            && !storage.is_file("link".into())?
+            && storage.list("up".into(), None, None, None)?.is_empty()
+    );
     storage.upload("link".into(), bytes("replaces the link itself"))?;
     storage.delete("up".into())?;
     assert_eq!(fs::read_to_string(private)?, "private");
@@ -70,7 +89,10 @@ fn read_only_and_the_size_cap_refuse_and_change_nothing() -> Result<()> {
     let (_server, capped) = serve(FolderStorage::new(&*folder)?.upload_limit(3));
     capped.upload("a".into(), bytes("old"))?;
     let unsized_upload = ByteStream::from_reader(&b"long"[..]);
-    assert_eq!([status(capped.upload("a".into(), bytes("long"))), status(capped.upload("a".into(), unsized_upload))], [Some(413); 2]);
+    assert_eq!(
+        [status(capped.upload("a".into(), bytes("long"))), status(capped.upload("a".into(), unsized_upload))],
+        [Some(413); 2]
+    );
     let fixed = FolderStorage::new(&*folder)?.read_only();
     assert_eq!([status(fixed.upload("a".into(), bytes(""))), status(fixed.delete("a".into()))], [Some(403); 2]);
     assert_eq!((fs::read(folder.join("a"))?, fs::read_dir(&*folder)?.count()), (b"old".to_vec(), 1));
@@ -88,7 +110,9 @@ fn a_half_written_upload_never_shows() -> Result<()> {
     let (_server, storage) = serve(FolderStorage::new(&*folder)?);
     storage.upload("a".into(), bytes("old"))?;
     let observer = storage.clone();
-    let upload = upload_that(move || Err(Error::new(format!("{:?} {:?}", everything(&observer), observer.open("a".into())?.size()))));
+    let upload = upload_that(move || {
+        Err(Error::new(format!("{:?} {:?}", everything(&observer), observer.open("a".into())?.size())))
+    });
     assert_eq!(storage.upload("a".into(), upload).unwrap_err().message(), r#"["a"] Some(3)"#);
     assert_eq!(fs::read(folder.join("a"))?, b"old");
     Ok(())
@@ -121,6 +145,9 @@ fn killing_the_server_or_a_failing_write_leaves_the_old_file_whole() -> Result<(
         Ok(doomed.process().unwrap().wait(LIMIT).map(|_| vec![0]).unwrap())
     };
     assert!(storage.upload("a".into(), upload_that(kill)).is_err());
-    assert_eq!((fs::read(folder.join("a"))?, everything(&FolderStorage::new(&*folder)?)), (b"old".to_vec(), vec!["a".into()]));
+    assert_eq!(
+        (fs::read(folder.join("a"))?, everything(&FolderStorage::new(&*folder)?)),
+        (b"old".to_vec(), vec!["a".into()])
+    );
     Ok(())
 }

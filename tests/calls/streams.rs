@@ -9,7 +9,10 @@ use plaincall::{ByteStream, Client, Context, Endpoint, Error, ErrorKind, Reply, 
 use crate::support::*;
 
 /// Serves `handler` over both transports, and runs `test` on a call over each.
-fn over_both<R: Reply>(handler: impl Fn() -> Result<R> + Clone + Send + Sync + 'static, test: impl Fn(Result<R>, &Server)) {
+fn over_both<R: Reply>(
+    handler: impl Fn() -> Result<R> + Clone + Send + Sync + 'static,
+    test: impl Fn(Result<R>, &Server),
+) {
     for endpoint in [Endpoint::<(), R>::get("stream", []), Endpoint::websocket("stream", [])] {
         let (server, client): (Server, Client) = start(Service::new("").endpoint(endpoint, handler.clone()));
         test(client.call(&endpoint, ()), &server);
@@ -19,17 +22,27 @@ fn over_both<R: Reply>(handler: impl Fn() -> Result<R> + Clone + Send + Sync + '
 #[test]
 fn items_and_text_arrive_whole() {
     let texts = || ["a", "", " é\t\"", "null"].map(String::from);
-    over_both(move || Ok(Stream::from_items(texts())), |lines, _| assert_eq!(lines.unwrap().collect::<Result<Vec<_>>>().unwrap(), texts()));
+    over_both(
+        move || Ok(Stream::from_items(texts())),
+        |lines, _| assert_eq!(lines.unwrap().collect::<Result<Vec<_>>>().unwrap(), texts()),
+    );
     let values = || (0..3000).map(|n| (n, Some("\n".to_owned())));
-    over_both(move || Ok(Stream::from_items(values())), |items, _| assert!(items.unwrap().map(Result::unwrap).eq(values())));
+    over_both(
+        move || Ok(Stream::from_items(values())),
+        |items, _| assert!(items.unwrap().map(Result::unwrap).eq(values())),
+    );
     over_both(|| Ok(Stream::<u8>::from_items([])), |items, _| assert_eq!(items.unwrap().count(), 0));
 }
 
 #[test]
 fn bytes_are_read_by_line_by_chunk_or_whole() {
     let make = || Ok(ByteStream::from(Stream::from_items([b"a\nb".to_vec(), vec![], b"c\n".to_vec()])));
-    over_both(make, |bytes, _| assert_eq!(bytes.unwrap().lines().map(|line| line.unwrap()).collect::<Vec<_>>(), ["a", "bc"]));
-    over_both(make, |bytes, _| assert_eq!(bytes.unwrap().chunks().flat_map(Result::unwrap).collect::<Vec<_>>(), b"a\nbc\n"));
+    over_both(make, |bytes, _| {
+        assert_eq!(bytes.unwrap().lines().map(|line| line.unwrap()).collect::<Vec<_>>(), ["a", "bc"])
+    });
+    over_both(make, |bytes, _| {
+        assert_eq!(bytes.unwrap().chunks().flat_map(Result::unwrap).collect::<Vec<_>>(), b"a\nbc\n")
+    });
     over_both(
         || Ok(ByteStream::from_reader(std::io::repeat(7).take(200_000)).with_size(200_000)),
         |bytes, _| {
@@ -72,7 +85,8 @@ fn a_failure_is_the_last_item_and_never_a_clean_end() {
 
 #[test]
 fn a_byte_stream_that_fails_keeps_failing_even_at_its_announced_size() {
-    let failing = || Ok(ByteStream::from(Stream::new([Ok(vec![1]), Ok(vec![2]), Err(Error::new("bad checksum"))])).with_size(2));
+    let failing =
+        || Ok(ByteStream::from(Stream::new([Ok(vec![1]), Ok(vec![2]), Err(Error::new("bad checksum"))])).with_size(2));
     over_both(failing, |bytes, _| {
         let mut bytes = bytes.unwrap();
         assert!(bytes.read_to_end(&mut Vec::new()).is_err() && bytes.read(&mut [0]).is_err());
@@ -144,10 +158,17 @@ fn a_reader_that_stops_holds_the_producer_back_until_the_stall_limit() {
         let counter = produced.clone();
         let service = Service::new("").endpoint(endpoint, move || {
             let counter = counter.clone();
-            Ok(Stream::from_items((0..1 << 14).map(move |_| vec![0; 1 << 16]).inspect(move |_| _ = counter.fetch_add(1, Ordering::SeqCst))).into())
+            Ok(Stream::from_items(
+                (0..1 << 14)
+                    .map(move |_| vec![0; 1 << 16])
+                    .inspect(move |_| _ = counter.fetch_add(1, Ordering::SeqCst)),
+            )
+            .into())
         });
         let limits = plaincall::Limits::default().stall_timeout(std::time::Duration::from_millis(300));
-        let (_server, client) = start(Server::builder().service(service).limits(limits).on_call(move |report| _ = reports.send(report.status)));
+        let (_server, client) = start(
+            Server::builder().service(service).limits(limits).on_call(move |report| _ = reports.send(report.status)),
+        );
         let unread = client.call(&endpoint, ()).unwrap();
         assert_eq!(next(&ended), 499);
         // Of 1 GiB, no more was made than the sockets hold.

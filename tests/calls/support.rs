@@ -29,7 +29,11 @@ pub struct Reply {
 
 impl Reply {
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.head.lines().filter_map(|line| line.split_once(": ")).find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        self.head
+            .lines()
+            .filter_map(|line| line.split_once(": "))
+            .find(|(key, _)| key.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
     }
 
     pub fn json(&self) -> Value {
@@ -38,7 +42,10 @@ impl Reply {
 }
 
 pub fn head(line: &str, headers: &[&str]) -> String {
-    format!("{line} HTTP/1.1\r\nHost: localhost\r\n{}\r\n", headers.iter().map(|header| format!("{header}\r\n")).collect::<String>())
+    format!(
+        "{line} HTTP/1.1\r\nHost: localhost\r\n{}\r\n",
+        headers.iter().map(|header| format!("{header}\r\n")).collect::<String>()
+    )
 }
 
 pub fn with_body(line: &str, headers: &[&str], body: &str) -> String {
@@ -104,7 +111,9 @@ impl Socket {
     /// Text that starts with `{` is a text message, and any other a binary one.
     pub fn send(&mut self, messages: &[&str]) -> &mut Socket {
         for &text in messages {
-            self.0.send(if text.starts_with('{') { Message::text(text) } else { Message::binary(text.to_owned()) }).unwrap();
+            self.0
+                .send(if text.starts_with('{') { Message::text(text) } else { Message::binary(text.to_owned()) })
+                .unwrap();
         }
         self
     }

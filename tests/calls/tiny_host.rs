@@ -33,7 +33,9 @@ fn host() -> (Server, Client) {
 fn a_programs_own_loop_can_hand_over_single_requests() {
     let own = tiny_http::Server::http("127.0.0.1:0").unwrap();
     let client = Client::new(format!("http://{}", own.server_addr())).unwrap();
-    let looping = std::thread::spawn(move || own.incoming_requests().take(2).for_each(|request| router().handle_tiny_http(request)));
+    let looping = std::thread::spawn(move || {
+        own.incoming_requests().take(2).for_each(|request| router().handle_tiny_http(request))
+    });
     assert_eq!(client.call(&LENGTH, (vec![0; 100_000].into(),)).unwrap(), 100_000);
     assert_eq!(client.call(&ECHO, (Stream::from_items([1, 2]),)).unwrap().collect::<Result<Vec<_>>>().unwrap(), [1, 2]);
     looping.join().unwrap();
@@ -61,7 +63,10 @@ fn a_huge_announced_length_is_refused_and_the_process_lives() {
 #[test]
 fn an_upload_cut_short_of_its_length_or_between_chunks_is_an_error() {
     let (server, _) = host();
-    for request in [head("POST /length", &["Content-Length: 5000"]) + "abc", head("POST /length", &["Transfer-Encoding: chunked"]) + "3\r\nabc\r\n"] {
+    for request in [
+        head("POST /length", &["Content-Length: 5000"]) + "abc",
+        head("POST /length", &["Transfer-Encoding: chunked"]) + "3\r\nabc\r\n",
+    ] {
         assert!(Peer::new(&server).send(request).end_input().rest().contains("incomplete_body"));
     }
 }
@@ -69,7 +74,9 @@ fn an_upload_cut_short_of_its_length_or_between_chunks_is_an_error() {
 #[test]
 fn a_refusal_reaches_a_client_that_is_still_uploading() {
     let (_server, client) = host();
-    for file in [File::from_bytes(vec![0; 20_000_000]), File::from_reader(std::io::Read::take(std::io::repeat(0), 1 << 40))] {
+    for file in
+        [File::from_bytes(vec![0; 20_000_000]), File::from_reader(std::io::Read::take(std::io::repeat(0), 1 << 40))]
+    {
         let error = client.service("closed").call(&Endpoint::<_, ()>::post("file", ["file"]), (file,)).unwrap_err();
         assert_eq!(error.status(), Some(401));
     }
@@ -78,10 +85,18 @@ fn a_refusal_reaches_a_client_that_is_still_uploading() {
 #[test]
 fn a_burst_of_clients_is_served_because_none_is_kept_alive() {
     let (_server, client) = host();
-    std::thread::scope(|scope| (0..32).for_each(|_| drop(scope.spawn(|| assert_eq!(client.call(&LENGTH, (vec![1].into(),)).unwrap(), 1)))));
+    std::thread::scope(|scope| {
+        (0..32).for_each(|_| drop(scope.spawn(|| assert_eq!(client.call(&LENGTH, (vec![1].into(),)).unwrap(), 1))))
+    });
 }
 
 #[test]
 fn an_oversized_head_is_refused() {
-    assert!(Peer::new(&host().0).send(head("GET /", &[&format!("A: {}", "a".repeat(40_000))])).end_input().rest().starts_with("HTTP/1.1 431"));
+    assert!(
+        Peer::new(&host().0)
+            .send(head("GET /", &[&format!("A: {}", "a".repeat(40_000))]))
+            .end_input()
+            .rest()
+            .starts_with("HTTP/1.1 431")
+    );
 }

@@ -14,7 +14,10 @@ const SUM: Endpoint<(Stream<u64>,), u64> = Endpoint::websocket("sum", ["numbers"
 
 fn service() -> Service {
     let double = |numbers: Stream<u64>| Ok(Stream::new(numbers.map(|number| Ok(number? * 2))));
-    Service::new("").endpoint(DOUBLE, double).endpoint(ECHO, Ok).endpoint(SUM, |numbers: Stream<u64>| numbers.sum::<Result<u64>>())
+    Service::new("")
+        .endpoint(DOUBLE, double)
+        .endpoint(ECHO, Ok)
+        .endpoint(SUM, |numbers: Stream<u64>| numbers.sum::<Result<u64>>())
 }
 
 #[test]
@@ -36,7 +39,9 @@ fn a_client_can_wait_for_each_reply_before_it_sends_more() {
 
 #[test]
 fn a_handler_can_emit_while_its_input_is_silent() {
-    let (_server, client) = start(Service::new("").endpoint(DOUBLE, |numbers: Stream<u64>| Ok(Stream::new((1..=3).map(Ok).chain(numbers)))));
+    let (_server, client) = start(
+        Service::new("").endpoint(DOUBLE, |numbers: Stream<u64>| Ok(Stream::new((1..=3).map(Ok).chain(numbers)))),
+    );
     let (_sender, input) = mpsc::channel();
     let replies = client.call(&DOUBLE, (Stream::from_channel(input),)).unwrap();
     assert_eq!(replies.take(3).collect::<Result<Vec<_>>>().unwrap(), [1, 2, 3]);
@@ -63,7 +68,10 @@ fn the_server_ending_a_call_drops_the_clients_producer() {
     }));
     let (witness, dropped) = Witness::factory();
     for (fail, expected) in [(false, Ok(6)), (true, Err(Some(429)))] {
-        assert_eq!(client.call(&TAKE, (fail, Stream::from_items(witness().endless()))).map_err(|error| error.status()), expected);
+        assert_eq!(
+            client.call(&TAKE, (fail, Stream::from_items(witness().endless()))).map_err(|error| error.status()),
+            expected
+        );
         next(&dropped);
     }
     eventually(|| server.stats().connections == 0);
@@ -74,7 +82,9 @@ fn the_client_ending_a_call_is_an_error_to_the_handler() {
     let (endings, ended) = mpsc::channel();
     let (_server, client) = start(Service::new("").endpoint(DOUBLE, move |numbers: Stream<u64>| {
         let endings = endings.clone();
-        Ok(Stream::generate(move |sink| sink.send(0).map(|()| _ = endings.send(numbers.last().map(|last| last.is_err())))))
+        Ok(Stream::generate(move |sink| {
+            sink.send(0).map(|()| _ = endings.send(numbers.last().map(|last| last.is_err())))
+        }))
     }));
     let (_sender, input) = mpsc::channel();
     client.call(&DOUBLE, (Stream::from_channel(input),)).unwrap().next();
@@ -99,14 +109,22 @@ fn a_call_cut_at_any_stage_fails_on_the_server() {
         r#"{"type":"end"}"#,
     ];
     let (reports, ended) = mpsc::channel();
-    let count = |list: Vec<u8>, file: File, rest: ByteStream| Ok(list.len() + file.into_bytes()?.len() + rest.into_bytes()?.len());
+    let count = |list: Vec<u8>, file: File, rest: ByteStream| {
+        Ok(list.len() + file.into_bytes()?.len() + rest.into_bytes()?.len())
+    };
     let service = Service::new("").websocket("all", ["list", "file", "rest"], count);
-    let (server, _) = start(Server::builder().service(service).on_call(move |report| _ = reports.send(report.error.map(Error::kind))));
+    let (server, _) = start(
+        Server::builder().service(service).on_call(move |report| _ = reports.send(report.error.map(Error::kind))),
+    );
     for sent in 0..messages.len() {
         for politely in [false, true] {
             let mut socket = Socket::new(&server, "/all");
             socket.send(&messages[..sent]);
-            if politely { socket.0.close(None).unwrap() } else { socket.0.get_mut().shutdown(std::net::Shutdown::Both).unwrap() }
+            if politely {
+                socket.0.close(None).unwrap()
+            } else {
+                socket.0.get_mut().shutdown(std::net::Shutdown::Both).unwrap()
+            }
             assert_eq!(next(&ended), Some(ErrorKind::Disconnected), "after {sent} messages");
         }
     }
@@ -136,10 +154,21 @@ fn a_call_cut_at_any_stage_fails_on_the_client() {
 fn mistakes_get_an_error_message_with_the_problems_members() {
     let (server, _) = start(service().websocket("one", ["n"], |n: u8| Ok(n)));
     let (args, stream) = (r#"{"type":"args","json":{}}"#, r#"{"type":"stream","name":"numbers"}"#);
-    let bad_item = Socket::new(&server, "/sum").send(&[args, stream, r#"{"type":"item","value":1}"#, "", r#"{"type":"item","value":-1}"#]).json();
-    assert_eq!((&bad_item["type"], &bad_item["status"], &bad_item["errors"][0]["loc"]), (&json!("error"), &json!(400), &json!(["numbers", 1])));
+    let bad_item = Socket::new(&server, "/sum")
+        .send(&[args, stream, r#"{"type":"item","value":1}"#, "", r#"{"type":"item","value":-1}"#])
+        .json();
+    assert_eq!(
+        (&bad_item["type"], &bad_item["status"], &bad_item["errors"][0]["loc"]),
+        (&json!("error"), &json!(400), &json!(["numbers", 1]))
+    );
     assert_eq!(Socket::new(&server, "/one/x").send(&[args]).json()["errors"][0]["type"], "int_parsing");
-    for messages in [&["{nonsense"][..], &["binary"], &[args, args], &[args, r#"{"type":"stream","name":"other"}"#], &[args, stream, "binary"]] {
+    for messages in [
+        &["{nonsense"][..],
+        &["binary"],
+        &[args, args],
+        &[args, r#"{"type":"stream","name":"other"}"#],
+        &[args, stream, "binary"],
+    ] {
         assert_eq!(Socket::new(&server, "/sum").send(messages).json()["code"], "protocol_error", "{messages:?}");
     }
     assert_eq!(get(&server, "/sum", &[]).status, 426);
@@ -149,7 +178,13 @@ fn mistakes_get_an_error_message_with_the_problems_members() {
 fn frames_that_break_the_rules_or_the_limit_are_refused_unread() {
     let (server, _) = start(service());
     let huge = [&[0x81, 0xFF][..], &(1u64 << 62).to_be_bytes(), &[0; 4]].concat();
-    for (frame, status) in [(&huge[..], 413), (b"\x81\x00", 400), (b"\xC1\x80\0\0\0\0", 400), (b"\x80\x80\0\0\0\0", 400), (b"\x09\x80\0\0\0\0", 400)] {
+    for (frame, status) in [
+        (&huge[..], 413),
+        (b"\x81\x00", 400),
+        (b"\xC1\x80\0\0\0\0", 400),
+        (b"\x80\x80\0\0\0\0", 400),
+        (b"\x09\x80\0\0\0\0", 400),
+    ] {
         let mut socket = Socket::new(&server, "/sum");
         socket.0.get_mut().write_all(frame).unwrap();
         assert_eq!(socket.json()["status"], status);
@@ -158,7 +193,8 @@ fn frames_that_break_the_rules_or_the_limit_are_refused_unread() {
 
 #[test]
 fn a_quiet_socket_lives_while_it_answers_pings_and_no_longer() {
-    let (server, _) = start(Server::builder().service(service()).limits(Limits::default().stall_timeout(Duration::from_millis(600))));
+    let (server, _) =
+        start(Server::builder().service(service()).limits(Limits::default().stall_timeout(Duration::from_millis(600))));
     let opening = [r#"{"type":"args"}"#, r#"{"type":"stream","name":"numbers"}"#];
     let (mut answering, mut deaf) = (Socket::new(&server, "/sum"), Socket::new(&server, "/sum"));
     answering.send(&opening);

@@ -105,12 +105,19 @@ pub fn json(input: &[u8]) {
     match (&ours, serde_json::from_slice::<Value>(input)) {
         (Ok(ours), Ok(theirs)) => {
             assert_eq!(*ours, theirs);
-            assert_eq!(serde_json::from_str::<Value>(&Writing::new().indent(1).ascii().json(ours).unwrap()).unwrap(), theirs);
+            assert_eq!(
+                serde_json::from_str::<Value>(&Writing::new().indent(1).ascii().json(ours).unwrap()).unwrap(),
+                theirs
+            );
         }
         // serde_json stops one level of nesting sooner.
-        (Ok(_), Err(error)) => assert!(has_mark || error.to_string().contains("recursion"), "serde_json refuses this: {error}"),
+        (Ok(_), Err(error)) => {
+            assert!(has_mark || error.to_string().contains("recursion"), "serde_json refuses this: {error}")
+        }
         // serde_json rounds such an integer.
-        (Err(error), Ok(_)) => assert!(error.fields().iter().all(|field| field.code() == "int_parsing_size"), "{error}"),
+        (Err(error), Ok(_)) => {
+            assert!(error.fields().iter().all(|field| field.code() == "int_parsing_size"), "{error}")
+        }
         (Err(_), Err(_)) => {}
     }
     assert_stable(wire::from_json::<Sample>(input));
@@ -148,12 +155,18 @@ fn address() -> std::os::unix::net::SocketAddr {
 static SERVER: LazyLock<Server> = LazyLock::new(|| {
     let typed = Endpoint::get("typed", ["number", "text", "rest", "when", "flag"]).path_like("rest");
     let service = Service::new("")
-        .endpoint(typed, |n: i32, text: String, rest: String, when: Option<DateTime>, flag: Option<bool>| Ok((n, text, rest, when, flag)))
+        .endpoint(typed, |n: i32, text: String, rest: String, when: Option<DateTime>, flag: Option<bool>| {
+            Ok((n, text, rest, when, flag))
+        })
         .route("GET", "raw/{one}/{*rest}", |request| Ok(Response::new(200).json(&request.query::<Search>()?)))
-        .post("files", ["n", "a", "b"], |_: Vec<u8>, a: File, _: Option<File>| Ok(File::from_bytes([]).with_name(a.name().unwrap_or("-"))))
+        .post("files", ["n", "a", "b"], |_: Vec<u8>, a: File, _: Option<File>| {
+            Ok(File::from_bytes([]).with_name(a.name().unwrap_or("-")))
+        })
         .post("count", ["data"], |data: ByteStream| Ok(data.into_bytes()?.len()))
         .post("json", ["n"], |n: Vec<u8>| Ok(Stream::from_items(n)))
-        .websocket("mixed", ["n", "a", "b", "items"], |_: Vec<u8>, _: File, _: Option<File>, items: Stream<u8>| Ok(items))
+        .websocket("mixed", ["n", "a", "b", "items"], |_: Vec<u8>, _: File, _: Option<File>, items: Stream<u8>| {
+            Ok(items)
+        })
         .websocket("echo", ["data"], |data: ByteStream| Ok(data));
     let builder = Server::builder().service(service).allow_origin("http://a").limits(Limits::device().body(1024));
     let builder = builder.on_call(|report| {
@@ -190,7 +203,10 @@ pub fn url(input: &[u8]) {
 }
 
 pub fn multipart(input: &[u8]) {
-    let head = format!("POST /files HTTP/1.0\r\nContent-Type: multipart/form-data; boundary=B\r\nContent-Length: {}\r\n\r\n", input.len());
+    let head = format!(
+        "POST /files HTTP/1.0\r\nContent-Type: multipart/form-data; boundary=B\r\nContent-Length: {}\r\n\r\n",
+        input.len()
+    );
     let reply = exchange(&[head.as_bytes(), input].concat());
     let is_closed = input.windows(5).any(|window| window == b"--B--");
     assert!(reply.starts_with(b"HTTP/1.1 4") || (is_closed && reply.starts_with(b"HTTP/1.1 200")));
@@ -213,7 +229,9 @@ pub fn websocket(input: &[u8]) {
         request.extend(rest);
     } else {
         for (kind, payload) in rest.split(|&byte| byte == b'\n').filter_map(<[u8]>::split_first) {
-            let first = [(b't', 0x81), (b'b', 0x82), (b'B', 0x02), (b'c', 0x80), (b'p', 0x89)].iter().find(|(letter, _)| letter == kind);
+            let first = [(b't', 0x81), (b'b', 0x82), (b'B', 0x02), (b'c', 0x80), (b'p', 0x89)]
+                .iter()
+                .find(|(letter, _)| letter == kind);
             request.extend([first.map_or(*kind, |(_, first)| *first), 0xFE]);
             request.extend((payload.len() as u16).to_be_bytes().iter().chain(&[0; 4]).chain(payload));
         }

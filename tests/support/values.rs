@@ -26,7 +26,8 @@ pub fn lax<T: Wire>(json: &str) -> T {
 #[track_caller]
 pub fn listed<T>(outcome: Result<T, wire::Error>) -> Vec<String> {
     let error = outcome.err().expect("the input is refused");
-    let line = |field: &wire::FieldError| format!("{}: {}", field.path(), field.code()).trim_start_matches(": ").to_owned();
+    let line =
+        |field: &wire::FieldError| format!("{}: {}", field.path(), field.code()).trim_start_matches(": ").to_owned();
     error.fields().iter().map(line).collect()
 }
 

@@ -48,7 +48,8 @@ fn string_maps() {
     assert_eq!(wire::to_pairs(&config()).unwrap(), pairs.map(|(name, text)| (name.to_owned(), text.to_owned())));
     assert_eq!(wire::from_pairs(pairs), Ok(config()));
 
-    let repeated: Config = wire::from_pairs([("PORT", "1"), ("TAGS", "3"), ("TAGS", "4"), ("NAME", "[5]"), ("HOME", "/")]).unwrap();
+    let repeated: Config =
+        wire::from_pairs([("PORT", "1"), ("TAGS", "3"), ("TAGS", "4"), ("NAME", "[5]"), ("HOME", "/")]).unwrap();
     assert_eq!((repeated.tags, repeated.name), (vec![3, 4], Some("[5]".into())));
     assert_eq!(wire::from_pairs::<Config>([("PORT", "1"), ("TAGS", "3")]).unwrap().tags, [3]);
     let bad = [("PORT", "1"), ("PORT", "2"), ("DEBUG", "maybe"), ("LIMITS", "{")];

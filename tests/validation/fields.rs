@@ -64,7 +64,10 @@ record! {
 fn flattened_fields_share_the_object() {
     record! { #[derive(Debug, PartialEq)] #[wire(forbid_unknown)] struct Search { text: String, #[wire(flatten)] paging: Paging } }
     both_ways(Search { text: "a".into(), paging: Paging { page: 1, size: 2 } }, r#"{"text":"a","page":1,"size":2}"#);
-    assert_eq!(errors::<Search>(r#"{"size": "x", "txet": "a"}"#), ["txet: extra_forbidden", "text: missing", "size: int_type", "page: missing"]);
+    assert_eq!(
+        errors::<Search>(r#"{"size": "x", "txet": "a"}"#),
+        ["txet: extra_forbidden", "text: missing", "size: int_type", "page: missing"]
+    );
     let schema = definition::<Search>();
     assert_eq!((&schema["required"], &schema["additionalProperties"]), (&json!(["text", "page"]), &json!(false)));
 }

@@ -9,13 +9,17 @@ use crate::values::*;
 fn lax_reading_converts_and_strict_reading_does_not() {
     let json = r#"["123", " 1_000 ", "2.72", "yes", "OFF", 1]"#;
     assert_eq!(lax::<(u8, u16, f64, bool, bool, bool)>(json), (123, 1000, 2.72, true, false, true));
-    let refused = ["[0]: int_type", "[1]: int_type", "[2]: float_type", "[3]: bool_type", "[4]: bool_type", "[5]: bool_type"];
+    let refused =
+        ["[0]: int_type", "[1]: int_type", "[2]: float_type", "[3]: bool_type", "[4]: bool_type", "[5]: bool_type"];
     assert_eq!(errors::<(u8, u16, f64, bool, bool, bool)>(json), refused);
 }
 
 #[test]
 fn lax_reading_loses_nothing() {
-    assert_eq!(lax_errors::<Vec<u8>>(r#"[2.5, "2.5", "", "300"]"#), ["[0]: int_from_float", "[1]: int_parsing", "[2]: int_parsing", "[3]: less_than_equal"]);
+    assert_eq!(
+        lax_errors::<Vec<u8>>(r#"[2.5, "2.5", "", "300"]"#),
+        ["[0]: int_from_float", "[1]: int_parsing", "[2]: int_parsing", "[3]: less_than_equal"]
+    );
     assert_eq!(lax_errors::<(bool, f64)>(r#"[2, "1,5"]"#), ["[0]: bool_parsing", "[1]: float_parsing"]);
     assert_eq!(lax_errors::<time::Date>(r#""2025-01-15T12:00:00""#), ["date_from_datetime_inexact"]);
 }
@@ -26,7 +30,10 @@ fn unix_times_and_bare_dates() {
     assert_eq!(lax::<Vec<DateTime>>(r#"[1736942400.5, "1736942400.5", 1736942400500]"#), [noon; 3]);
     assert_eq!(lax::<DateTime>(r#""2025-01-15""#), DateTime::Naive(datetime!(2025-01-15 0:00)));
     assert_eq!(lax::<time::Date>(r#""2025-01-15T00:00:00""#), date!(2025 - 01 - 15));
-    assert_eq!(errors::<Vec<DateTime>>(r#"[1736942400, "2025-01-15"]"#), ["[0]: datetime_type", "[1]: datetime_parsing"]);
+    assert_eq!(
+        errors::<Vec<DateTime>>(r#"[1736942400, "2025-01-15"]"#),
+        ["[0]: datetime_type", "[1]: datetime_parsing"]
+    );
 }
 
 #[test]

@@ -9,7 +9,13 @@ record! {
 }
 
 fn job() -> Job {
-    Job { name: "é😀".into(), retries: 3, note: None, owner: None, data: json!({"a": null, "b": [{"x": 1, "y": 2}, {}]}) }
+    Job {
+        name: "é😀".into(),
+        retries: 3,
+        note: None,
+        owner: None,
+        data: json!({"a": null, "b": [{"x": 1, "y": 2}, {}]}),
+    }
 }
 
 fn written(writing: Writing) -> String {
@@ -29,14 +35,23 @@ fn ascii_only() {
 
 #[test]
 fn nulls_and_defaults_can_be_left_out() {
-    assert_eq!(written(Writing::new().omit_nulls().exclude("data.b")), r#"{"name":"é😀","retries":3,"data":{"a":null}}"#);
+    assert_eq!(
+        written(Writing::new().omit_nulls().exclude("data.b")),
+        r#"{"name":"é😀","retries":3,"data":{"a":null}}"#
+    );
     assert_eq!(written(Writing::new().omit_defaults().exclude("data")), r#"{"name":"é😀","owner":null}"#);
 }
 
 #[test]
 fn paths_include_and_exclude() {
-    assert_eq!(written(Writing::new().include("retries").include("data.b.*.x")), r#"{"retries":3,"data":{"b":[{"x":1},{}]}}"#);
-    assert_eq!(written(Writing::new().include("data.b").exclude("data.b.1").exclude("*.*.*.x")), r#"{"data":{"b":[{"y":2}]}}"#);
+    assert_eq!(
+        written(Writing::new().include("retries").include("data.b.*.x")),
+        r#"{"retries":3,"data":{"b":[{"x":1},{}]}}"#
+    );
+    assert_eq!(
+        written(Writing::new().include("data.b").exclude("data.b.1").exclude("*.*.*.x")),
+        r#"{"data":{"b":[{"y":2}]}}"#
+    );
 }
 
 #[test]

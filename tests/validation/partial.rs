@@ -24,7 +24,8 @@ fn an_unfinished_string_is_dropped_or_kept() {
 
 #[test]
 fn unfinished_keys_numbers_and_words_are_dropped() {
-    for cut in [r#"{"a": [1], "#, r#"{"a": [1], "b"#, r#"{"a": [1], "b":"#, r#"{"a": [1], "b": tr"#, r#"{"a": [1, 12"#] {
+    for cut in [r#"{"a": [1], "#, r#"{"a": [1], "b"#, r#"{"a": [1], "b":"#, r#"{"a": [1], "b": tr"#, r#"{"a": [1, 12"#]
+    {
         assert_eq!(keeping(cut), Ok(json!({"a": [1]})), "{cut}");
     }
 }
@@ -33,7 +34,10 @@ fn unfinished_keys_numbers_and_words_are_dropped() {
 fn every_prefix_of_a_document_reads() {
     let whole = r#"{"text": "a\"\u00e9😀", "list": [1.5e3, true, null, {"deep": [[], {}]}], "n": -12}"#;
     for end in 1..whole.len() {
-        assert!(keeping::<Value>(&whole.as_bytes()[..end]).is_ok() && dropping::<Value>(&whole.as_bytes()[..end]).is_ok(), "{end}");
+        assert!(
+            keeping::<Value>(&whole.as_bytes()[..end]).is_ok() && dropping::<Value>(&whole.as_bytes()[..end]).is_ok(),
+            "{end}"
+        );
     }
     assert_eq!(keeping::<Value>(whole), wire::from_json(whole));
 }

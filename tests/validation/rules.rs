@@ -50,7 +50,11 @@ fn each_rule_takes_its_edge_and_refuses_what_is_beyond() {
 #[test]
 fn every_rule_is_in_the_schema() {
     let mut properties = definition::<Bounded>()["properties"].take();
-    properties.as_object_mut().unwrap().values_mut().for_each(|field| drop(field.as_object_mut().unwrap().remove("anyOf")));
+    properties
+        .as_object_mut()
+        .unwrap()
+        .values_mut()
+        .for_each(|field| drop(field.as_object_mut().unwrap().remove("anyOf")));
     let expected = json!({
         "open": {"exclusiveMinimum": 0, "exclusiveMaximum": 10},
         "closed": {"minimum": 0.5, "maximum": 1.5},
@@ -96,7 +100,11 @@ record! {
 
 impl Span {
     fn is_ordered(&self) -> Result<(), FieldError> {
-        if self.start <= self.end { Ok(()) } else { Err(FieldError::new("order", "must not be before the start").at("end")) }
+        if self.start <= self.end {
+            Ok(())
+        } else {
+            Err(FieldError::new("order", "must not be before the start").at("end"))
+        }
     }
 }
 
@@ -111,21 +119,28 @@ fn custom_checks_have_their_own_codes_and_messages() {
 #[test]
 fn a_value_built_in_code_can_be_checked() {
     assert_eq!(wire::check(&Span { start: 2, end: 2 }), Ok(()));
-    assert_eq!(listed(wire::check(&vec![Span { start: 1, end: 2 }, Span { start: 4, end: 2 }])), ["[0].start: odd", "[1].end: order"]);
+    assert_eq!(
+        listed(wire::check(&vec![Span { start: 1, end: 2 }, Span { start: 4, end: 2 }])),
+        ["[0].start: odd", "[1].end: order"]
+    );
 }
 
 #[test]
 fn rules_on_arguments_are_reported_with_all_other_errors() {
     type Arguments = (String, Option<u32>, Vec<u8>);
-    const FIND: Endpoint<Arguments, String> = Endpoint::<Arguments, _>::post("find", ["text", "limit", "ids"]).rules(|(text, limit, _)| {
-        text.strip().min_length(1);
-        limit.le(100);
-    });
+    const FIND: Endpoint<Arguments, String> =
+        Endpoint::<Arguments, _>::post("find", ["text", "limit", "ids"]).rules(|(text, limit, _)| {
+            text.strip().min_length(1);
+            limit.le(100);
+        });
     let server = TestServer::start(Service::new("").endpoint(FIND, |text, _, _| Ok(text))).unwrap();
     assert_eq!(server.client().call(&FIND, (" a ".into(), None, vec![])).unwrap(), "a");
 
     let loose = Endpoint::<_, String>::post("find", ["text", "limit", "ids"]);
     let error = server.client().call(&loose, (" ".to_owned(), Some(101), vec![256])).unwrap_err();
-    assert_eq!(error.message(), "ids[0]: must be at most 255; text: must have at least 1 character; limit: must be at most 100");
+    assert_eq!(
+        error.message(),
+        "ids[0]: must be at most 255; text: must have at least 1 character; limit: must be at most 100"
+    );
     assert_eq!((error.fields()[2].context("le"), error.fields()[2].excerpt()), (Some("100"), Some("101")));
 }

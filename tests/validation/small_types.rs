@@ -42,14 +42,20 @@ fn a_secret_is_in_no_error() {
 #[test]
 fn json_inside_a_string() {
     both_ways(AsJson(vec!["a".to_owned()]), r#""[\"a\"]""#);
-    assert_eq!(errors::<Vec<AsJson<Vec<u8>>>>(r#"["[1, true]", "[", [1]]"#), ["[0][1]: int_type", "[1]: json_invalid", "[2]: json_type"]);
+    assert_eq!(
+        errors::<Vec<AsJson<Vec<u8>>>>(r#"["[1, true]", "[", [1]]"#),
+        ["[0][1]: int_type", "[1]: json_invalid", "[2]: json_type"]
+    );
 }
 
 #[test]
 fn byte_sizes() {
     let sizes = read::<Vec<ByteSize>>(r#"["1.5 GiB", "10MB", "2k", " 7 b ", 12, "0.5KiB"]"#);
     assert_eq!(sizes, [1_610_612_736, 10_000_000, 2000, 7, 12, 512].map(ByteSize));
-    assert_eq!(sizes.iter().map(ByteSize::to_string).collect::<Vec<_>>(), ["1.5 GiB", "9.5 MiB", "1.9 KiB", "7 B", "12 B", "512 B"]);
+    assert_eq!(
+        sizes.iter().map(ByteSize::to_string).collect::<Vec<_>>(),
+        ["1.5 GiB", "9.5 MiB", "1.9 KiB", "7 B", "12 B", "512 B"]
+    );
     both_ways(ByteSize(5), "5");
     let expected = ["[0]: byte_size", "[1]: byte_size_unit", "[2]: byte_size", "[3]: byte_size", "[4]: byte_size_unit"];
     assert_eq!(errors::<Vec<ByteSize>>(r#"["0.5 B", "1 parsec", "GiB", "17 EiB", "1,5 GiB"]"#), expected);
@@ -58,6 +64,9 @@ fn byte_sizes() {
 #[test]
 fn base64_strings() {
     both_ways((Base64(vec![251, 255]), Base64Url(vec![251, 255])), r#"["+/8=","-_8="]"#);
-    assert_eq!(read::<(Base64, Base64Url)>(r#"["+/\n8=", "-_8"]"#), (Base64(vec![251, 255]), Base64Url(vec![251, 255])));
+    assert_eq!(
+        read::<(Base64, Base64Url)>(r#"["+/\n8=", "-_8"]"#),
+        (Base64(vec![251, 255]), Base64Url(vec![251, 255]))
+    );
     assert_eq!(errors::<(Base64, Base64Url)>(r#"["-_8=", "+/8="]"#), ["[0]: base64_decode", "[1]: base64_decode"]);
 }

@@ -30,20 +30,36 @@ fn a_discriminator_chooses() {
     both_ways(pets, r#"[{"kind":"cat","lives":9},{"kind":"dog","name":"a","age":0},{"kind":"no_pet"}]"#);
     assert_eq!(read::<Pet>(r#"{"name": "a", "kind": "hound"}"#), Pet::Dog { name: "a".into(), age: 0 });
     let bad = r#"[{"kind": "dog", "name": ""}, {"kind": "fish"}, {"kind": 1}, {}, 5]"#;
-    let expected = ["[0].dog.name: string_too_short", "[1]: union_tag_invalid", "[2]: union_tag_invalid", "[3]: union_tag_not_found", "[4]: dict_type"];
+    let expected = [
+        "[0].dog.name: string_too_short",
+        "[1]: union_tag_invalid",
+        "[2]: union_tag_invalid",
+        "[3]: union_tag_not_found",
+        "[4]: dict_type",
+    ];
     assert_eq!(errors::<Vec<Pet>>(bad), expected);
 }
 
 #[test]
 fn a_key_chooses() {
-    both_ways(vec![Move::Stop, Move::Up(1), Move::Down(1), Move::To { x: 1 }], r#"["Stop",{"Up":1},{"Down":1},{"To":{"x":1}}]"#);
-    let expected = ["[0]: union_tag_invalid", "[1].Down: union_tag_invalid", "[2]: union_tag_invalid", "[3].To.x: missing"];
+    both_ways(
+        vec![Move::Stop, Move::Up(1), Move::Down(1), Move::To { x: 1 }],
+        r#"["Stop",{"Up":1},{"Down":1},{"To":{"x":1}}]"#,
+    );
+    let expected =
+        ["[0]: union_tag_invalid", "[1].Down: union_tag_invalid", "[2]: union_tag_invalid", "[3].To.x: missing"];
     assert_eq!(errors::<Vec<Move>>(r#"["Up", {"Up": 1, "Down": 1}, {}, {"To": {}}]"#), expected);
 }
 
 #[test]
 fn the_first_fit_chooses_and_a_strict_fit_goes_before_a_lax_one() {
-    let all = vec![Loose::Auto, Loose::Number(1), Loose::Cat(Cat { lives: 1 }), Loose::Named { name: "a".into() }, Loose::Text("1".into())];
+    let all = vec![
+        Loose::Auto,
+        Loose::Number(1),
+        Loose::Cat(Cat { lives: 1 }),
+        Loose::Named { name: "a".into() },
+        Loose::Text("1".into()),
+    ];
     both_ways(all, r#"["Auto",1,{"lives":1},{"name":"a"},"1"]"#);
     assert_eq!(read::<Loose>(r#"{"lives": 1, "name": "a"}"#), Loose::Named { name: "a".into() });
     assert_eq!(lax::<Vec<Loose>>(r#"["1", {"lives": "1"}]"#), [Loose::Text("1".into()), Loose::Cat(Cat { lives: 1 })]);
@@ -51,7 +67,8 @@ fn the_first_fit_chooses_and_a_strict_fit_goes_before_a_lax_one() {
 
 #[test]
 fn when_nothing_fits_each_alternative_says_why() {
-    let expected = ["Auto: enum", "Number: int_type", "Cat.lives: int_type", "Named.name: missing", "Text: string_type"];
+    let expected =
+        ["Auto: enum", "Number: int_type", "Cat.lives: int_type", "Named.name: missing", "Text: string_type"];
     assert_eq!(errors::<Loose>(r#"{"lives": true}"#), expected);
 }
 

@@ -38,7 +38,13 @@ fn every_common_spelling_is_read() {
 
 #[test]
 fn what_is_ambiguous_or_impossible_is_refused() {
-    let spellings = ["01/02/2024 12:00", "2025-02-29T00:00", "2025-01-15T24:00", "2025-01-15T12:00+24:00", "2025-01-15T12:00:00 CET"];
+    let spellings = [
+        "01/02/2024 12:00",
+        "2025-02-29T00:00",
+        "2025-01-15T24:00",
+        "2025-01-15T12:00+24:00",
+        "2025-01-15T12:00:00 CET",
+    ];
     for spelling in spellings.into_iter().chain(["2025-01-15T12:00:00.0000000001", "2025-01-15T12:00:00 05:00", ""]) {
         assert_eq!(errors::<DateTime>(&format!("\"{spelling}\"")), ["datetime_parsing"], "{spelling}");
     }
@@ -53,8 +59,14 @@ fn durations() {
     both_ways(Duration::from_secs(3610), r#""PT1H0M10S""#);
     both_ways(time::Duration::days(-2), r#""-P2D""#);
     both_ways(time::Duration::MIN, r#""-P106751991167300DT15H30M8.999999999S""#);
-    assert_eq!(read::<Vec<Duration>>(r#"["P1W", "1 day, 0:00:01", "1.00:00:01"]"#), [604800, 86401, 86401].map(Duration::from_secs));
+    assert_eq!(
+        read::<Vec<Duration>>(r#"["P1W", "1 day, 0:00:01", "1.00:00:01"]"#),
+        [604800, 86401, 86401].map(Duration::from_secs)
+    );
     assert_eq!(lax::<Duration>("1.5"), Duration::from_millis(1500));
-    assert_eq!(errors::<Vec<Duration>>(r#"["P1M", "-PT1S", 5]"#), ["[0]: time_delta_parsing", "[1]: greater_than_equal", "[2]: time_delta_type"]);
+    assert_eq!(
+        errors::<Vec<Duration>>(r#"["P1M", "-PT1S", 5]"#),
+        ["[0]: time_delta_parsing", "[1]: greater_than_equal", "[2]: time_delta_type"]
+    );
     assert_eq!(lax_errors::<time::Duration>(r#""-1 day, 23:00:00""#), ["time_delta_parsing"]);
 }

@@ -88,7 +88,10 @@ fn generic_and_recursive_records_get_one_definition_each() {
 fn two_types_of_one_name_stay_apart_in_a_schema() {
     record! { struct Shape { sides: u8 } }
     let schema = wire::to_value(&wire::schema::<(Shape, self::Shape)>()).unwrap();
-    assert_eq!((&schema["$defs"]["Shape"]["required"], &schema["$defs"]["Shape2"]["required"]), (&json!(["sides"]), &json!(["color"])));
+    assert_eq!(
+        (&schema["$defs"]["Shape"]["required"], &schema["$defs"]["Shape2"]["required"]),
+        (&json!(["sides"]), &json!(["color"]))
+    );
 }
 
 #[test]
@@ -161,7 +164,10 @@ fn a_subtype_carries_its_tags_anywhere_and_the_base_type_none() {
     let circle = || AnyShape::Circle(Circle { shape: Shape { color: "red".into() }, radius: 1.0 });
     both_ways(AnyShape::Shape(Shape { color: "red".into() }), r#"{"color":"red"}"#);
     both_ways(circle(), r#"{"color":"red","radius":1.0,"@type":"dataclass","@subtype":"shapes.Circle"}"#);
-    assert_eq!(read::<AnyShape>(r#"{"@subtype":"shapes.Circle","radius":1,"@type":"dataclass","color":"red"}"#), circle());
+    assert_eq!(
+        read::<AnyShape>(r#"{"@subtype":"shapes.Circle","radius":1,"@type":"dataclass","color":"red"}"#),
+        circle()
+    );
     assert_eq!(errors::<AnyShape>(r#"{"color":"red","@subtype":"os.system"}"#), ["union_tag_invalid"]);
     assert_eq!(errors::<AnyShape>(r#"{"color":"red","@subtype":""}"#), ["union_tag_invalid"]);
     assert_eq!(lax_errors::<AnyShape>(r#"{"color":"red","@subtype":"shapes.Circle"}"#), ["radius: missing"]);

@@ -18,14 +18,20 @@ fn text_as_tools_save_it_reads_like_clean_text() {
 
 #[test]
 fn other_text_gets_a_message_that_names_the_cause() {
-    assert_eq!(message(b"[\n\"caf\xe9\"]"), "invalid JSON at line 2, column 5: the text is not UTF-8; save it as UTF-8");
+    assert_eq!(
+        message(b"[\n\"caf\xe9\"]"),
+        "invalid JSON at line 2, column 5: the text is not UTF-8; save it as UTF-8"
+    );
     assert!(message(b"[\x001\x00]\x00").contains("UTF-16 without a byte-order mark"));
     assert_eq!(message("{'a': 1}"), "invalid JSON at line 1, column 2: strings take straight double quotes");
     assert_eq!(message("[1,]"), "invalid JSON at line 1, column 4: expected a value before `]`");
     assert_eq!(message("{\"a\": 1,}"), "invalid JSON at line 1, column 9: a comma must not come before `}`");
     assert_eq!(message("[True]"), "invalid JSON at line 1, column 2: write true, false or null");
     assert_eq!(message("[1] 2"), "invalid JSON at line 1, column 5: more text follows the value");
-    assert_eq!(message(r#"["C:\data"]"#), r"invalid JSON at line 1, column 6: unknown escape; a backslash is written `\\`");
+    assert_eq!(
+        message(r#"["C:\data"]"#),
+        r"invalid JSON at line 1, column 6: unknown escape; a backslash is written `\\`"
+    );
     assert_eq!(message(""), "invalid JSON at line 1, column 1: the text ends too early");
 }
 

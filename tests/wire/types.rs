@@ -23,13 +23,19 @@ fn integers_keep_their_whole_range() {
 
 #[test]
 fn a_whole_number_is_an_integer_however_it_is_spelt() {
-    assert_eq!(read::<Vec<u64>>("[3.0, 1e3, 1200e-2, -0, 0e999999999999, 9007199254740993.0]"), [3, 1000, 12, 0, 0, 9007199254740993]);
+    assert_eq!(
+        read::<Vec<u64>>("[3.0, 1e3, 1200e-2, -0, 0e999999999999, 9007199254740993.0]"),
+        [3, 1000, 12, 0, 0, 9007199254740993]
+    );
     assert_eq!(errors::<Vec<i64>>(r#"[2.5, 1.0000000000000000001, NaN, "1", true]"#).len(), 5);
 }
 
 #[test]
 fn floats_are_written_as_python_reads_them() {
-    both_ways(vec![1.0, 0.1, -0.0, 5e-324, f64::INFINITY, f64::NEG_INFINITY], "[1.0,0.1,-0.0,5e-324,Infinity,-Infinity]");
+    both_ways(
+        vec![1.0, 0.1, -0.0, 5e-324, f64::INFINITY, f64::NEG_INFINITY],
+        "[1.0,0.1,-0.0,5e-324,Infinity,-Infinity]",
+    );
     both_ways(0.1f32, "0.1");
     assert!(read::<f64>("NaN").is_nan());
     assert_eq!(wire::to_json(&f32::NAN).unwrap(), "NaN");
@@ -77,8 +83,14 @@ fn map_keys_have_their_url_form() {
 
 #[test]
 fn an_untyped_value_loses_nothing() {
-    both_ways(json!({"a": [1, -1, 1.5, u64::MAX, null], "b": {}}), r#"{"a":[1,-1,1.5,18446744073709551615,null],"b":{}}"#);
-    assert_eq!(errors::<Value>(r#"{"a": [NaN, 18446744073709551616]}"#), ["a[0]: finite_number", "a[1]: int_parsing_size"]);
+    both_ways(
+        json!({"a": [1, -1, 1.5, u64::MAX, null], "b": {}}),
+        r#"{"a":[1,-1,1.5,18446744073709551615,null],"b":{}}"#,
+    );
+    assert_eq!(
+        errors::<Value>(r#"{"a": [NaN, 18446744073709551616]}"#),
+        ["a[0]: finite_number", "a[1]: int_parsing_size"]
+    );
 }
 
 #[test]
@@ -98,5 +110,8 @@ fn foreign_types_travel_in_wrappers() {
     }
     both_ways(vec![AsSerde(Foreign::Pair(1, 0.1))], r#"[{"Pair":[1,0.1]}]"#);
     both_ways(AsText(Ipv4Addr::LOCALHOST), r#""127.0.0.1""#);
-    assert_eq!(errors::<(AsText<Ipv4Addr>, AsSerde<Foreign>)>(r#"["1.2", 3]"#), ["[0]: value_parsing", "[1]: value_parsing"]);
+    assert_eq!(
+        errors::<(AsText<Ipv4Addr>, AsSerde<Foreign>)>(r#"["1.2", 3]"#),
+        ["[0]: value_parsing", "[1]: value_parsing"]
+    );
 }

@@ -1,0 +1,107 @@
+//! The cost of one call: on the server, through the client, and from a cold start.
+
+use std::process::Command;
+
+use plaincall::testing::TestServer;
+use plaincall::{Client, Error, Result, fork_server};
+
+use crate::measure::*;
+use crate::servers::{Arguments, ECHO_POINTS, Point, points, probe};
+
+const PATH: &str = "/probe/echo-points";
+
+fn with_ureq(agent: &ureq::Agent, url: &str, points: Vec<Point>) -> Result<Vec<Point>> {
+    let body = serde_json::to_vec(&Arguments { points })?;
+    Ok(serde_json::from_slice(
+        &agent.post(url).content_type("application/json").send(&body[..])?.body_mut().read_to_vec()?,
+    )?)
+}
+
+fn agent() -> ureq::Agent {
+    ureq::Agent::config_builder().proxy(None).build().into()
+}
+
+pub fn cpu_per_call() -> Result<()> {
+    const NAMES: [&str; 4] = ["plaincall", "axum", "oxhttp", "floor"];
+    let servers = NAMES.iter().map(|name| Running::named(name)).collect::<Result<Vec<_>>>()?;
+    let script = std::env::temp_dir().join(format!("plaincall-bench-{}.lua", std::process::id()));
+    for (count, target) in [(8, 0.95), (1000, 0.90)] {
+        for server in &servers {
+            assert_eq!(with_ureq(&agent(), &(server.url() + PATH), points(count))?, points(count));
+        }
+        let body = serde_json::to_string(&Arguments { points: points(count) })?;
+        std::fs::write(
+            &script,
+            format!("wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = '{body}'\n"),
+        )?;
+        let samples: [Samples; 4] = interleave(9, |index| {
+            let (server, before) = (&servers[index], servers[index].cpu_seconds()?);
+            let report = Command::new("wrk")
+                .args(["-t1", "-c32", "-d1s", "-s"])
+                .arg(&script)
+                .arg(server.url() + PATH)
+                .output()?
+                .stdout;
+            let report = String::from_utf8(report)?;
+            let calls = report.lines().find_map(|line| line.split_once(" requests in")?.0.trim().parse::<f64>().ok());
+            let calls = calls
+                .filter(|_| !report.contains("Non-2xx") && !report.contains("errors"))
+                .ok_or_else(|| Error::new(report.clone()))?;
+            Ok((server.cpu_seconds()? - before) * 1e6 / calls)
+        })?;
+        let figures: Vec<_> =
+            NAMES.iter().zip(&samples).map(|(name, samples)| format!("{name} {:.1} us", samples.median())).collect();
+        let ratio = samples[0].ratio(&samples[1]).max(samples[0].ratio(&samples[2]));
+        println!(
+            "{count} points: {}; {ratio:.2}x the better peer (at most {target}: {})",
+            figures.join(", "),
+            verdict(ratio <= target)
+        );
+    }
+    Ok(std::fs::remove_file(script)?)
+}
+
+pub fn round_trip() -> Result<()> {
+    let server = Running::named("plaincall")?;
+    let (client, agent, url) = (Client::new(server.url())?.service("probe"), agent(), server.url() + PATH);
+    for (count, calls) in [(8, 2000), (1000, 300)] {
+        let [ours, bare] = interleave(15, |index| {
+            let call = |_| {
+                if index == 0 {
+                    client.call(&ECHO_POINTS, (points(count),))
+                } else {
+                    with_ureq(&agent, &url, points(count))
+                }
+                .map(drop)
+            };
+            Ok(seconds(|| (0..calls).try_for_each(call))? * 1e6 / f64::from(calls))
+        })?;
+        let ratio = ours.ratio(&bare);
+        println!(
+            "{count} points: typed client {:.1} us, ureq with serde {:.1} us; {ratio:.2}x (at most 1.05: {})",
+            ours.median(),
+            bare.median(),
+            verdict(ratio <= 1.05)
+        );
+    }
+    Ok(())
+}
+
+pub fn startup() -> Result<()> {
+    let [here, forked] = interleave(101, |index| {
+        let mut running = None;
+        let time = seconds(|| {
+            let server = running.insert(if index == 0 { TestServer::start(probe())? } else { fork_server!(probe)? });
+            server.client().service("probe").call(&ECHO_POINTS, (points(8),))
+        });
+        Ok(time? * 1e3)
+    })?;
+    for (name, samples, target) in [("in-process", here, 2.0), ("forked", forked, 10.0)] {
+        println!(
+            "start to first reply, {name}: {:.2} ms (under {target}: {})",
+            samples.median(),
+            verdict(samples.median() < target)
+        );
+    }
+    Ok(())
+}

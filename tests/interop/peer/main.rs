@@ -1,0 +1,26 @@
+//! The Rust side of the Python-driven tests. A subcommand that checks something exits with a panic if it fails.
+
+#[allow(dead_code)]
+#[path = "../../../examples/interop_server/behaviour.rs"]
+mod behaviour;
+#[path = "../../../examples/interop_server/contract.rs"]
+mod contract;
+mod kaia;
+mod models;
+#[cfg(target_os = "linux")]
+mod proxy;
+mod showcase;
+
+use plaincall::{Error, Result};
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["call-kaia", url, dialect] => kaia::call_everything(url, dialect == "legacy"),
+        ["validate"] => models::validate_lines(),
+        ["showcase", port, folder, ref token @ ..] => showcase::serve(port.parse()?, folder, token.first().copied()),
+        #[cfg(target_os = "linux")]
+        ["proxy", folder] => proxy::check(folder.as_ref()),
+        _ => Err(Error::new("usage: call-kaia URL legacy|current, validate, showcase PORT DIR [TOKEN], or proxy DIR")),
+    }
+}

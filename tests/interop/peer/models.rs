@@ -1,0 +1,91 @@
+//! The types that `test_pydantic.py` compares with pydantic's.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use plaincall::serde_json::Value;
+use plaincall::time::macros::date;
+use plaincall::wire::{self, AsJson, Base64, ByteSize, DateTime, Reading, Wire};
+use plaincall::{Error, Result, enumeration, newtype, record, time, union};
+
+use crate::contract::{AnyShape, Tree};
+
+enumeration! {
+    #[wire(rename_all = "UPPER_CASE")]
+    enum Color { Red, Green }
+}
+
+newtype! {
+    #[wire(gt = 0, le = 100, multiple_of = 5)] struct Stepped(i64);
+    #[wire(finite, ge = 0.0, lt = 1.0)] struct Fraction(f64);
+    #[wire(min_length = 2, max_length = 4)] struct Short(String);
+    #[wire(strip, lower, min_length = 1)] struct Cleaned(String);
+    #[wire(pattern = "^[a-z]+$")] struct Word(String);
+    #[wire(min_length = 1, max_length = 2)] struct Few(Vec<i64>);
+    #[wire(unique)] struct Distinct(Vec<i64>);
+    #[wire(gt = date!(2020 - 01 - 01))] struct Recent(time::Date);
+}
+
+record! {
+    struct Point { x: i64, y: i64 = 0 }
+
+    #[wire(forbid_unknown, rename_all = "camelCase")]
+    struct Order {
+        #[wire(alias = "key")]
+        order_id: i64,
+        points: Vec<Point> = Vec::new(),
+        note: Option<String>,
+        #[wire(strict)]
+        exact: i64 = 0,
+    }
+
+    struct Open { x: i64, #[wire(flatten)] rest: BTreeMap<String, Value> }
+}
+
+union! {
+    enum Either { #[wire(rename = "int")] Number(i64), #[wire(rename = "str")] Text(String) }
+
+    #[wire(tag = "kind", rename_all = "lowercase")]
+    enum Pet { Cat { lives: i64 }, Dog { name: String } }
+
+    #[wire(keyed)]
+    enum Step { Stop, Up(i64) }
+}
+
+record! {
+    struct Question { model: String, json: String, lax: bool }
+    struct Answer { value: Option<String>, errors: Vec<wire::FieldError>, schema: wire::Schema }
+}
+
+fn answer<T: Wire>(question: &Question) -> Result<Answer> {
+    let reading = if question.lax { Reading::new().lax() } else { Reading::new() };
+    Ok(match reading.json::<T>(&question.json) {
+        Ok(value) => Answer { value: Some(wire::to_json(&value)?), errors: Vec::new(), schema: wire::schema::<T>() },
+        Err(error) => Answer { value: None, errors: error.fields().to_vec(), schema: wire::schema::<T>() },
+    })
+}
+
+/// Answers each line of stdin with one of stdout.
+pub fn validate_lines() -> Result<()> {
+    for line in std::io::stdin().lines() {
+        let question: Question = wire::from_json(line?)?;
+        macro_rules! choose {
+            ($($name:literal $type:ty,)*) => {
+                match question.model.as_str() {
+                    $($name => answer::<$type>(&question)?,)*
+                    other => return Err(Error::new(format!("there is no model {other}"))),
+                }
+            };
+        }
+        let answer = choose! {
+            "int" i64, "byte" u8, "float" f64, "bool" bool, "str" String, "optional" Option<i64>, "color" Color,
+            "datetime" DateTime, "aware" time::OffsetDateTime, "naive" time::PrimitiveDateTime, "date" time::Date,
+            "time" time::Time, "duration" time::Duration, "list" Vec<i64>, "set" BTreeSet<i64>, "tuple" (i64, String),
+            "map" BTreeMap<i64, f64>, "stepped" Stepped, "fraction" Fraction, "short" Short, "cleaned" Cleaned,
+            "word" Word, "few" Few, "distinct" Distinct, "recent" Recent, "point" Point, "order" Order, "open" Open,
+            "tree" Tree, "either" Either, "pet" Pet, "step" Step, "shape" AnyShape, "embedded" AsJson<Vec<i64>>,
+            "size" ByteSize, "base64" Base64,
+        };
+        println!("{}", wire::to_json(&answer)?);
+    }
+    Ok(())
+}

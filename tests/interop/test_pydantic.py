@@ -1,0 +1,205 @@
+"""Our validation beside pydantic's, and our schemas beside a real validator. Our types are in peer/models.rs."""
+
+import json
+import re
+from datetime import date, datetime, time, timedelta
+from enum import Enum
+from pathlib import Path
+from typing import Annotated, Literal
+
+import pydantic
+import pytest
+from jsonschema import Draft202012Validator
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter, ValidationError
+
+from harness import run_peer
+
+
+class Color(Enum):
+    RED = "RED"
+    GREEN = "GREEN"
+
+
+class Point(BaseModel):
+    x: int
+    y: int = 0
+
+
+class Order(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    orderId: int = Field(validation_alias=AliasChoices("orderId", "key"))
+    points: list[Point] = []
+    note: str | None = None
+    exact: pydantic.StrictInt = 0
+
+
+class Open(BaseModel):
+    model_config = ConfigDict(extra="allow")
+    x: int
+
+
+class Tree(BaseModel):
+    label: str
+    children: list["Tree"]
+
+
+class Cat(BaseModel):
+    kind: Literal["cat"]
+    lives: int
+
+
+class Dog(BaseModel):
+    kind: Literal["dog"]
+    name: str
+
+
+def texts(*values):
+    return [json.dumps(value) for value in values]
+
+
+ANY_TYPE = texts(None, True, 1, 1.5, "x", [], {})
+NUMBERS = ["0", "-7", "3.0", "2.5", "1e3", "NaN", "Infinity", *texts("123", " 12 ", "+1", "1_000", "1.0", "2.72", "")]
+STAMPS = texts(
+    *("2025-01-15T12:00:00", "2025-01-15 12:00", "2025-01-15T12:00:00.5Z", "2025-01-15T12:00:00-03:30", "2025-01-15"),
+    *("2025-01-15T00:00:00", "2025-02-30T00:00:00", "2025-01-15T25:00:00", "15/01/2025", "20250115T120000"),
+    *(1736942400, 1736942400500, 1736899200, "1736942400"),
+)
+LISTS = texts([1], [1, 2], [1, 1], [1, 2, 3], ["1"], [1, "x", None])
+
+# Each of our models, with pydantic's equivalent if it has one, and its inputs beside ANY_TYPE.
+MODELS = {
+    "int": (Annotated[int, Field(ge=-(2**63), le=2**63 - 1)], [*NUMBERS, str(2**63 - 1), str(2**63), "1,", "[1"]),
+    "byte": (Annotated[int, Field(ge=0, le=255)], texts(255, 256, -1, "256")),
+    "float": (float, [*NUMBERS, "1e999", *texts("inf", "1e-3", "1,5")]),
+    "bool": (bool, ["0", "2", "1.0", *texts(False, "true", "FALSE", "yes", "Off", "t", "N", "1", "0", "maybe")]),
+    "str": (str, texts("", "é😀")),
+    "optional": (int | None, texts("1", "null")),
+    "color": (Color, texts("RED", "red", "BLUE")),
+    "datetime": (datetime, STAMPS),
+    "aware": (pydantic.AwareDatetime, STAMPS[:5]),
+    "naive": (pydantic.NaiveDatetime, STAMPS[:5]),
+    "date": (date, STAMPS),
+    "time": (time, texts("12:30", "12:30:15.25", "24:01", "12:30:00Z")),
+    "duration": (timedelta, texts("PT1.5S", "P1DT2H", "-P1W", "02:30:00", "1 day, 0:00:01", "P1Y", "PT", "90")),
+    "list": (list[int], LISTS),
+    "set": (set[int], LISTS),
+    "tuple": (tuple[int, str], texts([1, "a"], [1], [1, "a", 2], ["1", 2])),
+    "map": (dict[int, float], texts({"1": 1.5}, {"x": 1}, {"1": "2"}, {"-1": None})),
+    "stepped": (Annotated[int, Field(gt=0, le=100, multiple_of=5)], texts(5, 100, 0, 105, 7, "10")),
+    "fraction": (Annotated[float, Field(allow_inf_nan=False, ge=0, lt=1)], ["0", "0.99", "-0.1", "NaN", '"0.5"']),
+    "short": (Annotated[str, Field(min_length=2, max_length=4)], texts("éé", "😀😀😀😀", "abcde")),
+    "cleaned": (Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)], texts(" Ab ", " ")),
+    "word": (Annotated[str, Field(pattern="^[a-z]+$")], texts("abc", "ab1", "")),
+    "few": (Annotated[list[int], Field(min_length=1, max_length=2)], LISTS[:5]),
+    "recent": (Annotated[date, Field(gt=date(2020, 1, 1))], texts("2020-01-01", "2020-01-02")),
+    "point": (Point, [*texts({"x": 1}, {"y": 2, "x": 1, "z": 3}, {"x": "1", "y": None}), '{"x": 1, "x": 2}']),
+    "order": (
+        Order,
+        texts(
+            {"orderId": 1},
+            {"key": 1, "note": None},
+            {"order_id": 1},
+            {"key": "x"},
+            {"orderId": "1", "exact": "1"},
+            {"orderId": 1, "points": [{"x": 1}, {"y": "a"}, 5], "note": 1, "more": 1},
+        ),
+    ),
+    "open": (Open, texts({"x": 1, "more": [None]}, {"more": 1})),
+    "tree": (Tree, texts({"label": "a", "children": [{"label": "b", "children": []}]}, {"children": [{"label": 1}]})),
+    "either": (int | str, texts("1", -1)),
+    "pet": (
+        Annotated[Cat | Dog, Field(discriminator="kind")],
+        texts({"lives": 9, "kind": "cat"}, {"kind": "cat", "lives": "9"}, {"kind": "dog"}, {"kind": "fish"}),
+    ),
+    "embedded": (pydantic.Json[list[int]], texts("[1]", '[1, "x"]', "[")),
+    "size": (pydantic.ByteSize, texts("1.5 GiB", "10MB", "2k", "1 parsec", "0.5 B", "12")),
+    "base64": (pydantic.Base64Bytes, texts("aGk=", "aGk", "a!Gk=")),
+    "distinct": (None, LISTS),
+    "step": (None, texts("Stop", "Up", {"Up": 1}, {"Up": "1"}, {"Up": 1, "Stop": None}, {"Stop": None})),
+    "shape": (
+        None,
+        texts(
+            {"color": "red"},
+            {"color": "red", "radius": 1, "@type": "dataclass", "@subtype": "contract.Circle"},
+            {"color": "red", "@subtype": "contract.Circle"},
+            {"color": "red", "@subtype": "contract.Square"},
+        ),
+    ),
+}
+CASES = [(model, text, lax) for model, (_, own) in MODELS.items() for text in own + ANY_TYPE for lax in (False, True)]
+
+
+def in_both_modes(model, *inputs):
+    return {(model, text, lax) for text in inputs for lax in (False, True)}
+
+
+# Each deliberate difference, under the words that the manual has for it, with exactly the cases that show it.
+DIFFERENCES = {
+    "Whole floats": {("int", "3.0", False), ("int", "1e3", False)},
+    "Huge floats": in_both_modes("float", "1e999"),
+    "Enum case": {("color", '"red"', True)},
+    "Date-time spellings": {*in_both_modes("datetime", '"20250115T120000"'), ("date", '"20250115T120000"', True)},
+    "Unix time as text": {("datetime", '"1736942400"', False)},
+    "Times of day": {*in_both_modes("time", '"12:30:00Z"'), ("time", "1", True), ("time", "1.5", True)},
+    "Durations": {*in_both_modes("duration", '"P1Y"'), ("duration", '"90"', True)},
+    "Byte sizes": {*in_both_modes("size", '"0.5 B"', "1.5"), ("size", "true", True)},
+    "Base64": in_both_modes("base64", '"a!Gk="', '"aGk"'),
+    "Aliases": in_both_modes("order", '{"key": "x"}'),
+}
+
+
+@pytest.fixture(scope="module")
+def answers():
+    questions = "".join(json.dumps({"model": model, "json": text, "lax": lax}) + "\n" for model, text, lax in CASES)
+    return dict(zip(CASES, map(json.loads, run_peer("validate", stdin=questions).splitlines()), strict=True))
+
+
+def outcomes(case, answer):
+    """pydantic's outcome and ours: a value's repr, or a sorted list of codes with locations."""
+    model, text, lax = case
+    adapter = TypeAdapter(MODELS[model][0])
+
+    def validated(text, strict):
+        try:
+            value = adapter.validate_json(text, strict=strict or None)
+        except ValidationError as error:
+            return sorted((entry["type"], *map(str, entry["loc"])) for entry in error.errors())
+        return repr(value)
+
+    if answer["value"] is None:
+        return validated(text, not lax), sorted((entry["type"], *map(str, entry["loc"])) for entry in answer["errors"])
+    return validated(text, not lax), validated(answer["value"], True)
+
+
+def test_values_codes_and_locations_are_pydantics_but_for_the_listed_differences(answers):
+    compared = {case: outcomes(case, answer) for case, answer in answers.items() if MODELS[case[0]][0]}
+    differing = {case: pair for case, pair in compared.items() if pair[0] != pair[1]}
+    listed = {case for cases in DIFFERENCES.values() for case in cases}
+    print(len(compared), "compared,", len(differing), "differ")
+    for case in sorted(differing.keys() ^ listed):
+        print(case, compared[case])
+    assert differing.keys() == listed
+    assert len({case[:2] for case in compared}) >= 200
+
+
+def test_the_manual_lists_each_difference():
+    manual = (Path(__file__).parents[2] / "src/guide/validation.md").read_text()
+    assert [words for words in DIFFERENCES if f"| {words} |" not in manual] == []
+
+
+def test_a_real_validator_agrees_with_our_strict_decoder(answers):
+    checked = 0
+    for (model, text, lax), answer in answers.items():
+        codes = {entry["type"] for entry in answer["errors"]}
+        # The validator takes only JSON, and does not assert formats, encodings or extension keywords.
+        beyond_keywords = any(re.match("json_|date|time|base64|byte_size$|finite", code) and "_type" not in code for code in codes)
+        is_annotated = (model, *codes) in {("recent", "greater_than"), ("cleaned", "string_too_short"), ("embedded", "int_type")}
+        if lax or re.search("NaN|Infinity", text) or beyond_keywords or is_annotated:
+            continue
+        Draft202012Validator.check_schema(answer["schema"])
+        validator = Draft202012Validator(answer["schema"])
+        assert validator.is_valid(json.loads(text)) == (not codes), (model, text, codes)
+        assert codes or validator.is_valid(json.loads(answer["value"])), (model, answer["value"])
+        checked += 1
+    print(checked, "checked")
+    assert checked >= 300
