@@ -1,3 +1,18 @@
+// These come first, so that in rustdoc they replace the README's links to files.
+//! [calls]: guide::calls
+//! [types]: guide::types
+//! [validation]: guide::validation
+//! [streams]: guide::streams
+//! [testing]: guide::testing
+//! [services]: guide::services
+//! [operating]: guide::operating
+//! [hosts]: guide::hosts
+//! [deployment]: guide::deployment
+//! [kaia]: guide::kaia
+//! [protocol]: guide::protocol
+//! [performance]: guide::performance
+//! [architecture]: guide::architecture
+//!
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 

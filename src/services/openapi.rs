@@ -71,7 +71,8 @@ pub(super) fn document(builder: &ServerBuilder) -> Schema {
         .with("servers", [object().with_text("url", "..")])
         .with("tags", tags)
         .with("paths", paths)
-        .with("x-websocket-paths", sockets).with("x-legacy-files", builder.legacy_files)
+        .with("x-websocket-paths", sockets)
+        .with("x-legacy-files", builder.legacy_files)
         .with("components", components)
 }
 

@@ -80,7 +80,10 @@ comparisons! {
 
 impl<T> Rules<T> {
     /// Must be a multiple of `step`. A float may be off by its rounding error, so 0.3 is a multiple of 0.1.
-    pub fn multiple_of(&mut self, step: T::Bound) -> &mut Self where T: Numeric {
+    pub fn multiple_of(&mut self, step: T::Bound) -> &mut Self
+    where
+        T: Numeric,
+    {
         self.rule("multipleOf", &step, |value| {
             let holds = T::divides(step, value.comparable()?);
             (!holds).then(|| missed("multiple_of", "a multiple of", "multiple_of", &step))
@@ -88,7 +91,10 @@ impl<T> Rules<T> {
     }
 
     /// Must not be NaN or infinite.
-    pub fn finite(&mut self) -> &mut Self where T: Numeric {
+    pub fn finite(&mut self) -> &mut Self
+    where
+        T: Numeric,
+    {
         self.rule("x-finite", &true, |value| {
             (!T::is_finite(value.comparable()?)).then(|| FieldError::new("finite_number", "must be a finite number"))
         })
@@ -98,13 +104,19 @@ impl<T> Rules<T> {
 impl<T> Rules<T> {
     /// Must have at least this many characters, items or bytes.
     #[inline]
-    pub fn min_length(&mut self, least: usize) -> &mut Self where T: Length {
+    pub fn min_length(&mut self, least: usize) -> &mut Self
+    where
+        T: Length,
+    {
         self.rule(T::UNIT.keywords[0], &least, |value| (value.length()? < least).then(|| T::UNIT.missed(0, least)))
     }
 
     /// Must have at most this many characters, items or bytes.
     #[inline]
-    pub fn max_length(&mut self, most: usize) -> &mut Self where T: Length {
+    pub fn max_length(&mut self, most: usize) -> &mut Self
+    where
+        T: Length,
+    {
         self.rule(T::UNIT.keywords[1], &most, |value| (value.length()? > most).then(|| T::UNIT.missed(1, most)))
     }
 
@@ -122,7 +134,10 @@ impl<T> Rules<T> {
 }
 
 impl<T> Rules<T> {
-    fn clean(&mut self, keyword: &str, change: fn(&str) -> String) -> &mut Self where T: Textual {
+    fn clean(&mut self, keyword: &str, change: fn(&str) -> String) -> &mut Self
+    where
+        T: Textual,
+    {
         if let Some(text) = self.value.as_mut().and_then(T::text_mut).filter(|_| self.cleaning) {
             *text = change(text);
         }
@@ -130,17 +145,26 @@ impl<T> Rules<T> {
     }
 
     /// Removes white space from both ends.
-    pub fn strip(&mut self) -> &mut Self where T: Textual {
+    pub fn strip(&mut self) -> &mut Self
+    where
+        T: Textual,
+    {
         self.clean("x-strip", |text| text.trim().to_owned())
     }
 
     /// Changes the text to lower case.
-    pub fn lower(&mut self) -> &mut Self where T: Textual {
+    pub fn lower(&mut self) -> &mut Self
+    where
+        T: Textual,
+    {
         self.clean("x-lower", str::to_lowercase)
     }
 
     /// Changes the text to upper case.
-    pub fn upper(&mut self) -> &mut Self where T: Textual {
+    pub fn upper(&mut self) -> &mut Self
+    where
+        T: Textual,
+    {
         self.clean("x-upper", str::to_uppercase)
     }
 
@@ -149,7 +173,10 @@ impl<T> Rules<T> {
     /// # Panics
     /// On first use, if the expression is not valid.
     #[cfg(feature = "pattern")]
-    pub fn pattern(&mut self, pattern: &'static str) -> &mut Self where T: Textual {
+    pub fn pattern(&mut self, pattern: &'static str) -> &mut Self
+    where
+        T: Textual,
+    {
         use std::sync::{PoisonError, RwLock};
         static COMPILED: RwLock<BTreeMap<&str, &regex_lite::Regex>> = RwLock::new(BTreeMap::new());
 

@@ -1,0 +1,10 @@
+//! The manual, one topic a page. Its examples run as doctests.
+
+macro_rules! pages {
+    ($($name:ident)*) => {$(
+        #[doc = include_str!(concat!(stringify!($name), ".md"))]
+        pub mod $name {}
+    )*};
+}
+
+pages!(calls types validation streams testing services operating hosts deployment kaia protocol performance architecture);
