@@ -118,6 +118,7 @@ impl<'a> Decoder<'a> {
         self.syntax(match rest.chars().next() {
             Some('\'' | '“' | '”' | '‘' | '’') => "strings take straight double quotes",
             Some('/' | '#') => "JSON has no comments",
+            Some('`') => "remove the Markdown fence around the JSON",
             Some(']') => "expected a value before `]`",
             _ if ["True", "False", "None"].iter().any(|word| rest.starts_with(word)) => "write true, false or null",
             _ => otherwise,

@@ -117,7 +117,10 @@ def test_images_are_shown_and_audio_can_be_played(page, shop):
         writer.setparams((1, 2, 8000, 0, "NONE", ""))
         writer.writeframes(bytes(16000))
     visit(page, shop, "shop_mirror")
-    for content, element, name, value in ((PIXEL, "img", "naturalWidth", 1), (sound.getvalue(), "audio", "duration", 1)):
+    for content, element, name, value in (
+        (PIXEL, "img", "naturalWidth", 1),
+        (sound.getvalue(), "audio", "duration", 1),
+    ):
         attach(page, "file", "any", content)
         run(page)
         expect(page.locator("#media " + element)).to_have_js_property(name, value)

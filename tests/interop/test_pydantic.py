@@ -88,7 +88,10 @@ MODELS = {
     "stepped": (Annotated[int, Field(gt=0, le=100, multiple_of=5)], texts(5, 100, 0, 105, 7, "10")),
     "fraction": (Annotated[float, Field(allow_inf_nan=False, ge=0, lt=1)], ["0", "0.99", "-0.1", "NaN", '"0.5"']),
     "short": (Annotated[str, Field(min_length=2, max_length=4)], texts("éé", "😀😀😀😀", "abcde")),
-    "cleaned": (Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)], texts(" Ab ", " ")),
+    "cleaned": (
+        Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)],
+        texts(" Ab ", " "),
+    ),
     "word": (Annotated[str, Field(pattern="^[a-z]+$")], texts("abc", "ab1", "")),
     "few": (Annotated[list[int], Field(min_length=1, max_length=2)], LISTS[:5]),
     "recent": (Annotated[date, Field(gt=date(2020, 1, 1))], texts("2020-01-01", "2020-01-02")),
@@ -192,8 +195,14 @@ def test_a_real_validator_agrees_with_our_strict_decoder(answers):
     for (model, text, lax), answer in answers.items():
         codes = {entry["type"] for entry in answer["errors"]}
         # The validator takes only JSON, and does not assert formats, encodings or extension keywords.
-        beyond_keywords = any(re.match("json_|date|time|base64|byte_size$|finite", code) and "_type" not in code for code in codes)
-        is_annotated = (model, *codes) in {("recent", "greater_than"), ("cleaned", "string_too_short"), ("embedded", "int_type")}
+        beyond_keywords = any(
+            re.match("json_|date|time|base64|byte_size$|finite", code) and "_type" not in code for code in codes
+        )
+        is_annotated = (model, *codes) in {
+            ("recent", "greater_than"),
+            ("cleaned", "string_too_short"),
+            ("embedded", "int_type"),
+        }
         if lax or re.search("NaN|Infinity", text) or beyond_keywords or is_annotated:
             continue
         Draft202012Validator.check_schema(answer["schema"])

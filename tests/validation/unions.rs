@@ -14,7 +14,7 @@ record! {
 union! {
     #[derive(Debug, PartialEq)]
     #[wire(tag = "kind", rename_all = "snake_case")]
-    enum Pet { Cat(Cat), #[wire(alias = "hound")] Dog { #[wire(min_length = 1)] name: String, age: u8 = 0 }, NoPet }
+    enum Pet { Cat(Cat), #[wire(alias = "hound")] Dog { #[wire(min_length = 1)] name: String, age: u8 = 0 }, NoneAtAll }
 
     #[derive(Debug, PartialEq)]
     #[wire(keyed)]
@@ -26,8 +26,8 @@ union! {
 
 #[test]
 fn a_discriminator_chooses() {
-    let pets = vec![Pet::Cat(Cat { lives: 9 }), Pet::Dog { name: "a".into(), age: 0 }, Pet::NoPet];
-    both_ways(pets, r#"[{"kind":"cat","lives":9},{"kind":"dog","name":"a","age":0},{"kind":"no_pet"}]"#);
+    let pets = vec![Pet::Cat(Cat { lives: 9 }), Pet::Dog { name: "a".into(), age: 0 }, Pet::NoneAtAll];
+    both_ways(pets, r#"[{"kind":"cat","lives":9},{"kind":"dog","name":"a","age":0},{"kind":"none_at_all"}]"#);
     assert_eq!(read::<Pet>(r#"{"name": "a", "kind": "hound"}"#), Pet::Dog { name: "a".into(), age: 0 });
     let bad = r#"[{"kind": "dog", "name": ""}, {"kind": "fish"}, {"kind": 1}, {}, 5]"#;
     let expected = [
@@ -102,6 +102,12 @@ fn nested_unions_read_their_innermost_value_once() {
     union! { enum Chain { End(Counted), Other { next: Box<Chain>, other: u8 }, Number { next: Box<Chain>, last: u8 }, Text { next: Box<Chain>, last: String } } }
     // One read per level, as each tries `End` first, and one at the end.
     assert_eq!(reads::<Chain>(100, r#"{"next":"#, "null", r#","last":"x"}"#), (true, 101));
+
+    union! { enum Listed { End(Counted), Numbers { list: Vec<u8>, next: Box<Listed> }, Texts { list: Vec<String>, next: Box<Listed> } } }
+    for (open, close) in [(r#"{"list":["x"],"next":"#, "}"), (r#"{"next":"#, r#","list":["x"]}"#)] {
+        // Only the innermost `next` is shorter than its list, and so is read twice.
+        assert_eq!(reads::<Listed>(100, open, "null", close), (true, 102));
+    }
 }
 
 #[test]

@@ -26,6 +26,7 @@ fn other_text_gets_a_message_that_names_the_cause() {
     assert_eq!(message("{'a': 1}"), "invalid JSON at line 1, column 2: strings take straight double quotes");
     assert_eq!(message("[1,]"), "invalid JSON at line 1, column 4: expected a value before `]`");
     assert_eq!(message("{\"a\": 1,}"), "invalid JSON at line 1, column 9: a comma must not come before `}`");
+    assert!(message("```json\n1\n```").ends_with("remove the Markdown fence around the JSON"));
     assert_eq!(message("[True]"), "invalid JSON at line 1, column 2: write true, false or null");
     assert_eq!(message("[1] 2"), "invalid JSON at line 1, column 5: more text follows the value");
     assert_eq!(

@@ -19,10 +19,15 @@ union! {
     enum ByList { Numbers { last: Vec<u8>, data: Vec<u64>, next: Option<Box<ByList>> }, Texts { last: Vec<String>, data: Vec<u64>, next: Option<Box<ByList>> } }
 }
 
-const SHAPES: [(&str, &str); 3] = [
+union! {
+    enum ByItem { Number((Vec<u64>, Option<Box<ByItem>>, u8)), Text((Vec<u64>, Option<Box<ByItem>>, String)) }
+}
+
+const SHAPES: [(&str, &str); 4] = [
     ("subtypes with their tags last", r#""@type":"dataclass","@subtype":"tree.Node""#),
     ("unions told apart by a last scalar", r#""last":"x""#),
     ("unions told apart by a last list", r#""last":["x"]"#),
+    ("unions told apart by a tuple's last item", ""),
 ];
 
 /// Seconds, and KiB of peak memory beyond the input.
@@ -35,10 +40,14 @@ fn decode<T: Wire>(json: &str) -> Result<(f64, f64)> {
 }
 
 fn in_child((shape, chains, depth): (usize, usize, usize)) -> Result<(f64, f64)> {
-    let opening = format!(r#"{{"data":[{}1],"next":"#, "12345,".repeat(63));
-    let chain = opening.repeat(depth) + "null" + &format!(",{}}}", SHAPES[shape].1).repeat(depth);
+    let data = format!("[{}1]", "12345,".repeat(63));
+    let (opening, closing) = match SHAPES[shape].1 {
+        "" => (format!("[{data},"), r#","x"]"#.to_owned()),
+        last => (format!(r#"{{"data":{data},"next":"#), format!(",{last}}}")),
+    };
+    let chain = opening.repeat(depth) + "null" + &closing.repeat(depth);
     let json = format!("[{}{chain}]", format!("{chain},").repeat(chains - 1));
-    [decode::<AnyNode>, decode::<ByScalar>, decode::<ByList>][shape](&json)
+    [decode::<AnyNode>, decode::<ByScalar>, decode::<ByList>, decode::<ByItem>][shape](&json)
 }
 
 pub fn run() -> Result<()> {

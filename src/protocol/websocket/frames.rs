@@ -166,7 +166,7 @@ impl Read for Listening {
                 Err(error) if is_timeout(&error) && self.pings => {
                     // A peer that takes our output is alive, though its pong may be far behind.
                     let activity = self.sender.activity();
-                    if pinged_at == Some(activity) && activity % 2 == 0 {
+                    if pinged_at == Some(activity) && activity.is_multiple_of(2) {
                         return Err(error);
                     }
                     pinged_at = Some(activity);

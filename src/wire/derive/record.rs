@@ -36,12 +36,20 @@ pub struct Members {
     plan: Option<Box<Plan>>,
 }
 
-/// The order of reading while a union tries this record. Scalars go first, so that a misfit shows before any nested
-/// value is decoded in vain.
+/// The order of reading while a union tries this record. Short values go first, so that a misfit shows before a long
+/// one is decoded in vain.
 struct Plan {
-    /// Fields with the positions of their values, last first.
-    steps: Vec<(usize, usize)>,
+    /// The next one is last.
+    steps: Vec<Step>,
     end: Mark,
+}
+
+/// A field, and where its value is.
+#[derive(Clone, Copy)]
+struct Step {
+    field: usize,
+    at: usize,
+    length: usize,
 }
 
 impl Members {
@@ -60,7 +68,7 @@ impl Members {
     /// Whether it is already known that the object does not have this field.
     #[inline(always)]
     pub fn lacks(&self, index: usize) -> bool {
-        self.plan.as_ref().is_some_and(|plan| plan.steps.iter().all(|&(field, _)| field != index))
+        self.plan.as_ref().is_some_and(|plan| plan.steps.iter().all(|step| step.field != index))
     }
 
     pub fn misfit(input: &Decoder<'_>) -> Invalid {
@@ -186,35 +194,32 @@ fn look_up_key(
 
 impl Plan {
     fn make(input: &mut Decoder<'_>, names: &[Name], allowed: Taken<'_>) -> Decoded<Box<Plan>> {
-        let (mut scalars, mut containers) = (Vec::new(), Vec::new());
-        let mut more = input.open(b'}');
+        let (mut steps, mut more) = (Vec::<Step>::new(), input.open(b'}'));
         while more {
             let key = input.key()?;
+            let at = input.at;
+            input.look_past()?;
             match Name::find(names, &key) {
-                Some(index) => {
+                Some(field) => {
                     // Of a repeated key the last one counts.
-                    for steps in [&mut scalars, &mut containers] {
-                        steps.retain(|&(field, _)| field != index);
-                    }
-                    let steps = if matches!(input.peek(), b'[' | b'{') { &mut containers } else { &mut scalars };
-                    steps.push((index, input.at));
+                    steps.retain(|step| step.field != field);
+                    let length = input.at - at;
+                    steps.insert(steps.partition_point(|step| step.length > length), Step { field, at, length });
                 }
                 None if allowed(&key) => {}
                 None => return Err(input.invalid()),
             }
-            input.look_past()?;
             more = input.more(b'}');
         }
         input.outcome(None)?;
-        containers.append(&mut scalars);
-        Ok(Box::new(Plan { steps: containers, end: input.mark() }))
+        Ok(Box::new(Plan { steps, end: input.mark() }))
     }
 
     /// Moves to the next value and returns its field, or moves past the object.
     fn advance(&mut self, input: &mut Decoder<'_>) -> usize {
         let step = self.steps.pop();
-        input.rewind(step.map_or(self.end, |(_, at)| Mark { at, depth_left: self.end.depth_left - 1 }));
-        step.map_or(NONE, |(field, _)| field)
+        input.rewind(step.map_or(self.end, |step| Mark { at: step.at, depth_left: self.end.depth_left - 1 }));
+        step.map_or(NONE, |step| step.field)
     }
 }
 

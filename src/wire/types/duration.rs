@@ -17,7 +17,7 @@ fn write(out: &mut Encoder, negative: bool, nanoseconds: u128) {
     if days > 0 {
         let _ = write!(text, "{days}D");
     }
-    if nanoseconds % DAY > 0 || days == 0 {
+    if !nanoseconds.is_multiple_of(DAY) || days == 0 {
         text.push('T');
         // RFC 3339's grammar allows no gap between hours and seconds.
         for (count, letter, needed) in [(hours, 'H', false), (minutes, 'M', hours > 0 && rest > 0)] {

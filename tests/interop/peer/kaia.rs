@@ -163,7 +163,8 @@ fn websockets(client: &Client, probe: &ProbeClient) -> Result<()> {
 }
 
 fn optional_files(client: &Client) -> Result<()> {
-    const SIZES: Endpoint<(Option<File>, Option<File>), Vec<Option<usize>>> =
+    type Files = (Option<File>, Option<File>);
+    const SIZES: Endpoint<Files, Vec<Option<usize>>> =
         Endpoint::post("sizes", ["first", "second"]);
     let client = client.service("optional-files");
     assert_eq!(client.call(&SIZES, (None, Some(File::from_bytes("ab"))))?, [None, Some(2)]);
