@@ -12,7 +12,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call failed.
 ///
-/// `?` turns any standard error into this one, and the caller gets its message with status 500. A handler can choose a
+/// `?` turns any `std::error::Error + Send + Sync` into this one, and the caller gets its message with status 500. A handler can choose a
 /// status, a code and typed data instead, and the client gets them back:
 ///
 /// ```
@@ -51,6 +51,8 @@ pub(crate) struct Failure {
     pub code: Option<Cow<'static, str>>,
     pub fields: Vec<FieldError>,
     pub data: Option<RawJson>,
+    /// The status is another server's, and says nothing about a call to this one.
+    pub is_remote: bool,
     /// The server is to drop the connection instead of answering.
     pub hang_up: bool,
     source: Option<Arc<dyn StdError + Send + Sync>>,
@@ -72,6 +74,7 @@ impl Error {
             code: None,
             fields,
             data: None,
+            is_remote: false,
             hang_up: false,
             source: None,
         }))
@@ -118,6 +121,7 @@ impl Error {
     #[must_use]
     pub fn with_status(mut self, status: u16) -> Self {
         self.0.status = Some(if (400..600).contains(&status) { status } else { 500 });
+        self.0.is_remote = false;
         if self.0.kind == ErrorKind::Other {
             self.0.kind = ErrorKind::Refused;
         }
@@ -171,8 +175,9 @@ impl Error {
         wire::from_json(&self.0.data.as_ref()?.0).ok()
     }
 
+    /// From a boxed error, which `?` cannot convert. For anyhow, write `Error::from_boxed(error.into())`.
     #[cold]
-    fn from_boxed(error: Box<dyn StdError + Send + Sync>) -> Self {
+    pub fn from_boxed(error: Box<dyn StdError + Send + Sync>) -> Self {
         let inner = error.downcast_ref::<io::Error>().and_then(io::Error::get_ref).unwrap_or(&*error);
         if let Some(failure) = inner.downcast_ref::<Failure>() {
             return Error(Box::new(failure.clone()));

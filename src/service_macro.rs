@@ -50,11 +50,12 @@
 ///
 /// | Generated | Gives |
 /// |---|---|
-/// | `value.into_service()` | the [`Service`](crate::Service) to mount |
+/// | `value.into_service()` | the [`Service`](crate::Service) to mount; for a type with several service traits, `Counter::into_service(value)` |
 /// | `arc.into_shared_service()` | the same from an `Arc`, which may be `dyn` or also serve other traits |
 /// | `CounterClient::new(url)` | a client with the default settings |
-/// | `CounterClient::from(client)` | a client on a [`Client`](crate::Client) of your own |
+/// | `CounterClient::from(client)` | a client on a [`Client`](crate::Client) of your own, to which it adds the service's name |
 /// | `CounterClient::at(client.service("other"))` | a client for a service that was mounted elsewhere |
+/// | `counter_client.as_ref()` | the `Client` inside, at the service's path |
 /// | `CounterClient::documentation()` | a [`ServiceDoc`](crate::services::ServiceDoc), with no server |
 #[macro_export]
 macro_rules! service {
@@ -64,6 +65,10 @@ macro_rules! service {
     )+) => {$(
         $crate::__sort_attributes! { service { [$visibility] $name [$($prefix)?] $client { $($methods)* } } [] [] [] $($attribute)* }
     )+};
+
+    ($(#$attribute:tt)* $visibility:vis trait $($rest:tt)*) => {
+        compile_error!("write `trait Name, client NameClient { ... }`, with no generics or supertraits");
+    };
 
     (@sorted $kept:tt $doc:tt [] { $visibility:tt $name:ident $prefix:tt $client:ident { $($methods:tt)* } }) => {
         $crate::service! { @methods { $kept $doc $visibility $name $prefix $client } [] [] $($methods)* }
@@ -150,6 +155,12 @@ macro_rules! service {
             pub fn documentation() -> $crate::services::ServiceDoc {
                 let unused = Self::new("http://localhost").expect("this URL is valid");
                 $crate::services::ServiceDoc::of(&<Self as $name>::into_service(unused))
+            }
+        }
+
+        impl AsRef<$crate::Client> for $client {
+            fn as_ref(&self) -> &$crate::Client {
+                &self.0
             }
         }
 

@@ -16,6 +16,10 @@ const MISTAKES: &[(&str, &str)] = &[
     (r#"record! { struct R { #[wire(min_length = 1)] n: u8 } }"#, "lengths apply to strings, collections and bytes"),
     (r#"record! { struct R { a: u8, #[wire(rename = "a")] b: u8 } }"#, "the same wire name"),
     (r#"record! { #[wire(deny_unknown)] struct R { a: u8 } }"#, "`deny_unknown` is not an option of `record!`"),
+    (r#"record! { struct R { #[wire(default)] a: u8 } }"#, "a default goes after the type"),
+    (r#"record! { struct R { #[wire(min = 1)] a: u8 } }"#, "write `ge` or `le`"),
+    (r#"enumeration! { enum E { A(u8) } }"#, "use `union!`"),
+    (r#"service! { trait S { fn e(&self) -> Result<u8>; } }"#, "client NameClient"),
     (r#"service! { trait S, client C { fn e(&self) -> u8; } }"#, "must return `plaincall::Result<T>`"),
     (r#"service! { trait S, client C { fn e(&mut self) -> Result<u8>; } }"#, "fn name(&self, argument: Type, ...)"),
 ];

@@ -130,6 +130,7 @@ fn faults_take_their_turns_for_some_calls_or_for_all() {
         server.clear_faults();
         assert_eq!(outcome(), Ok(3));
         server.assert_call_count("add", 8);
+        assert_eq!(server.calls("add")[2].status(), 444);
     });
 }
 
@@ -190,4 +191,14 @@ fn a_forked_servers_crash_stays_in_its_process_and_is_explained() {
     assert!(server.process().unwrap().wait(Duration::from_secs(30)).is_some());
     let explanation = panic_text(|| drop(server.all_calls()));
     assert!(explanation.contains("SIGABRT") && explanation.ends_with("fatal\n"), "{explanation}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_forked_servers_set_up_may_fail() {
+    let start = |port: &str| {
+        plaincall::fork_server!(|port: String| Ok(service().at(port.parse::<u16>()?.to_string())), port.to_owned())
+    };
+    assert_eq!(start("1").unwrap().client().service("1").call(&ADD, (1, 2)).unwrap(), 3);
+    assert_eq!(start("x").unwrap_err().message(), "invalid digit found in string");
 }

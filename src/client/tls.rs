@@ -125,6 +125,10 @@ impl Link for Encrypted {
         Ok(())
     }
 
+    fn has_room(&self) -> bool {
+        self.socket.has_room()
+    }
+
     fn close(&self) {
         self.socket.close();
     }

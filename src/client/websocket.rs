@@ -16,7 +16,7 @@ use crate::endpoint::{Context, File};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::websocket::messages::{InboundStream, Message, Received};
-use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, Settings};
+use crate::protocol::websocket::{CLOSE_WAIT, DUPLEX_HEADER, Role, Session, Settings};
 use crate::wire::{RawJson, Reading};
 
 fn open(client: &Client, target: &str) -> Result<Arc<Session>> {
@@ -42,7 +42,7 @@ fn open(client: &Client, target: &str) -> Result<Arc<Session>> {
         budget: shared.budget.clone(),
         reading: Reading::new().max_depth(129),
         legacy_files: shared.legacy_files,
-        pings: shared.dialer.timeout.is_some(),
+        patience: shared.dialer.timeout,
         peer_reads_late: false,
         context: Context::new(None, None),
     };
@@ -69,7 +69,7 @@ pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<
 
     if let Form::Value(_) = form {
         let message = await_reply(&session, "result", pump.as_ref(), timeout)?;
-        session.close();
+        session.close(CLOSE_WAIT);
         let allowance = Reservation::new(client.shared.budget.clone());
         return message.value(reading, &allowance, read).map(|()| None).map_err(unreadable);
     }
@@ -80,7 +80,7 @@ pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<
     let ending = call.0.take();
     let on_finish: Option<Box<dyn FnOnce(bool) + Send>> = ending.map(|session| {
         Box::new(move |complete| match complete {
-            true => session.close(),
+            true => session.close(CLOSE_WAIT),
             // A close frame could wait long behind input that the server is not taking.
             false if has_input => session.abort(),
             false => session.cancel(),
@@ -155,7 +155,7 @@ fn await_reply(
                 return Err(session.unexpected(&format!("a message of type \"{kind}\""), &other, may_await_file_end));
             }
             Err(error) => {
-                session.close();
+                session.close(CLOSE_WAIT);
                 return Err(error);
             }
         }

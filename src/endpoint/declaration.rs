@@ -105,6 +105,8 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
 
     /// Sets [`Rules`](crate::wire::Rules) on the arguments. The closure gets one set per argument.
     ///
+    /// The compiler must know the types before it reads the closure, so the constructor has to name them:
+    ///
     /// ```
     /// # use plaincall::Endpoint;
     /// const FIND: Endpoint<(String, Option<u32>), Vec<String>> =

@@ -57,16 +57,14 @@ impl Head {
         }
     }
 
-    /// Parses a whole head, up to and with its empty line.
+    /// Parses a whole head, from its method to its empty line.
     pub fn parse_request(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
         self.load(bytes);
         let (mut room, mut request) = ([const { MaybeUninit::uninit() }; MAX_HEADERS], httparse::Request::new(&mut []));
         complete(request.parse_with_uninit_headers(self.text.as_bytes(), &mut room))?;
         let span = |part: &[u8]| span(&self.text, part);
         self.target = span(request.path.unwrap_or_default().as_bytes());
-        // httparse gives the common methods as constants, so their place is found by their text.
-        let start = self.text.len() - self.text.trim_start_matches(['\r', '\n']).len();
-        self.method = start..start + request.method.unwrap_or_default().len();
+        self.method = 0..request.method.unwrap_or_default().len();
         self.is_http_10 = request.version == Some(0);
         self.headers.extend(request.headers.iter().map(|header| (span(header.name.as_bytes()), span(header.value))));
         if bytes.get(..self.target.end) != self.text.as_bytes().get(..self.target.end) {

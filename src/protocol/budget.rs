@@ -49,8 +49,13 @@ impl Reservation {
 
     pub fn release(&self) {
         self.denied.store(0, Relaxed);
-        if self.held.load(Relaxed) > 0 {
-            self.budget.used.fetch_sub(self.held.swap(0, Relaxed), Relaxed);
+        self.shrink_to(0);
+    }
+
+    /// Gives back what is held beyond `bytes`. It must not race with a claim.
+    pub fn shrink_to(&self, bytes: usize) {
+        if self.held.load(Relaxed) > bytes {
+            self.budget.used.fetch_sub(self.held.swap(bytes, Relaxed) - bytes, Relaxed);
         }
     }
 

@@ -35,6 +35,11 @@ pub(crate) fn read_head<S: BufRead, T>(
         if fresh.is_empty() {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
+        // Some clients send a line end after a body.
+        if searched == 0 && matches!(fresh[0], b'\r' | b'\n') {
+            source.consume(1);
+            continue;
+        }
         let count = fresh.len();
         if searched > 0 {
             gathered.extend_from_slice(fresh);

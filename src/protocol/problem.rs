@@ -35,6 +35,7 @@ pub(crate) fn write(error: &Error, buffer: &mut Vec<u8>, first: &dyn Fn(&mut Obj
 pub(crate) fn parse(json: &[u8]) -> Option<Error> {
     let (mut error, mut described) = (Error::of(ErrorKind::Refused, String::new()), false);
     let failure = &mut *error.0;
+    failure.is_remote = true;
     let member = |key: &str, input: &mut Decoder<'_>| -> Decoded<()> {
         match key {
             "detail" | "message" => Wire::decode(input).map(|text| (failure.message, described) = (text, true)),
@@ -59,6 +60,6 @@ pub(crate) fn from_reply(status: u16, content_type: Option<&str>, body: &[u8]) -
     if error.message().is_empty() {
         error.0.message = reason(status).to_owned();
     }
-    error.0.status = Some(status);
+    (error.0.status, error.0.is_remote) = (Some(status), true);
     error
 }

@@ -6,11 +6,18 @@ use std::net::{Shutdown, TcpStream};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
 
+#[cfg(unix)]
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
 /// A connection that one thread can read while another writes.
 pub(crate) trait Link: Send + Sync {
     fn read(&self, into: &mut [u8]) -> io::Result<usize>;
     /// Writes all of both, which saves joining a frame's head to its data.
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()>;
+    /// Whether a small write would not wait, as far as can be told.
+    fn has_room(&self) -> bool {
+        true
+    }
     /// Ends both directions, and wakes whoever waits on them.
     fn close(&self);
 }
@@ -90,12 +97,12 @@ impl Socket {
     }
 
     /// Makes closing send a reset, which is the only sign of failure in a body that ends with the connection.
-    pub fn reset_on_close(&self) {
+    pub fn reset_on_close(&self, _reset: bool) {
         #[cfg(unix)]
         let _ = nix::sys::socket::setsockopt(
             self,
             nix::sys::socket::sockopt::Linger,
-            &nix::libc::linger { l_onoff: 1, l_linger: 0 },
+            &nix::libc::linger { l_onoff: _reset.into(), l_linger: 0 },
         );
     }
 
@@ -126,7 +133,6 @@ impl Socket {
     /// Whether the peer has closed or reset the connection. Unread input can hide a plain close, but not a reset.
     #[cfg(unix)]
     pub fn is_closed(&self) -> bool {
-        use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
         poll(&mut [PollFd::new(self.as_fd(), PollFlags::empty())], PollTimeout::ZERO) == Ok(1)
             || self.has_input().is_err()
     }
@@ -180,6 +186,11 @@ impl Link for Socket {
             }
         }
         Ok(())
+    }
+
+    #[cfg(unix)]
+    fn has_room(&self) -> bool {
+        poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLOUT)], PollTimeout::ZERO) != Ok(0)
     }
 
     fn close(&self) {

@@ -29,6 +29,9 @@ pub(super) trait Exchange {
 
     fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()>;
 
+    /// While a reply that ends with the connection is unfinished, any close must be a reset.
+    fn set_unfinished(&mut self, _unfinished: bool) {}
+
     /// Ends the reply in a way that the caller cannot take for its proper end.
     fn cut(&mut self, framing: Begun);
 

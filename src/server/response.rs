@@ -153,6 +153,9 @@ impl<'r, 'a> Responder<'r, 'a> {
     /// Sends one piece of a streamed body. An empty one ends it.
     fn piece(&mut self, bytes: &[u8]) -> Result<()> {
         if self.begun != Begun::Chunked {
+            if self.begun == Begun::UntilClose {
+                self.exchange.set_unfinished(!bytes.is_empty());
+            }
             return self.flush(bytes);
         }
         let _ = write!(self.scratch.head, "{:x}\r\n", bytes.len());

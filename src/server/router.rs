@@ -14,7 +14,7 @@ use super::routes::{Routes, Search};
 use super::{CallReport, Limits, request, websocket};
 use crate::endpoint::spec::Via;
 use crate::endpoint::{Action, Context, Guard};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::{Budget, Reservation};
 use crate::protocol::problem::status_of;
 use crate::wire::Reading;
@@ -90,6 +90,16 @@ pub(super) fn shielded<T>(run: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err(Error::refusal(500, "panic", "the handler panicked")))
 }
 
+/// A failure that comes from the budget, from another server or from the caller's leaving is reported as that.
+#[cold]
+pub(super) fn true_cause(error: Error, context: &Context, reservation: &Reservation) -> Error {
+    if error.0.is_remote {
+        return Error::refusal(502, "upstream_error", format!("a call to another server failed: {error}"));
+    }
+    let is_lost = error.status().is_none() && matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Timeout);
+    reservation.denial().unwrap_or(if is_lost && context.is_cancelled() { error.with_status(499) } else { error })
+}
+
 impl Shared {
     /// Answers one request, with `refusal` if the host has found fault with it. Returns whether another can follow.
     pub fn serve(
@@ -107,7 +117,7 @@ impl Shared {
             Some(refusal) => Err(refusal),
             None => shielded(|| self.dispatch(&mut responder, body, json, reservation)),
         };
-        let error = outcome.err().map(|error| reservation.denial().unwrap_or(error));
+        let error = outcome.err().map(|error| true_cause(error, context, reservation));
         if let Some(error) = &error {
             responder.fail(error, json);
         }
@@ -194,7 +204,7 @@ fn no_route(context: &Context, other_methods: Vec<&str>) -> Error {
         return Error::refusal(
             404,
             "not_found",
-            "no endpoint has this path; check its name and its number of path arguments",
+            format!("no endpoint is at {:.200}; check its name and its number of path arguments", context.path()),
         );
     }
     let allowed = allowed.join(", ");

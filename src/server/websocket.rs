@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::response::Responder;
-use super::router::{Shared, shielded};
+use super::router::{Shared, shielded, true_cause};
 use crate::endpoint::cargo::{Inflow, Outflow};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Context, Incoming, TypedRoute};
 use crate::error::{Error, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::problem::status_of;
-use crate::protocol::websocket::messages::{InboundStream, Message, RESULT_OPENING, is_end};
+use crate::protocol::websocket::messages::{InboundStream, Message, RESULT_OPENING};
 use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, Settings};
 
 /// The headers of the 101 reply.
@@ -56,7 +56,7 @@ pub(super) fn serve(
         budget: router.budget.clone(),
         reading: router.reading,
         legacy_files: router.legacy_files,
-        pings: true,
+        patience: Some(router.limits.stall_timeout),
         peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
         context: context.clone(),
     };
@@ -64,7 +64,9 @@ pub(super) fn serve(
     let outcome = shielded(|| {
         let mut incoming = incoming;
         responder.exchange.set_waiting(true);
-        let received = receive_arguments(router, &session, &route.spec, &mut incoming, reservation);
+        let received = receive_arguments(router, &session, &route.spec, &mut incoming, reservation, &|| {
+            responder.exchange.set_waiting(true)
+        });
         responder.exchange.set_waiting(false);
         let arguments = received?;
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
@@ -73,19 +75,15 @@ pub(super) fn serve(
         responder.observe(200);
         send_result(&session, &route.spec, outflow, reply)
     });
-    let Err(error) = outcome else {
-        session.close();
-        return Ok(());
-    };
-    let error = reservation.denial().unwrap_or(error);
-    let error = if session.is_output_closed() && error.status().is_none() { error.with_status(499) } else { error };
-    responder.observe(status_of(&error));
-    if error.0.hang_up || session.send_error(&error).is_err() {
+    let outcome = outcome.map_err(|error| true_cause(error, context, reservation));
+    outcome.as_ref().err().inspect(|error| responder.observe(status_of(error)));
+    if outcome.as_ref().is_err_and(|error| error.0.hang_up || session.send_error(error).is_err()) {
         session.abort();
     } else {
-        session.close();
+        responder.exchange.set_waiting(true);
+        session.close(router.limits.stall_timeout);
     }
-    Err(error)
+    outcome
 }
 
 /// Adds the files and the stream to `incoming`, and returns the `args` message.
@@ -95,6 +93,7 @@ fn receive_arguments(
     spec: &Spec,
     incoming: &mut Incoming<'_>,
     reservation: &Reservation,
+    progress: &dyn Fn(),
 ) -> Result<Message> {
     let patience = Some(router.limits.stall_timeout);
     let arguments = session.expect("args", patience)?;
@@ -105,9 +104,10 @@ fn receive_arguments(
         let Some(at) = expected.iter().position(|file| opening.name.as_deref() == Some(file.name)) else {
             return Err(Role::Server.violation(format!("the next file must be named \"{}\"", expected[0].name)));
         };
-        incoming
-            .inflows
-            .push((expected.remove(at).index, Inflow::Bytes(session.receive_file(opening, reservation, patience)?)));
+        incoming.inflows.push((
+            expected.remove(at).index,
+            Inflow::Bytes(session.receive_file(opening, reservation, patience, progress)?),
+        ));
     }
     match spec.at(Place::Stream).next() {
         Some(stream) => {
@@ -135,12 +135,12 @@ fn send_result(session: &Session, spec: &Spec, outflow: Outflow, mut reply: Vec<
         }
         Outflow::Bytes(mut file) => {
             file.content_type = file.content_type.or(spec.content_type.map(String::from));
-            session.read_ahead(is_end)?;
+            session.read_ahead()?;
             session.announce("stream", None, Some(&file))?;
             session.send_bytes(file.content, "end")
         }
         Outflow::Items(items) => {
-            session.read_ahead(is_end)?;
+            session.read_ahead()?;
             session.announce("stream", None, None)?;
             session.send_items(items)
         }

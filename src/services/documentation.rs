@@ -1,7 +1,7 @@
 //! The `documentation-service`: kaia's JSON form, OpenAPI, and the explorer page.
 
 use super::{EndpointDoc, Payload, Placement, ServiceDoc, openapi};
-use crate::endpoint::{Context, File, Service};
+use crate::endpoint::{Context, File, Response, Service};
 use crate::server::ServerBuilder;
 use crate::wire::Schema;
 
@@ -28,7 +28,11 @@ fn service(builder: &ServerBuilder) -> Service {
         Context::current().add_reply_header("Content-Security-Policy", PAGE_POLICY)?;
         Ok(File::from_bytes(PAGE).with_content_type("text/html; charset=utf-8"))
     });
-    service.routes[0].unguarded = true;
+    service = service.route("GET", "", |request| {
+        let page = if request.context().path().ends_with('/') { "html" } else { "documentation-service/html" };
+        Ok(Response::new(307).header("Location", page))
+    });
+    service.routes.iter_mut().for_each(|route| route.unguarded = true);
     service.get("json", [], move || Ok(listing.clone())).get("openapi", [], move || Ok(document.clone()))
 }
 

@@ -50,7 +50,7 @@ impl Call {
         self.headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
     }
 
-    /// The status that the reply began with. A WebSocket call that succeeds is 200, and a dropped connection 500.
+    /// The status that the reply began with. A WebSocket call that succeeds is 200, and a dropped connection 444.
     pub fn status(&self) -> u16 {
         self.status
     }

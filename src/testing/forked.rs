@@ -27,8 +27,9 @@ const START_LIMIT: Duration = Duration::from_secs(60);
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///
-/// The function runs in the child, and returns a [`Service`](crate::Service) or a
-/// [`ServerBuilder`](crate::ServerBuilder). An argument and options may follow it, as in [`fork!`](crate::fork!).
+/// The function runs in the child, and returns a [`Service`](crate::Service), a
+/// [`ServerBuilder`](crate::ServerBuilder) or a `Result` of one. An argument and options may follow it, as in
+/// [`fork!`](crate::fork!).
 #[macro_export]
 macro_rules! fork_server {
     ($function:expr $(,)?) => {
@@ -47,9 +48,29 @@ macro_rules! fork_server {
     };
 }
 
+/// What the function of a forked server returns.
+#[diagnostic::on_unimplemented(
+    message = "a forked server's function must return a `Service`, a `ServerBuilder` or a `Result` of one"
+)]
+pub trait Setup {
+    fn into_builder(self) -> Result<ServerBuilder>;
+}
+
+impl<S: Into<ServerBuilder>> Setup for S {
+    fn into_builder(self) -> Result<ServerBuilder> {
+        Ok(self.into())
+    }
+}
+
+impl<S: Into<ServerBuilder>> Setup for Result<S> {
+    fn into_builder(self) -> Result<ServerBuilder> {
+        self.map(Into::into)
+    }
+}
+
 impl TestServer {
     #[doc(hidden)]
-    pub fn __fork<A: Wire, S: Into<ServerBuilder>>(
+    pub fn __fork<A: Wire, S: Setup>(
         site: TypeId,
         _types: fn(A) -> S,
         argument: &A,
@@ -62,11 +83,12 @@ impl TestServer {
     }
 
     #[doc(hidden)]
-    pub fn __serve<A: Wire, S: Into<ServerBuilder>>(parent: &Parent, make: fn(A) -> S) {
-        let started =
-            parent.argument().and_then(|argument| bind(make(argument).into())).and_then(|(server, recorder)| {
+    pub fn __serve<A: Wire, S: Setup>(parent: &Parent, make: fn(A) -> S) {
+        let started = parent.argument().and_then(|argument| bind(make(argument).into_builder()?)).and_then(
+            |(server, recorder)| {
                 Ok((server, Server::builder().service(recorder.into_shared_service()).bind("127.0.0.1:0")?))
-            });
+            },
+        );
         parent.answer(
             started
                 .as_ref()

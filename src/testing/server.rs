@@ -14,8 +14,9 @@ use crate::server::{Server, ServerBuilder};
 ///
 /// [`start`](Self::start) runs it in this process, and [`fork_server!`](crate::fork_server) in a child.
 ///
-/// An endpoint is named by its path or by the end of that: `"/math/add"` or `"add"`. A name that fits no endpoint or
-/// several is a panic. A call is recorded before its reply is sent, so a test need not wait for that.
+/// An endpoint is named by its path or by the end of that: `"/math/add"` or `"add"`. A name that fits no path or
+/// several is a panic; methods that share a path count together. A call is recorded just before its reply is sent, so a
+/// test that has the reply need not wait. One that gave up on it needs [`wait_for_calls`](Self::wait_for_calls).
 #[must_use = "the server stops when this is dropped"]
 pub struct TestServer {
     url: String,

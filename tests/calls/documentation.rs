@@ -72,6 +72,7 @@ fn openapi_has_parameters_bodies_results_errors_and_auth() {
     );
     assert_eq!(document["x-websocket-paths"]["/forest/watch"]["x-content-arguments"][0]["kind"], "items");
 
+    assert_eq!(get(&server, "/documentation-service", &[]).header("location"), Some("documentation-service/html"));
     let listing = get(&server, "/documentation-service/json", &[]).json();
     assert_eq!(listing[0]["endpoints"]["plant_tree"]["url_template"], "/forest/plant-tree/<row>?label=<label>");
     assert!((10_000..40 << 10).contains(&get(&server, "/documentation-service/html", &[]).body.len()));

@@ -167,3 +167,16 @@ fn raw_routes_go_from_literal_to_parameter_to_rest() {
     assert_eq!(ask(&server, head("DELETE /api/a/b", &[])).body, r#"rest Some("a/b")"#);
     assert_eq!(get(&server, "/api/bad", &[]).status, 500);
 }
+
+#[test]
+fn another_servers_status_is_passed_on_only_when_the_handler_says_so() {
+    const RELAY: Endpoint<(bool,), ()> = Endpoint::get("relay", ["as_is"]);
+    let (_upstream, far) =
+        start(Service::new("").endpoint(RELAY, |_| Err(Error::new("who?").with_status(401).with_code("login"))));
+    let relay =
+        move |as_is| far.call(&RELAY, (false,)).map_err(|error| if as_is { error.with_status(401) } else { error });
+    let (_server, client) = start(Service::new("").endpoint(RELAY, relay));
+    let errors = [false, true].map(|as_is| client.call(&RELAY, (as_is,)).unwrap_err());
+    assert_eq!(errors[0].to_string(), "a call to another server failed: who? (status 401) (status 502)");
+    assert_eq!((errors[1].status(), errors[1].code()), (Some(401), Some("login")));
+}

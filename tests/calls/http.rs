@@ -117,3 +117,17 @@ fn a_body_cut_anywhere_is_an_error_to_the_handler() {
         }
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn shutdown_resets_an_http_10_stream() {
+    let (server, _) = start(Service::new("").get("quiet", [], || {
+        let (sender, items) = std::sync::mpsc::channel();
+        sender.send(1)?;
+        Ok(Stream::new(Stream::from_channel(items).inspect(move |_| _ = &sender)))
+    }));
+    let mut peer = Peer::new(&server);
+    peer.send("GET /quiet HTTP/1.0\r\n\r\n").reply_head();
+    server.shutdown(std::time::Duration::ZERO);
+    assert_eq!(std::io::read_to_string(&mut peer.0).unwrap_err().kind(), std::io::ErrorKind::ConnectionReset);
+}

@@ -110,3 +110,20 @@ fn a_peer_that_trickles_its_body_cannot_lock_others_out() {
     eventually(|| get(&server, "/", &[]).status == 200);
     assert_eq!(slow.rest(), "");
 }
+
+#[test]
+fn in_a_burst_at_the_limit_every_request_gets_an_answer() {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut peers = [(); 8]
+        .map(|()| Peer(std::io::BufReader::new(std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap())));
+    peers.iter_mut().for_each(|peer| _ = peer.send(head("GET /", &[])));
+    let _server = Server::builder().limits(Limits::default().connections(2)).listen(listener).unwrap();
+    assert!(peers.iter_mut().all(|peer| [200, 503].contains(&peer.reply().status)));
+}
+
+#[test]
+fn a_line_end_after_a_body_does_not_begin_a_request() {
+    let (server, _) =
+        limited(Limits::default().head_timeout(Duration::from_millis(500)).idle_timeout(Duration::from_secs(1)));
+    assert!(Peer::new(&server).send(with_body("POST /size", &[], "ab") + "\r\n").rest().ends_with("\r\n\r\n2"));
+}

@@ -100,3 +100,20 @@ fn an_oversized_head_is_refused() {
             .starts_with("HTTP/1.1 431")
     );
 }
+
+#[test]
+fn a_handler_may_read_its_input_on_another_thread() {
+    let relay = |mut items: Stream<u8>| Ok(Stream::generate(move |sink| items.try_for_each(|item| sink.send(item?))));
+    let router = Server::builder().service(Service::new("").endpoint(ECHO, relay)).build().unwrap();
+    let server = router.serve_tiny_http(tiny_http::Server::http("127.0.0.1:0").unwrap()).unwrap();
+    for _ in 0..30 {
+        let mut socket = Socket::new(&server, "/echo");
+        socket.send(&[
+            r#"{"type":"args"}"#,
+            r#"{"type":"stream"}"#,
+            r#"{"type":"item","value":1}"#,
+            r#"{"type":"end"}"#,
+        ]);
+        assert_eq!([(); 3].map(|()| socket.json()["type"].take()), ["stream", "item", "end"]);
+    }
+}

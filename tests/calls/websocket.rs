@@ -221,3 +221,53 @@ fn a_peer_that_never_reads_is_buffered_only_up_to_the_body_limit() {
     assert!(sent.count() < 2048 && (1..=4 << 20).contains(&most), "{most} bytes were buffered");
     eventually(|| server.stats().buffered_bytes == 0);
 }
+
+#[test]
+fn buffered_input_is_given_back_as_it_is_used() {
+    let (server, _) = start(service());
+    let mut socket = Socket::new(&server, "/echo");
+    socket.send(&[r#"{"type":"args"}"#, r#"{"type":"stream","name":"data"}"#]);
+    (0..768).for_each(|_| socket.0.send(Message::binary(vec![0; 1 << 16])).unwrap());
+    let most = server.stats().buffered_bytes;
+    (0..760).for_each(|_| drop(socket.0.read().unwrap()));
+    assert!(most > 0 && server.stats().buffered_bytes < 1 << 20, "{most} bytes were buffered");
+}
+
+#[test]
+fn the_server_stays_until_a_slow_reader_has_all_of_the_result() {
+    let (server, _) = start(Service::new("").websocket("big", [], || Ok(ByteStream::from(vec![0; 1 << 20]))));
+    // A call whose frames are bad ends after the short wait, so its end tells that this wait has passed.
+    let (mut slow, mut clock) = (Socket::new(&server, "/big"), Socket::new(&server, "/big"));
+    slow.send(&[r#"{"type":"args"}"#]).json();
+    clock.0.get_mut().write_all(b"\x81\x00").unwrap();
+    while clock.0.get_mut().write_all(&[0; 1024]).is_ok() {}
+    slow.0.send(Message::Ping("late".into())).unwrap();
+    let received = std::iter::from_fn(|| slow.0.read().ok()).filter(Message::is_binary).map(|message| message.len());
+    assert_eq!(received.sum::<usize>(), 1 << 20);
+}
+
+#[test]
+fn a_full_queue_does_not_look_like_a_dead_peer() {
+    let (release, released) = mpsc::channel::<()>();
+    let released = std::sync::Mutex::new(released);
+    let busy = move |data: ByteStream| Ok(released.lock().unwrap().recv().map(|()| data.into_bytes())??.len());
+    let (server, _) =
+        start(Server::builder().service(Service::new("").websocket("busy", ["data"], busy)).limits(Limits::device()));
+    let mut socket = Socket::new(&server, "/busy");
+    socket.send(&[r#"{"type":"args"}"#, r#"{"type":"stream"}"#, &"x".repeat(70_000), r#"{"type":"end"}"#]);
+    assert!(socket.0.read().unwrap().is_pong());
+    release.send(()).unwrap();
+    assert_eq!(socket.json()["value"], 70_000);
+}
+
+#[test]
+fn a_spent_budget_and_a_lost_caller_have_their_own_statuses() {
+    let (reports, ended) = mpsc::channel();
+    let builder = Server::builder().service(service()).limits(Limits::default().buffered(300_000));
+    let (server, _) = start(builder.on_call(move |report| _ = reports.send(report.status)));
+    let large = format!(r#"{{"type":"args","json":{{"a":"{}"}}}}"#, "x".repeat(200_000));
+    assert_eq!(Socket::new(&server, "/sum").send(&[&large]).json()["code"], "overloaded");
+    assert_eq!(next(&ended), 503);
+    Socket::new(&server, "/sum").send(&[r#"{"type":"args"}"#, r#"{"type":"stream"}"#]);
+    assert_eq!(next(&ended), 499);
+}

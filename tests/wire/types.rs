@@ -109,6 +109,7 @@ fn foreign_types_travel_in_wrappers() {
         Pair(u8, f64),
     }
     both_ways(vec![AsSerde(Foreign::Pair(1, 0.1))], r#"[{"Pair":[1,0.1]}]"#);
+    both_ways(std::net::SocketAddr::from((std::net::Ipv6Addr::LOCALHOST, 80)), r#""[::1]:80""#);
     both_ways(AsText(Ipv4Addr::LOCALHOST), r#""127.0.0.1""#);
     assert_eq!(
         errors::<(AsText<Ipv4Addr>, AsSerde<Foreign>)>(r#"["1.2", 3]"#),

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
@@ -44,18 +44,13 @@ pub(super) struct Sender {
     pub link: Arc<dyn Link>,
     role: Role,
     /// Held for the whole of a frame.
-    output: Mutex<Output>,
+    output: Mutex<Vec<u8>>,
+    closed: AtomicBool,
     /// A control frame that waits for the frame being written, so that the receiver never waits for the sender.
     queued: Mutex<Option<(Control, Vec<u8>)>>,
     has_queued: AtomicBool,
     /// Rises before and after each data frame, so it is odd while one is being written.
     activity: AtomicU64,
-}
-
-#[derive(Default)]
-struct Output {
-    buffer: Vec<u8>,
-    closed: bool,
 }
 
 impl Sender {
@@ -64,6 +59,7 @@ impl Sender {
             link,
             role,
             output: Mutex::default(),
+            closed: false.into(),
             queued: Mutex::default(),
             has_queued: false.into(),
             activity: 0.into(),
@@ -75,7 +71,7 @@ impl Sender {
     }
 
     pub fn is_closed(&self) -> bool {
-        lock(&self.output).closed
+        self.closed.load(Ordering::SeqCst)
     }
 
     pub fn data(&self, kind: Data, is_final: bool, payload: &[u8]) -> io::Result<()> {
@@ -106,24 +102,18 @@ impl Sender {
             let Ok(mut output) = self.output.try_lock() else { return };
             self.has_queued.store(false, Ordering::SeqCst);
             let queued = lock(&self.queued).take();
-            if let Some((kind, payload)) = queued {
+            // The receiver must not block on a peer that is not reading, and such a peer would not see a pong anyway.
+            if let Some((kind, payload)) = queued.filter(|(kind, _)| *kind == Control::Close || self.link.has_room()) {
                 let _ = self.write(&mut output, OpCode::Control(kind), true, &payload);
             }
         }
     }
 
-    fn write(
-        &self,
-        output: &mut MutexGuard<'_, Output>,
-        opcode: OpCode,
-        is_final: bool,
-        payload: &[u8],
-    ) -> io::Result<()> {
-        if output.closed {
+    fn write(&self, buffer: &mut Vec<u8>, opcode: OpCode, is_final: bool, payload: &[u8]) -> io::Result<()> {
+        if self.is_closed() {
             return Err(io::ErrorKind::BrokenPipe.into());
         }
         let mask = (self.role == Role::Client).then(|| (random() as u32).to_ne_bytes());
-        let buffer = &mut output.buffer;
         buffer.clear();
         FrameHeader { is_final, opcode, mask, ..FrameHeader::default() }
             .format(payload.len() as u64, buffer)
@@ -140,7 +130,9 @@ impl Sender {
             *buffer = Vec::new();
         }
         // After a failure the frame may be half out, and nothing can follow it.
-        output.closed = written.is_err() || opcode == OpCode::Control(Control::Close);
+        if written.is_err() || opcode == OpCode::Control(Control::Close) {
+            self.closed.store(true, Ordering::SeqCst);
+        }
         written
     }
 }

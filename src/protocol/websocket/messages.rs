@@ -44,18 +44,13 @@ pub(crate) enum Received {
 }
 
 impl Message {
-    fn parse(
-        text: Vec<u8>,
-        reservation: Option<Reservation>,
-        settings: &super::Settings,
-    ) -> Result<Message, wire::Error> {
-        let mut message = Message { _reservation: reservation, ..Message::default() };
+    fn parse(text: Vec<u8>, reservation: Option<Reservation>, settings: &super::Settings) -> Result<Message> {
         // Items are many, and their value is parsed later anyway.
         if text.starts_with(ITEM_OPENING) || text.starts_with(br#"{"type": "item", "value":"#) {
-            return Ok(Message { kind: "item".into(), text, ..message });
+            return Ok(Message { kind: "item".into(), text, _reservation: reservation, ..Message::default() });
         }
-        let allowance = Reservation::new(settings.budget.clone());
-        settings.reading.run(&text, Some(&allowance), |input| {
+        let (mut message, allowance) = (Message::default(), Reservation::new(settings.budget.clone()));
+        let read = settings.reading.run(&text, Some(&allowance), |input| {
             input.object(|key, input| match key {
                 "type" => Wire::decode(input).map(|kind| message.kind = kind),
                 "name" => Wire::decode(input).map(|name| message.name = name),
@@ -66,8 +61,13 @@ impl Message {
                 "json" => Wire::decode(input).map(|json| message.json = json),
                 _ => input.skip(),
             })
-        })?;
-        Ok(Message { text, ..message })
+        });
+        let bad = |error: wire::Error| settings.role.violation("bad message: ".into()).listing(error.into_fields());
+        read.map_err(|error| allowance.denial().unwrap_or_else(|| bad(error)))?;
+        // The arguments stay for the whole call, and their text is no longer needed.
+        let (text, _reservation) =
+            if message.kind == "args" { (Vec::new(), Some(allowance)) } else { (text, reservation) };
+        Ok(Message { text, _reservation, ..message })
     }
 
     /// Reads the `value` member. Locations in the errors start inside it.
@@ -87,16 +87,6 @@ impl Message {
     }
 }
 
-pub(crate) fn is_end(text: &[u8]) -> bool {
-    let mut is_end = false;
-    let read = Reading::new().run(text, None, |input| {
-        input.object(
-            |key, input| if key == "type" { input.string().map(|kind| is_end = kind == "end") } else { input.skip() },
-        )
-    });
-    is_end || read.is_err()
-}
-
 impl Session {
     /// The peer's error message comes out as the error.
     pub fn next(&self, patience: Option<Duration>) -> Result<Received> {
@@ -105,9 +95,7 @@ impl Session {
             Some(Event::Binary { data, ends_message }) => return Ok(Received::Binary { data, ends_message }),
             Some(Event::Text(text, reservation)) => (text, reservation),
         };
-        let message = Message::parse(text, reservation, &self.settings);
-        let message = message
-            .map_err(|error| self.settings.role.violation("bad message: ".into()).listing(error.into_fields()))?;
+        let message = Message::parse(text, reservation, &self.settings)?;
         if message.kind != "error" {
             return Ok(Received::Text(message));
         }
@@ -156,18 +144,22 @@ impl Session {
         self.settings.role.violation(format!("expected {expected}, and got {found}{hint}"))
     }
 
-    /// Receives the content that follows a `file` message.
+    /// Receives the content that follows a `file` message. `progress` is called for each 16 KiB or more.
     pub fn receive_file(
         &self,
         opening: Message,
         reservation: &Reservation,
         patience: Option<Duration>,
+        progress: &dyn Fn(),
     ) -> Result<File> {
         let mut content = Vec::new();
         loop {
             match self.next(patience)? {
                 Received::Binary { data, ends_message } => {
                     reservation.grow(&mut content, data.len(), usize::MAX)?;
+                    if (content.len() + data.len()) >> 14 > content.len() >> 14 {
+                        progress();
+                    }
                     content.extend_from_slice(&data);
                     if ends_message && self.settings.legacy_files {
                         break;

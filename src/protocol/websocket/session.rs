@@ -20,8 +20,11 @@ const EVENT_COST: usize = 128;
 /// A write that takes this long means that the peer is not reading.
 const BLOCKED_AFTER: Duration = Duration::from_millis(100);
 
-/// How long the peer gets to answer our close frame, and so to read what came before it.
-const CLOSE_WAIT: Duration = Duration::from_secs(2);
+/// The longest that we stay silent while our queue is full.
+const LONGEST_SILENCE: Duration = Duration::from_secs(1);
+
+/// How long a peer that has nothing more to read gets to answer our close frame.
+pub(crate) const CLOSE_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(crate) struct Settings {
@@ -29,8 +32,8 @@ pub(crate) struct Settings {
     pub budget: Arc<Budget>,
     pub reading: Reading,
     pub legacy_files: bool,
-    /// Whether a read timeout of the link leads to a ping, and a second one ends the session.
-    pub pings: bool,
+    /// With one, a read timeout of the link leads to a ping, and a second one ends the session.
+    pub patience: Option<Duration>,
     /// Whether the peer may send all of its input before it reads, as kaia's client does.
     pub peer_reads_late: bool,
     /// Cancelled when the connection ends.
@@ -44,9 +47,32 @@ pub(crate) struct Session {
     arrived: Condvar,
     room: Condvar,
     /// Present when the link cannot be read and written at once. Whoever wants input then reads it.
-    on_demand: Mutex<Option<Receiver>>,
+    /// It is locked before the inbox.
+    on_demand: Option<Mutex<OnDemand>>,
     /// Covers what is queued beyond the window.
     overflow: Reservation,
+}
+
+struct OnDemand {
+    receiver: Receiver,
+    saw_end: bool,
+}
+
+impl OnDemand {
+    fn next(&mut self) -> Result<Event> {
+        self.receiver.next().inspect(|event| self.saw_end |= matches!(event, Event::Text(text, _) if ends_input(text)))
+    }
+}
+
+/// Whether this is the `end` message, or text after which none can be expected.
+fn ends_input(text: &[u8]) -> bool {
+    let mut is_end = false;
+    let read = Reading::new().run(text, None, |input| {
+        input.object(
+            |key, input| if key == "type" { input.string().map(|kind| is_end = kind == "end") } else { input.skip() },
+        )
+    });
+    is_end || read.is_err()
 }
 
 #[derive(Default)]
@@ -74,7 +100,12 @@ impl Session {
     /// `early` is what was read along with the handshake. Without `duplex`, no thread is started.
     pub fn open(link: Arc<dyn Link>, early: Vec<u8>, settings: Settings, duplex: bool) -> Arc<Session> {
         let sender = Arc::new(Sender::new(link, settings.role));
-        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.pings);
+        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.patience.is_some());
+        let (for_thread, on_demand) = if duplex {
+            (Some(receiver), None)
+        } else {
+            (None, Some(Mutex::new(OnDemand { receiver, saw_end: false })))
+        };
         let session = Arc::new(Session {
             overflow: Reservation::new(settings.budget.clone()),
             settings,
@@ -82,9 +113,9 @@ impl Session {
             inbox: Mutex::default(),
             arrived: Condvar::new(),
             room: Condvar::new(),
-            on_demand: Mutex::new(None),
+            on_demand,
         });
-        if duplex {
+        if let Some(receiver) = for_thread {
             let reader = session.clone();
             let started =
                 std::thread::Builder::new().name("plaincall-websocket".into()).spawn(move || reader.read_all(receiver));
@@ -92,8 +123,6 @@ impl Session {
                 session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
                 lock(&session.inbox).reader_done = true;
             }
-        } else {
-            *lock(&session.on_demand) = Some(receiver);
         }
         session
     }
@@ -136,10 +165,13 @@ impl Session {
             inbox = lock(&self.inbox);
         }
         if inbox.bytes < self.window() {
-            return self.overflow.release();
+            return;
         }
-        let mut seen = self.sender.activity();
-        let mut since = Instant::now();
+        let (mut seen, mut since, mut ponged) = (self.sender.activity(), Instant::now(), Instant::now());
+        let pong_every = self
+            .settings
+            .patience
+            .map_or(LONGEST_SILENCE, |patience| (patience / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE));
         while inbox.bytes >= self.window() && !inbox.closing {
             let activity = self.sender.activity();
             if activity != seen {
@@ -155,7 +187,14 @@ impl Session {
                 return;
             }
             inbox.reader_waits = true;
-            inbox = wait(&self.room, inbox, self.settings.peer_reads_late.then_some(BLOCKED_AFTER));
+            inbox =
+                wait(&self.room, inbox, Some(if self.settings.peer_reads_late { BLOCKED_AFTER } else { pong_every }));
+            // The peer's pings are stuck behind its data, so it is told unasked that we are alive.
+            if ponged.elapsed() >= pong_every {
+                drop(inbox);
+                self.sender.control(Control::Pong, Vec::new());
+                (inbox, ponged) = (lock(&self.inbox), Instant::now());
+            }
         }
     }
 
@@ -168,10 +207,12 @@ impl Session {
 
     /// `Ok(None)` means that nothing came within `patience`.
     pub(super) fn receive(&self, patience: Option<Duration>) -> Result<Option<Event>> {
+        let mut on_demand = self.on_demand.as_ref().map(lock);
         let (mut inbox, mut start) = (lock(&self.inbox), None);
         loop {
             if let Some(event) = inbox.events.pop_front() {
                 inbox.bytes -= event.cost();
+                self.overflow.shrink_to(inbox.bytes.saturating_sub(self.window()));
                 let wake = inbox.bytes <= self.window() / 2 && std::mem::take(&mut inbox.reader_waits);
                 drop(inbox);
                 if wake {
@@ -182,7 +223,7 @@ impl Session {
             if let Some(error) = &inbox.ended {
                 return Err(error.clone());
             }
-            if let Some(receiver) = lock(&self.on_demand).as_mut() {
+            if let Some(receiver) = &mut on_demand {
                 drop(inbox);
                 return receiver.next().map(Some).inspect_err(|error| self.end(error.clone()));
             }
@@ -196,39 +237,37 @@ impl Session {
         }
     }
 
-    /// Without a reading thread, queues input until `is_last`, so that a peer that reads late cannot deadlock with us.
-    pub fn read_ahead(&self, is_last: impl Fn(&[u8]) -> bool) -> Result<()> {
-        let wanted = self.settings.peer_reads_late && !lock(&self.inbox).closing;
-        let mut on_demand = lock(&self.on_demand);
-        let Some(receiver) = on_demand.as_mut().filter(|_| wanted) else { return Ok(()) };
-        let (mut events, mut bytes) = (Vec::new(), 0);
-        while !matches!(events.last(), Some(Event::Text(text, _)) if is_last(text)) {
-            let event = receiver.next()?;
-            bytes += event.cost();
-            if bytes > self.settings.budget.each {
+    /// Without a reading thread, queues the rest of the input, so that a peer that reads late cannot deadlock with us.
+    pub fn read_ahead(&self) -> Result<()> {
+        let Some(mut on_demand) = self.on_demand.as_ref().filter(|_| self.settings.peer_reads_late).map(lock) else {
+            return Ok(());
+        };
+        while !on_demand.saw_end && !lock(&self.inbox).closing {
+            let (event, mut inbox) = (on_demand.next()?, lock(&self.inbox));
+            if inbox.bytes + event.cost() > self.settings.budget.each {
                 return Err(self.settings.budget.too_large());
             }
             self.overflow.require(event.cost())?;
-            events.push(event);
+            inbox.bytes += event.cost();
+            inbox.events.push_back(event);
         }
-        drop(on_demand);
-        let mut inbox = lock(&self.inbox);
-        inbox.bytes += bytes;
-        inbox.events.extend(events);
         Ok(())
     }
 
-    fn sent(outcome: std::io::Result<()>) -> Result<()> {
-        outcome.map_err(|error| Error::transport("sending a WebSocket message", error))
+    fn sent(&self, outcome: std::io::Result<()>) -> Result<()> {
+        outcome.map_err(|error| {
+            self.settings.context.cancel();
+            Error::transport("sending a WebSocket message", error)
+        })
     }
 
     pub fn send_text(&self, json: &[u8]) -> Result<()> {
-        Self::sent(self.sender.data(Data::Text, true, json))
+        self.sent(self.sender.data(Data::Text, true, json))
     }
 
     /// Sends one fragment of a binary message.
     pub(super) fn send_binary(&self, bytes: &[u8], first: bool, last: bool) -> Result<()> {
-        Self::sent(self.sender.data(if first { Data::Binary } else { Data::Continue }, last, bytes))
+        self.sent(self.sender.data(if first { Data::Binary } else { Data::Continue }, last, bytes))
     }
 
     /// Whether a write has failed or a close frame has gone out.
@@ -245,20 +284,23 @@ impl Session {
     pub fn discard_input(&self) {
         let mut inbox = lock(&self.inbox);
         (inbox.closing, inbox.events, inbox.bytes) = (true, VecDeque::new(), 0);
+        self.overflow.release();
         drop(inbox);
         self.room.notify_one();
     }
 
-    /// Runs the close handshake. Input that still comes is dropped.
-    pub fn close(&self) {
+    /// Runs the close handshake, and drops input that still comes. Leaving sooner could reset the connection, and take
+    /// from the peer what it has not read yet.
+    pub fn close(&self, patience: Duration) {
         self.begin_closing();
         self.sender.control(Control::Close, NORMAL_CLOSURE.to_vec());
-        match self.on_demand.try_lock().map(|mut on_demand| on_demand.take()) {
-            Ok(Some(mut receiver)) => {
+        match self.on_demand.as_ref().map(Mutex::try_lock) {
+            Some(Ok(mut on_demand)) => {
                 let start = Instant::now();
-                while start.elapsed() < CLOSE_WAIT && receiver.next().is_ok() {}
+                while start.elapsed() < patience && on_demand.next().is_ok() {}
             }
-            _ => drop(wait_until(&self.arrived, lock(&self.inbox), CLOSE_WAIT, |inbox| inbox.reader_done)),
+            Some(Err(_)) => {}
+            None => drop(wait_until(&self.arrived, lock(&self.inbox), patience, |inbox| inbox.reader_done)),
         }
         self.sender.link.close();
     }

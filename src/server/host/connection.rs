@@ -1,8 +1,8 @@
 //! One accepted socket, with what other threads must know of it: is it idle, slow or closed?
 
 use std::io;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
 use crate::endpoint::Peer;
@@ -15,6 +15,9 @@ const NOT_WAITING: u64 = u64::MAX;
 /// A longer write is made in pieces, so that a peer that keeps taking them does not count as slow.
 const WRITE_PIECE: usize = 256 << 10;
 
+/// Longer than the scheduler makes a thread wait.
+pub(super) const MOMENT: Duration = Duration::from_millis(100);
+
 /// Times are microseconds since `epoch`, plus one.
 pub(super) struct Connection {
     pub socket: Socket,
@@ -24,6 +27,8 @@ pub(super) struct Connection {
     /// Since when a call has been held up by the peer's sending, and by its reading.
     awaits_input: AtomicU64,
     awaits_room: AtomicU64,
+    /// A plain close would pass for the end of the reply.
+    unfinished: AtomicBool,
     pub received: AtomicU64,
     pub sent: AtomicU64,
 }
@@ -31,17 +36,16 @@ pub(super) struct Connection {
 impl Connection {
     pub fn new(socket: Socket, epoch: Instant) -> Self {
         let (awaits_input, awaits_room) = (NOT_WAITING.into(), NOT_WAITING.into());
-        let connection = Connection {
+        Connection {
             socket,
             epoch,
             state: BUSY.into(),
             awaits_input,
             awaits_room,
+            unfinished: false.into(),
             received: 0.into(),
             sent: 0.into(),
-        };
-        connection.become_idle(Instant::now());
-        connection
+        }
     }
 
     fn stamp(&self, instant: Instant) -> u64 {
@@ -75,6 +79,18 @@ impl Connection {
         closed
     }
 
+    pub fn set_unfinished(&self, unfinished: bool) {
+        if self.unfinished.swap(unfinished, SeqCst) != unfinished {
+            self.socket.reset_on_close(unfinished);
+        }
+    }
+
+    /// Whether it is so new that its first request may still be on its way.
+    pub fn is_newborn(&self) -> bool {
+        let age = |since| Duration::from_micros(self.stamp(Instant::now()).saturating_sub(since));
+        self.sent.load(Relaxed) == 0 && self.idle_since().is_some_and(|since| age(since) < MOMENT)
+    }
+
     pub fn set_awaiting_input(&self, since: Option<Instant>) {
         self.awaits_input.store(since.map_or(NOT_WAITING, |since| self.stamp(since)), Relaxed);
     }
@@ -101,6 +117,9 @@ impl Link for Connection {
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
         let (mut first, mut rest) = (first, second);
         loop {
+            if self.is_closed() {
+                return Err(io::ErrorKind::BrokenPipe.into());
+            }
             let piece;
             (piece, rest) = rest.split_at(rest.len().min(WRITE_PIECE));
             self.awaits_room.store(self.stamp(Instant::now()), Relaxed);
@@ -114,9 +133,16 @@ impl Link for Connection {
         }
     }
 
+    fn has_room(&self) -> bool {
+        self.socket.has_room()
+    }
+
     fn close(&self) {
         self.state.store(CLOSED, SeqCst);
-        self.socket.close();
+        // An unfinished reply is left to its thread's reset. If that thread is blocked, the reset overtakes our close.
+        if !self.unfinished.load(SeqCst) || self.lag(Instant::now()) > MOMENT {
+            self.socket.close();
+        }
     }
 }
 

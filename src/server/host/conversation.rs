@@ -42,6 +42,17 @@ struct Inlet {
 }
 
 impl Inlet {
+    fn new(connection: &Arc<Connection>, limit: Duration) -> Inlet {
+        let patience = Patience::Until(Instant::now(), limit);
+        Inlet {
+            connection: connection.clone(),
+            patience,
+            socket_timeout: Duration::MAX,
+            owes_continue: false,
+            lag: Duration::ZERO,
+        }
+    }
+
     #[inline]
     fn read_within(
         &mut self,
@@ -91,11 +102,12 @@ impl Read for Inlet {
 type Input = Body<BufReader<Inlet>>;
 
 /// The body while a handler has it.
-struct Lent(Arc<Mutex<Option<Input>>>);
+struct Lent(Weak<Mutex<Option<Input>>>);
 
 impl Read for Lent {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        lock(&self.0).as_mut().map_or_else(|| Err(io::Error::other("the call has ended")), |input| input.read(into))
+        let read = self.0.upgrade().and_then(|lent| Some(lock(&lent).as_mut()?.read(into)));
+        read.unwrap_or_else(|| Err(io::Error::other("the call has ended")))
     }
 }
 
@@ -119,14 +131,7 @@ pub(super) fn run(member: &Member, address: Option<SocketAddr>) {
     if connection.socket.set_write_timeout(Some(limits.stall_timeout)).is_err() {
         return;
     }
-    let patience = Patience::Until(Instant::now(), limits.head_timeout);
-    let inlet = Inlet {
-        connection: connection.clone(),
-        patience,
-        socket_timeout: Duration::MAX,
-        owes_continue: false,
-        lag: Duration::ZERO,
-    };
+    let inlet = Inlet::new(connection, limits.head_timeout);
     let input = Some(Body { source: BufReader::with_capacity(4096, inlet), framing: Framing::Length(0) });
     let mut conversation =
         Conversation { member, input, lent: None, nothing: io::empty(), traffic_before: (0, 0), must_linger: false };
@@ -181,7 +186,7 @@ impl Conversation<'_> {
             Ok(None) => Err(Error::refusal(
                 431,
                 "head_too_large",
-                format!("the request's head is larger than {} bytes", limits.head),
+                format!("the request's head is larger than {} bytes; a long argument needs force_json", limits.head),
             )),
             Err(error) if begun && is_timeout(&error) => {
                 Err(Error::refusal(408, "timeout", "the request's head did not arrive in time"))
@@ -208,10 +213,11 @@ impl Conversation<'_> {
         connection.become_busy().then_some(framing.map(drop))
     }
 
-    /// Takes back a lent body, unless another thread is in the middle of reading it.
+    /// Takes back a lent body. If another thread is in the middle of a read, that is its last, and the body is lost.
     fn reclaim(&mut self) {
         if let Some(lent) = self.lent.take() {
             self.input = lent.try_lock().ok().and_then(|mut input| input.take());
+            self.must_linger |= self.input.is_none();
         }
     }
 
@@ -220,11 +226,8 @@ impl Conversation<'_> {
         // An idle connection can be shed, so draining keeps no one out.
         if self.must_linger && connection.become_idle(Instant::now()) && !self.member.registry.is_stopping() {
             connection.socket.shutdown(Shutdown::Write);
-            if let Some(input) = &mut self.input {
-                input.source.get_mut().patience = Patience::Until(Instant::now(), LINGER);
-                let mut unwanted = vec![0; 32 << 10];
-                while input.source.get_mut().read(&mut unwanted).is_ok_and(|count| count > 0) {}
-            }
+            let (mut inlet, mut unwanted) = (Inlet::new(connection, LINGER), vec![0; 32 << 10]);
+            while inlet.read(&mut unwanted).is_ok_and(|count| count > 0) {}
         }
         // Whoever else holds the connection must not keep it open.
         if self.input.is_none() {
@@ -261,7 +264,7 @@ impl Exchange for Conversation<'_> {
     }
 
     fn lend_body(&mut self) -> Box<dyn Read + Send> {
-        Box::new(Lent(self.lent.insert(Arc::new(Mutex::new(self.input.take()))).clone()))
+        Box::new(Lent(Arc::downgrade(self.lent.insert(Arc::new(Mutex::new(self.input.take()))))))
     }
 
     #[inline]
@@ -283,10 +286,11 @@ impl Exchange for Conversation<'_> {
 
     fn cut(&mut self, framing: Begun) {
         self.reclaim();
-        if framing == Begun::UntilClose {
-            self.member.connection.socket.reset_on_close();
-            self.must_linger = false;
-        }
+        self.must_linger &= framing != Begun::UntilClose;
+    }
+
+    fn set_unfinished(&mut self, unfinished: bool) {
+        self.member.connection.set_unfinished(unfinished);
     }
 
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use super::connection::Connection;
+use super::connection::{Connection, MOMENT};
 use crate::protocol::socket::Link;
 use crate::server::Router;
 use crate::sync::{lock, wait, wait_until};
@@ -34,6 +34,13 @@ impl Drop for Member {
     }
 }
 
+fn idlest(open: &[Arc<Connection>]) -> Option<&Arc<Connection>> {
+    open.iter()
+        .filter_map(|open| Some((open.idle_since()?, open)))
+        .min_by_key(|(since, _)| *since)
+        .map(|(_, open)| open)
+}
+
 impl Registry {
     pub fn new(router: Router, is_loopback: bool) -> Self {
         Registry {
@@ -57,6 +64,9 @@ impl Registry {
     /// `None` if there is no room and none can be made.
     pub fn join(self: &Arc<Self>, connection: &Arc<Connection>) -> Option<Member> {
         let (mut open, limit) = (lock(&self.open), self.router.0.limits.connections);
+        if open.len() >= limit && idlest(&open).is_some_and(|idlest| idlest.is_newborn()) {
+            open = wait_until(&self.left, open, MOMENT, |open| open.len() < limit);
+        }
         if open.len() >= limit {
             if !open.iter().any(|open| open.is_closed()) && !self.shed_one(&open) {
                 return None;
@@ -68,6 +78,7 @@ impl Registry {
             }
         }
         (open.len() < limit).then(|| {
+            connection.become_idle(Instant::now());
             open.push(connection.clone());
             Member { registry: self.clone(), connection: connection.clone() }
         })
@@ -75,8 +86,7 @@ impl Registry {
 
     /// Closes the connection that has been idle longest or, if none is, one whose peer is very slow.
     fn shed_one(&self, open: &[Arc<Connection>]) -> bool {
-        let idlest = || open.iter().filter_map(|open| Some((open.idle_since()?, open))).min_by_key(|(since, _)| *since);
-        let mut shed = std::iter::from_fn(idlest).take(open.len()).any(|(_, idle)| idle.close_if_idle());
+        let mut shed = std::iter::from_fn(|| idlest(open)).take(open.len()).any(|idle| idle.close_if_idle());
         if !shed {
             let (now, patience) = (Instant::now(), self.router.0.limits.head_timeout);
             let slow = open.iter().filter(|open| !open.is_closed() && open.lag(now) > patience);

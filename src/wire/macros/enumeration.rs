@@ -42,6 +42,9 @@ macro_rules! enumeration {
             $name [$({ $variant [()] [] ("") [$($($option)*,)*] })+] [$($variant)+]
         } [] [] [] $($attribute)* }
     };
+    ($(#$attribute:tt)* $visibility:vis enum $($rest:tt)*) => {
+        compile_error!("`enumeration!` takes variants without data; for an enum with data, use `union!`");
+    };
 
     (@sorted [$($kept:tt)*] $doc:tt $options:tt { [$($definition:tt)*] $($item:tt)* }) => {
         $($kept)* $($definition)*

@@ -37,6 +37,12 @@ macro_rules! __field {
     (@parse $f:tt $kind:tt $key:tt $aliases:tt $default:tt $lax:tt $text:tt $rules:tt numbers_as_strings, $($rest:tt)*) => {
         $crate::__field! { @parse $f $kind $key $aliases $default $lax [true] $rules $($rest)* }
     };
+    (@parse $f:tt $kind:tt $key:tt $aliases:tt $default:tt $lax:tt $text:tt $rules:tt default $($rest:tt)*) => {
+        compile_error!("a default goes after the type: `name: Type = value`")
+    };
+    (@parse $f:tt $kind:tt $key:tt $aliases:tt $default:tt $lax:tt $text:tt $rules:tt $(min)? $(max)? = $($rest:tt)*) => {
+        compile_error!("write `ge` or `le` for a bound, and `min_length` or `max_length` for a length")
+    };
     (@parse $f:tt $kind:tt $key:tt $aliases:tt $default:tt $lax:tt $text:tt [$($rules:tt)*]
         $rule:ident $(= $bound:expr)?, $($rest:tt)*) => {
         $crate::__field! { @parse $f $kind $key $aliases $default $lax $text [$($rules)* .$rule($($bound)?)] $($rest)* }

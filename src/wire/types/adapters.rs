@@ -15,7 +15,7 @@ fn foreign(error: impl Display) -> FieldError {
     FieldError::new(FOREIGN_PARSER, shorten_to(&error.to_string(), 200))
 }
 
-/// Any `FromStr + Display` type as a string: a UUID, a decimal, a URL, an IP address.
+/// Any `FromStr + Display` type as a string: a UUID, a decimal, a URL.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AsText<T>(pub T);
 transparent!(AsText<T>, T);
@@ -35,6 +35,28 @@ impl<T: FromStr<Err: Display> + Display + 'static> Wire for AsText<T> {
         Schema::of_type("string")
     }
 }
+
+macro_rules! addresses {
+    ($($type:ident $format:literal),*) => {$(
+        impl Wire for std::net::$type {
+            const KIND: Kind = Kind::Primitive;
+
+            fn encode(&self, out: &mut Encoder) {
+                AsText(*self).encode(out);
+            }
+
+            fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+                AsText::decode(input).map(|text| text.0)
+            }
+
+            fn describe(_: &mut Schemas) -> Schema {
+                Schema::string($format)
+            }
+        }
+    )*};
+}
+
+addresses!(Ipv4Addr "ipv4", Ipv6Addr "ipv6", IpAddr "ip", SocketAddr "socket-address");
 
 /// Any serde type, in the form that serde_json gives it.
 ///

@@ -140,7 +140,8 @@ impl<T: Wire> Wire for Maybe<T> {
 
 /// A value that prints as asterisks and is never quoted in an error.
 ///
-/// It is encoded in full, since the other side needs it. As an argument it travels in the body, never in the URL.
+/// It is encoded in full, in results too, since the other side needs it; leave it out of the type that an endpoint
+/// returns. As an argument it travels in the body, never in the URL.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Secret<T = String>(T);
 

@@ -164,8 +164,7 @@ fn websockets(client: &Client, probe: &ProbeClient) -> Result<()> {
 
 fn optional_files(client: &Client) -> Result<()> {
     type Files = (Option<File>, Option<File>);
-    const SIZES: Endpoint<Files, Vec<Option<usize>>> =
-        Endpoint::post("sizes", ["first", "second"]);
+    const SIZES: Endpoint<Files, Vec<Option<usize>>> = Endpoint::post("sizes", ["first", "second"]);
     let client = client.service("optional-files");
     assert_eq!(client.call(&SIZES, (None, Some(File::from_bytes("ab"))))?, [None, Some(2)]);
     assert_eq!(client.call(&SIZES, (None, None))?, [None, None]);
