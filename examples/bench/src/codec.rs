@@ -23,7 +23,14 @@ record! {
 /// Python's `json.dumps`: a space after each separator, and ASCII only.
 fn as_python_writes(compact: &str) -> Result<String> {
     let ascii = wire::Writing::new().ascii().json(&wire::from_json::<Vec<wire::Schema>>(compact)?)?;
-    Ok(ascii.replace("\":", "\": ").replace(",\"", ", \"").replace("},{", "}, {"))
+    let (mut spaced, mut in_string, mut escaped) = (String::new(), false, false);
+    for character in ascii.chars() {
+        spaced.push(character);
+        in_string ^= character == '"' && !escaped;
+        escaped = character == '\\' && !escaped;
+        spaced.extend((!in_string && matches!(character, ',' | ':')).then_some(' '));
+    }
+    Ok(spaced)
 }
 
 fn compare<T: Wire + Serialize + DeserializeOwned + PartialEq + Debug>(

@@ -66,9 +66,12 @@ pub struct Running {
 
 impl Running {
     pub fn named(name: &str) -> Result<Running> {
+        let program = std::env::current_exe()?;
+        // oxhttp prints a line for each connection that wrk drops.
+        let script = if name == "oxhttp" { r#"exec "$0" "$@" 2>/dev/null"# } else { r#"exec "$0" "$@""# };
         Self::start(|port| {
-            let mut command = Command::new("/proc/self/exe");
-            command.args(["serve", name, &port.to_string()]);
+            let mut command = Command::new("sh");
+            command.args(["-c", script]).arg(program).args(["serve", name, &port.to_string()]);
             command
         })
     }
