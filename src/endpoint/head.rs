@@ -60,8 +60,15 @@ impl Head {
     /// Parses a whole head, from its method to its empty line.
     pub fn parse_request(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
         self.load(bytes);
-        let (mut room, mut request) = ([const { MaybeUninit::uninit() }; MAX_HEADERS], httparse::Request::new(&mut []));
-        complete(request.parse_with_uninit_headers(self.text.as_bytes(), &mut room))?;
+        // Room for all that a long head may hold would cost every connection a page of stack.
+        let (mut few, mut many) = ([const { MaybeUninit::uninit() }; 16], Vec::new());
+        if memchr::memchr_iter(b'\n', bytes).count() > few.len() + 2 {
+            many.resize_with(MAX_HEADERS, MaybeUninit::uninit);
+        }
+        let mut request = httparse::Request::new(&mut []);
+        complete(
+            request.parse_with_uninit_headers(self.text.as_bytes(), if many.is_empty() { &mut few } else { &mut many }),
+        )?;
         let span = |part: &[u8]| span(&self.text, part);
         self.target = span(request.path.unwrap_or_default().as_bytes());
         self.method = 0..request.method.unwrap_or_default().len();

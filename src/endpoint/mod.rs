@@ -27,6 +27,6 @@ pub use handler::{Arguments, Handler, HandlerResult, Named};
 pub(crate) use head::{Head, HeadError, check_header, is_token};
 pub use raw::{Request, Response};
 pub(crate) use raw::{percent_decode, query_pairs};
-pub(crate) use service::{Action, TypedRoute};
+pub(crate) use service::{Action, HAS_WEBSOCKETS, TypedRoute};
 pub use service::{Service, service_name};
 pub use stream::{Sink, Stream};

@@ -1,13 +1,17 @@
 //! A named group of endpoints.
 
 use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::cargo::Outflow;
 use super::handler::send_result;
-use super::spec::Spec;
+use super::spec::{Spec, Via};
 use super::{Arguments, Endpoint, Guard, Handler, HandlerResult, Incoming, Named, Reply, Request, Response};
 use crate::error::Result;
 use crate::wire::{Schema, Schemas};
+
+/// Whether this program has any WebSocket endpoint. If nothing sets it, link-time optimization drops the code for them.
+pub(crate) static HAS_WEBSOCKETS: AtomicBool = AtomicBool::new(false);
 
 /// Endpoints under one prefix, to mount on a server.
 ///
@@ -95,12 +99,16 @@ impl Service {
     }
 
     /// Adds an endpoint with its handler.
+    #[inline(always)]
     pub fn endpoint<F, A, R>(self, endpoint: Endpoint<A, R>, handler: F) -> Self
     where
         F: Handler<A, Output: HandlerResult<Value = R>>,
         A: Arguments,
         R: Reply,
     {
+        if endpoint.spec.via == Via::WebSocket {
+            HAS_WEBSOCKETS.store(true, Ordering::Relaxed);
+        }
         let rules = endpoint.rules;
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,

@@ -73,6 +73,7 @@ pub(super) fn add_body<'a>(
     Ok(())
 }
 
+#[inline(never)]
 fn add_files(
     incoming: &mut Incoming<'_>,
     spec: &Spec,

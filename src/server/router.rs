@@ -3,6 +3,7 @@
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use super::access::Access;
@@ -13,7 +14,7 @@ use super::response::{Responder, Scratch};
 use super::routes::{Routes, Search};
 use super::{CallReport, Limits, request, websocket};
 use crate::endpoint::spec::Via;
-use crate::endpoint::{Action, Context, Guard};
+use crate::endpoint::{Action, Context, Guard, HAS_WEBSOCKETS};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::{Budget, Reservation};
 use crate::protocol::problem::status_of;
@@ -181,7 +182,7 @@ impl Shared {
             }
             Target::Action(Action::Typed(route)) => {
                 let mut incoming = request::from_url(&route.spec, context, &search.captures, self.reading, reservation);
-                if route.spec.via == Via::WebSocket {
+                if route.spec.via == Via::WebSocket && HAS_WEBSOCKETS.load(Ordering::Relaxed) {
                     return websocket::serve(self, responder, route, incoming, reservation);
                 }
                 request::add_body(&mut incoming, &route.spec, responder.exchange, context, body, reservation)?;

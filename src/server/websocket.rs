@@ -37,6 +37,8 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
     Ok(headers)
 }
 
+// Inlined, its large frame would cost every connection a page of stack.
+#[inline(never)]
 pub(super) fn serve(
     router: &Shared,
     responder: &mut Responder<'_, '_>,

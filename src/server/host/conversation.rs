@@ -132,7 +132,7 @@ pub(super) fn run(member: &Member, address: Option<SocketAddr>) {
         return;
     }
     let inlet = Inlet::new(connection, limits.head_timeout);
-    let input = Some(Body { source: BufReader::with_capacity(4096, inlet), framing: Framing::Length(0) });
+    let input = Some(Body { source: BufReader::with_capacity(2048, inlet), framing: Framing::Length(0) });
     let mut conversation =
         Conversation { member, input, lent: None, nothing: io::empty(), traffic_before: (0, 0), must_linger: false };
     let mut context = Context::new(address, Some(Arc::downgrade(connection) as Weak<dyn Peer>));
