@@ -37,7 +37,8 @@ pub fn run() -> Result<()> {
     cargo("build --profile small --example minimal --target-dir target")?;
     let program = format!("{ROOT}/target/small/examples/minimal");
     let bytes = std::fs::read(&program)?;
-    let extras = ["<!doctype html>", "openapi", ".plaincall-upload-", "If-None-Match", "sec-websocket-accept", "ureq::"];
+    let extras =
+        ["<!doctype html>", "openapi", ".plaincall-upload-", "If-None-Match", "sec-websocket-accept", "ureq::"];
     let linked: Vec<_> =
         extras.iter().filter(|text| bytes.windows(text.len()).any(|window| window == text.as_bytes())).collect();
     println!(

@@ -13,7 +13,9 @@ mod streams;
 
 use plaincall::{Error, Result};
 
-const SECTIONS: [(&str, fn() -> Result<()>); 10] = [
+type Section = (&'static str, fn() -> Result<()>);
+
+const SECTIONS: [Section; 10] = [
     ("calls", calls::cpu_per_call),
     ("client", calls::round_trip),
     ("startup", calls::startup),
