@@ -67,7 +67,7 @@ pub fn serve(name: &str, port: u16) -> Result<()> {
     match name {
         "plaincall" => Server::builder().service(probe()).bind(address)?.wait(),
         "device" => Server::builder()
-            .service(probe())
+            .service(probe().endpoint(crate::soak::HEAP, || Ok(crate::soak::heap_in_use())))
             .limits(crate::soak::short_timeouts(Limits::device()))
             .bind(address)?
             .wait(),

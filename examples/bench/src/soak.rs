@@ -5,7 +5,7 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use plaincall::serde_json::{Value, json};
-use plaincall::{ByteStream, Client, Error, File, Limits, Result};
+use plaincall::{ByteStream, Client, Endpoint, Error, File, Limits, Result};
 
 use crate::measure::*;
 use crate::servers::*;
@@ -18,6 +18,15 @@ pub fn short_timeouts(limits: Limits) -> Limits {
         .head_timeout(Duration::from_secs(2))
         .stall_timeout(Duration::from_secs(4))
         .idle_timeout(Duration::from_secs(5))
+}
+
+pub const HEAP: Endpoint<(), usize> = Endpoint::get("heap", []);
+
+/// KiB that glibc has handed out and not got back. RSS also counts the freed memory that it keeps for later.
+pub fn heap_in_use() -> usize {
+    // SAFETY: the call has no arguments and only reads the allocator's counters.
+    let counters = unsafe { libc::mallinfo2() };
+    (counters.uordblks + counters.hblkhd) >> 10
 }
 
 type Act = fn(&Client, &str, u64) -> Result<()>;
@@ -95,7 +104,8 @@ pub fn run() -> Result<()> {
     let resources = || -> Result<_> {
         // By now every connection has met one of the timeouts.
         std::thread::sleep(Duration::from_secs(12));
-        Ok((status(pid, "Threads")?, std::fs::read_dir(format!("/proc/{pid}/fd"))?.count(), status(pid, "RssAnon")?))
+        let (threads, descriptors) = (status(pid, "Threads")?, std::fs::read_dir(format!("/proc/{pid}/fd"))?.count());
+        Ok((threads, descriptors, client.call(&HEAP, ())?, status(pid, "VmRSS")?))
     };
     let load = |length: Duration| {
         let start = Instant::now();
@@ -138,7 +148,7 @@ pub fn run() -> Result<()> {
     }
     let (after, peak) = (resources()?, status(pid, "VmHWM")?);
     println!("wrong replies: {wrong_replies} (none: {})", verdict(wrong_replies == 0));
-    println!("threads, descriptors and KiB of heap and stacks: {before:?} before, {after:?} after");
+    println!("threads, descriptors, KiB of heap in use and KiB of RSS: {before:?} before, {after:?} after");
     println!("peak RSS: {peak} KiB (under 32 MiB: {})", verdict(peak < 32 << 10));
     Ok(())
 }
