@@ -12,8 +12,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call failed.
 ///
-/// `?` turns any `std::error::Error + Send + Sync` into this one, and the caller gets its message with status 500. A handler can choose a
-/// status, a code and typed data instead, and the client gets them back:
+/// `?` turns any `std::error::Error + Send + Sync` into this one, and the caller gets its message with status 500. A
+/// handler can choose a status, a code and typed data instead, and the client gets them back:
 ///
 /// ```
 /// let error = plaincall::Error::new("the tank is empty").with_status(409).with_code("empty").with_data(&0.5);

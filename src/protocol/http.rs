@@ -19,7 +19,7 @@ fn head_length(bytes: &[u8], searched: usize) -> Option<usize> {
     })
 }
 
-/// Gives the next head to `parse`. `Ok(None)` means that it is longer than `limit`.
+/// Gives the next head to `parse`. `Ok(None)` means that it, or the blank before it, is longer than `limit`.
 ///
 /// `incomplete` is called before each wait for more of a head that has begun.
 #[inline]
@@ -29,7 +29,7 @@ pub(crate) fn read_head<S: BufRead, T>(
     mut incomplete: impl FnMut(&mut S),
     parse: impl FnOnce(&[u8]) -> T,
 ) -> io::Result<Option<T>> {
-    let mut gathered = Vec::new();
+    let (mut gathered, mut blank) = (Vec::new(), 0);
     loop {
         let (fresh, searched) = (source.fill_buf()?, gathered.len());
         if fresh.is_empty() {
@@ -38,6 +38,10 @@ pub(crate) fn read_head<S: BufRead, T>(
         // Some clients send a line end after a body.
         if searched == 0 && matches!(fresh[0], b'\r' | b'\n') {
             source.consume(1);
+            blank += 1;
+            if blank > limit {
+                return Ok(None);
+            }
             continue;
         }
         let count = fresh.len();

@@ -144,3 +144,14 @@ fn an_early_answer_to_an_endless_upload_arrives_as_that_answer() {
     assert_eq!(upload(true).unwrap(), 7);
     assert_eq!(calls.load(Ordering::SeqCst), 2);
 }
+
+#[test]
+fn line_ends_without_a_head_are_not_read_for_ever() {
+    let url = foreign(|mut socket| {
+        // Unread input would turn the close into a reset.
+        std::io::BufRead::lines(std::io::BufReader::new(&socket)).find(|line| line.as_ref().unwrap().is_empty());
+        let _ = std::io::copy(&mut std::io::Read::take(std::io::repeat(b'\n'), 8 << 20), &mut socket);
+    });
+    let error = Client::new(url).unwrap().call(&Endpoint::<(), ()>::websocket("e", []), ()).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::BadReply, "{error}");
+}
