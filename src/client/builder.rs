@@ -4,9 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::dial::Dialer;
-use super::{Client, Shared, transport};
+use super::{Client, Shared, ordinary};
 use crate::error::Result;
-use crate::protocol::budget::Budget;
 
 /// The settings of a client. [`Client::builder`] makes one.
 #[derive(Clone, Debug)]
@@ -50,6 +49,8 @@ impl ClientBuilder {
     }
 
     /// The size of a value, file or item that the client will hold. Byte streams have no limit. The default is 64 MiB.
+    ///
+    /// A decoded value can be larger than its JSON, and may take 32 times this limit.
     pub fn body_limit(mut self, bytes: usize) -> Self {
         self.body_limit = bytes;
         self
@@ -71,12 +72,14 @@ impl ClientBuilder {
     /// Checks the settings. Nothing is sent yet.
     pub fn build(self) -> Result<Client> {
         let dialer = Arc::new(Dialer::new(&self)?);
-        let (agent, budget) = (transport::agent(dialer.clone()), Budget::new(self.body_limit, usize::MAX));
         let prefix = dialer.base_path.as_str().into();
-        Ok(Client {
-            shared: Arc::new(Shared { agent, dialer, budget, legacy_files: self.legacy_files }),
-            prefix,
-            headers: Arc::new([]),
-        })
+        let shared = Shared {
+            agent: ordinary::agent(dialer.clone()),
+            pool: Arc::default(),
+            dialer,
+            body_limit: self.body_limit,
+            legacy_files: self.legacy_files,
+        };
+        Ok(Client { shared: Arc::new(shared), prefix, headers: Arc::new([]) })
     }
 }

@@ -2,31 +2,14 @@
 
 use std::io;
 use std::net::{TcpStream, ToSocketAddrs};
-use std::sync::Arc;
 use std::time::Duration;
 
 use ureq::http::Uri;
 
 use super::ClientBuilder;
+use super::connection::Connection;
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::socket::{Link, Socket};
-
-/// A client's connection, plain or encrypted.
-pub(super) trait Line: Link {
-    fn socket(&self) -> &Socket;
-    /// Without waiting: `Ok(true)` if there are bytes to read, and an error if the server has closed.
-    fn has_input(&self) -> io::Result<bool>;
-}
-
-impl Line for Socket {
-    fn socket(&self) -> &Socket {
-        self
-    }
-
-    fn has_input(&self) -> io::Result<bool> {
-        Socket::has_input(self)
-    }
-}
+use crate::protocol::socket::Socket;
 
 enum Target {
     Tcp(String, u16),
@@ -90,7 +73,7 @@ impl Dialer {
     }
 
     /// With a `limit`, no step takes longer than that.
-    pub fn connect(&self, limit: Option<Duration>) -> Result<Arc<dyn Line>> {
+    pub fn connect(&self, limit: Option<Duration>) -> Result<Connection> {
         self.try_connect(limit).map_err(|error| {
             let place = match &self.target {
                 Target::Tcp(..) => self.authority.clone(),
@@ -101,29 +84,27 @@ impl Dialer {
         })
     }
 
-    fn try_connect(&self, limit: Option<Duration>) -> io::Result<Arc<dyn Line>> {
+    fn try_connect(&self, limit: Option<Duration>) -> io::Result<Connection> {
         let connect_timeout = self.connect_timeout.min(limit.unwrap_or(Duration::MAX)).max(Duration::from_millis(1));
-        let socket = match &self.target {
+        let timeout = limit.or(self.timeout).unwrap_or(Duration::MAX);
+        let socket: Socket = match &self.target {
             Target::Tcp(host, port) => {
                 let mut outcome = Err(io::Error::other("the name has no address"));
                 for address in (host.as_str(), *port).to_socket_addrs()? {
                     outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, connect_timeout));
                 }
-                Socket::Tcp(outcome?)
+                outcome?.into()
             }
             #[cfg(unix)]
-            Target::Unix(path) => Socket::Unix(std::os::unix::net::UnixStream::connect(path)?),
+            Target::Unix(path) => crate::protocol::socket::connect_unix(path, connect_timeout)?.into(),
         };
         socket.tune(Duration::from_secs(60));
         #[cfg(feature = "tls")]
-        let line: Arc<dyn Line> = match &self.tls {
-            Some(tls) => Arc::new(tls.handshake(socket, connect_timeout)?),
-            None => Arc::new(socket),
-        };
-        #[cfg(not(feature = "tls"))]
-        let line: Arc<dyn Line> = Arc::new(socket);
-        line.socket().set_read_timeout(limit.or(self.timeout))?;
-        line.socket().set_write_timeout(limit.or(self.timeout))?;
-        Ok(line)
+        if let Some(tls) = &self.tls {
+            let mut socket = socket;
+            let encrypted = tls.handshake(&mut socket, connect_timeout)?;
+            return Ok(Connection { tls: Some(Box::new(encrypted)), ..Connection::plain(socket, timeout)? });
+        }
+        Connection::plain(socket, timeout)
     }
 }

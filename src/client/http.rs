@@ -1,231 +1,151 @@
-//! Calls over HTTP.
+//! Calls over HTTP: arguments into a request, and a reply into the result.
 
-use std::io::{self, BufRead, Read};
+use std::sync::Arc;
 use std::time::Duration;
 
-use ureq::SendBody;
-use ureq::http::{HeaderValue, Method, Request, header};
+use ureq::http::{HeaderMap, HeaderValue, Method, header};
 
+use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
-use super::transport::{SMALL_REPLY, WholeReply};
-use super::{Client, unreadable};
+use super::streamed::Exchange;
+use super::{Client, ordinary};
 use crate::endpoint::cargo::{Form, Inflow, Outflow, ReadValue};
 use crate::endpoint::spec::{Body, Place, Via};
 use crate::endpoint::{ByteStream, File, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
-use crate::protocol::{disposition, lines, multipart, problem};
-use crate::wire::{self, Reading};
+use crate::protocol::{disposition, lines, multipart};
+use crate::wire::{self, FieldError, Reading};
 
 const JSON: HeaderValue = HeaderValue::from_static("application/json");
 
-/// A reply whose head has arrived.
-struct Answer {
-    status: u16,
-    content_type: Option<HeaderValue>,
-    disposition: Option<HeaderValue>,
-    length: Option<u64>,
-    body: Box<dyn Read + Send>,
-}
-
-fn text(value: &Option<HeaderValue>) -> Option<&str> {
-    str::from_utf8(value.as_ref()?.as_bytes()).ok()
-}
-
-fn failure(doing: &str, error: ureq::Error) -> Error {
-    match error {
-        ureq::Error::Io(error) => Error::transport(doing, error),
-        ureq::Error::BodyStalled => Error::transport(doing, io::ErrorKind::UnexpectedEof.into()),
-        ureq::Error::Protocol(_) | ureq::Error::LargeResponseHeader(..) => {
-            Error::of(ErrorKind::BadReply, format!("the reply is not valid HTTP: {error}"))
-        }
-        _ => Error::new(format!("the request cannot be made: {error}")),
-    }
-}
-
-struct Download(ureq::BodyReader<'static>);
-
-impl Read for Download {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.0.read(into).map_err(|error| failure("receiving the reply", error.into()).into())
-    }
-}
-
-struct Upload(ByteStream);
-
-impl Read for Upload {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.next_to_send()?.read(into)?;
-        self.0.consume(count);
-        Ok(count)
-    }
-}
-
 pub(super) fn call(client: &Client, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inflow>> {
     let form = outgoing.spec.result.form;
-    let mut answer = match send(client, outgoing)? {
-        Ok(response) => {
-            let (mut head, body) = response.into_parts();
-            let (content_type, disposition) =
-                (head.headers.remove(header::CONTENT_TYPE), head.headers.remove(header::CONTENT_DISPOSITION));
-            Answer {
-                status: head.status.as_u16(),
-                content_type,
-                disposition,
-                length: body.content_length(),
-                body: Box::new(Download(body.into_reader())),
-            }
-        }
-        Err(ureq::Error::Other(other)) if other.is::<WholeReply>() => {
-            let WholeReply { head, body } = *other.downcast().map_err(|other| Error::new(other.to_string()))?;
-            let value = |name| HeaderValue::from_str(head.header(name)?).ok();
-            let (content_type, disposition) = (value("content-type"), value("content-disposition"));
-            Answer {
-                status: head.status,
-                content_type,
-                disposition,
-                length: None,
-                body: Box::new(io::Cursor::new(body)),
-            }
-        }
-        Err(error) => return Err(failure("waiting for the server", error)),
-    };
-    if !(200..300).contains(&answer.status) {
-        let mut body = Vec::new();
-        // The status says enough, even if the text is cut.
-        let _ = answer.body.take(SMALL_REPLY as u64).read_to_end(&mut body);
-        return Err(problem::from_reply(answer.status, text(&answer.content_type), &body));
-    }
+    let returns_unit = outgoing.returns_unit;
+    let mut reply = send(client, request(client, outgoing)?, form)?.into_success()?;
+    let reservation = Reservation::new(client.shared.budget());
     match form {
         Form::Value(_) => {
-            let json = buffer(client, &mut answer)?;
-            let json = if answer.status == 204 { b"null" } else { json.as_slice() };
-            Reading::new().run(json, None, read).map(|()| None).map_err(|error| unreadable(error.into_fields()))
+            let json = buffer(&reservation, &mut reply)?;
+            let is_null = reply.status == 204 || (returns_unit && json.trim_ascii().is_empty());
+            let outcome = Reading::new().run(if is_null { b"null" } else { &json }, Some(&reservation), read);
+            outcome.map(|()| None).map_err(|error| reservation.explain(unreadable(error.into_fields())))
         }
-        Form::Items => Ok(Some(items(client, answer))),
+        Form::Items => Ok(Some(items(reservation, reply))),
         Form::Bytes => {
-            Ok(Some(Inflow::Bytes(ByteStream::from_reader(answer.body).with_known_size(answer.length).into())))
+            Ok(Some(Inflow::Bytes(ByteStream::from_reader(reply.body).with_known_size(reply.length).into())))
         }
         Form::File | Form::OptionalFile => {
-            let content = buffer(client, &mut answer)?.into();
-            let name = text(&answer.disposition).and_then(disposition::file_name);
-            Ok(Some(Inflow::Bytes(File { content, name, content_type: text(&answer.content_type).map(String::from) })))
+            let content = buffer(&reservation, &mut reply)?.into();
+            let name = reply.disposition.as_deref().and_then(disposition::file_name);
+            Ok(Some(Inflow::Bytes(File { content, name, content_type: reply.content_type })))
         }
     }
 }
 
-/// The outer error is for a request that cannot be made.
-fn send(client: &Client, mut outgoing: Outgoing<'_>) -> Result<Result<ureq::http::Response<ureq::Body>, ureq::Error>> {
-    let (spec, [path, query]) = (outgoing.spec, outgoing.target());
-    let mut request = Request::new(());
-    *request.method_mut() = if spec.via == Via::Get { Method::GET } else { Method::POST };
-    // The dialer knows whether to encrypt, so ureq is always told `http`.
-    let uri = ["http://", &client.shared.dialer.authority, path, query].concat().try_into();
-    *request.uri_mut() =
-        uri.map_err(|error| Error::new(format!("the arguments do not fit in a URL ({error}); use force_json")))?;
-    let (headers, agent) = (request.headers_mut(), &client.shared.agent);
-    headers.extend(client.headers.iter().cloned());
-    let file = match (spec.body(), outgoing.stream.take()) {
-        (Body::Nothing, _) if spec.via == Via::Get => return Ok(agent.run(request)),
+/// ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
+fn send(client: &Client, request: HttpRequest, result: Form) -> Result<HttpReply> {
+    let shared = &*client.shared;
+    let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
+    if matches!(result, Form::Value(_)) && request.body.as_ref().is_none_or(is_small) {
+        return ordinary::send(&shared.agent, &shared.dialer.authority, request);
+    }
+    let connection = match shared.pool.take() {
+        Some(connection) => connection,
+        None => Arc::new(shared.dialer.connect(None)?),
+    };
+    Ok(Exchange::begin(connection, &shared.dialer.authority, request)?.into_reply(Some(shared.pool.clone())))
+}
+
+/// A GET with the client's headers.
+pub(super) fn get(client: &Client, target: String) -> HttpRequest {
+    HttpRequest { method: Method::GET, target, headers: client.headers.iter().cloned().collect(), body: None }
+}
+
+fn request(client: &Client, outgoing: Outgoing<'_>) -> Result<HttpRequest> {
+    let mut request = get(client, outgoing.target().concat());
+    if outgoing.spec.via == Via::Post {
+        request.method = Method::POST;
+        request.body = Some(body(outgoing, &mut request.headers)?);
+    }
+    Ok(request)
+}
+
+/// Adds the headers that describe the body.
+fn body(mut outgoing: Outgoing<'_>, headers: &mut HeaderMap) -> Result<ByteStream> {
+    let file = match (outgoing.spec.body(), outgoing.stream.take()) {
         (Body::Json, _) => {
             headers.insert(header::CONTENT_TYPE, JSON);
-            return Ok(agent.run(request.map(|()| outgoing.take_json())));
+            return Ok(outgoing.take_json().into());
         }
         (Body::Multipart, _) => {
-            let json = spec.at(Place::Json).next().map(|_| outgoing.take_json());
+            let json = outgoing.spec.at(Place::Json).next().map(|_| outgoing.take_json());
             let (content_type, content) = multipart::compose(json, outgoing.files)?;
-            Some(File::from(content).with_content_type(content_type))
+            File::from(content).with_content_type(content_type)
         }
-        (_, Some((_, Outflow::Bytes(stream)))) => Some(stream),
-        // With this type, the server would take the file apart.
-        _ => outgoing.files.pop().map(|(_, file)| {
-            let is_multipart = disposition::has_type(file.content_type(), multipart::CONTENT_TYPE);
-            File { content_type: file.content_type.filter(|_| !is_multipart), ..file }
-        }),
+        (_, Some((_, Outflow::Bytes(stream)))) => stream,
+        _ => {
+            let Some((_, mut file)) = outgoing.files.pop() else { return Ok(Vec::new().into()) };
+            // With this type, the server would take the file apart.
+            if disposition::has_type(file.content_type(), multipart::CONTENT_TYPE) {
+                file.content_type = None;
+            }
+            file
+        }
     };
-    let Some(File { content, name, content_type }) = file else { return Ok(agent.run(request.map(|()| &[] as &[u8]))) };
-    let content_type = content_type.as_deref().unwrap_or("application/octet-stream");
+    let content_type = file.content_type().unwrap_or("application/octet-stream");
     check_header("Content-Type", content_type)?;
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_bytes(content_type.as_bytes())?);
-    if let Some(name) = name {
-        headers.insert(
-            header::CONTENT_DISPOSITION,
-            format!("attachment{}", disposition::file_name_parameters(&name)).try_into()?,
-        );
+    if let Some(name) = file.name() {
+        let value = format!("attachment{}", disposition::file_name_parameters(name));
+        headers.insert(header::CONTENT_DISPOSITION, value.try_into()?);
     }
-    let mut upload = Upload(content);
-    if let Some(size) = upload.0.size() {
-        headers.insert(header::CONTENT_LENGTH, size.into());
-        // ureq reads nothing of a body that is announced as empty, so a source that is not would go unnoticed.
-        (size == 0).then(|| upload.0.pending().map(drop)).transpose()?;
-    }
-    Ok(agent.run(request.map(|()| SendBody::from_reader(&mut upload))))
+    Ok(file.content)
 }
 
-fn buffer(client: &Client, answer: &mut Answer) -> Result<Vec<u8>> {
+fn buffer(reservation: &Reservation, reply: &mut HttpReply) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let read = Reservation::new(client.shared.budget.clone()).read_all(&mut answer.body, answer.length, &mut bytes);
-    read.map(|()| bytes).map_err(own_limit)
+    reservation.read_all(&mut reply.body, reply.length, &mut bytes)?;
+    Ok(bytes)
 }
 
-/// The client's own limit is no refusal by the server.
-pub(super) fn own_limit(error: Error) -> Error {
-    if error.code() == Some("too_large") {
-        Error::of(ErrorKind::BadReply, format!("{}; raise the client's `body_limit`", error.message()))
-    } else {
-        error
-    }
+pub(super) fn unreadable(fields: Vec<FieldError>) -> Error {
+    Error::of(ErrorKind::BadReply, "the reply does not fit the endpoint's result: ".into()).listing(fields)
 }
 
-fn items(client: &Client, answer: Answer) -> Inflow {
-    let (as_text, limit) = (disposition::has_type(text(&answer.content_type), lines::TEXT), client.shared.budget.each);
-    let (mut source, mut line, mut count) = (ByteStream::from_reader(answer.body), Vec::new(), 0usize);
+fn items(reservation: Reservation, reply: HttpReply) -> Inflow {
+    let as_text = disposition::has_type(reply.content_type.as_deref(), lines::TEXT);
+    let mut source = ByteStream::from_reader(reply.body);
+    let mut line = Vec::new();
+    let mut count = 0usize;
     Inflow::Items(Box::new(move |read| {
         loop {
-            if !lines::read(&mut source, limit, &mut line)? {
+            if !lines::read(&mut source, &reservation.budget, reply.is_delimited, &mut line)? {
                 return Ok(false);
             }
+            reservation.release();
             let outcome = match str::from_utf8(&line) {
                 Ok(text) if as_text => wire::text::read(Reading::new(), text, read),
                 _ if line.trim_ascii().is_empty() => continue,
-                _ => Reading::new().run(&line, None, &mut *read),
+                _ => Reading::new().run(&line, Some(&reservation), &mut *read),
             };
             count += 1;
             return outcome.map(|()| true).map_err(|error| {
-                unreadable(error.into_fields().into_iter().map(|field| field.at(count - 1)).collect())
+                let located = error.into_fields().into_iter().map(|field| field.at(count - 1));
+                reservation.explain(unreadable(located.collect()))
             });
         }
     }))
 }
 
-/// Sends a GET on a connection of its own, with these extra header lines.
-pub(super) fn ask(client: &Client, line: &dyn super::dial::Line, target: &str, extra: &str) -> Result<WholeReply> {
-    let mut head = format!("GET {target} HTTP/1.1\r\n{extra}").into_bytes();
-    if !client.headers.iter().any(|(name, _)| name == header::HOST) {
-        head.extend(format!("host: {}\r\n", client.shared.dialer.authority).bytes());
-    }
-    for (name, value) in client.headers.iter() {
-        head.extend([name.as_str().as_bytes(), b": ", value.as_bytes(), b"\r\n"].concat());
-    }
-    head.extend(b"\r\n");
-    line.write(&head, &[]).map_err(|error| Error::transport("sending the request", error))?;
-    WholeReply::read(line)
-}
-
-impl WholeReply {
-    pub(super) fn into_refusal(self) -> Error {
-        problem::from_reply(self.head.status, self.head.header("content-type"), &self.body)
-    }
-}
-
 /// Any answer shows that the server is up, but for one that a proxy gives when it is not.
 pub(super) fn heartbeat(client: &Client, limit: Duration) -> Result<()> {
     let dialer = &client.shared.dialer;
-    let reply = ask(
-        client,
-        &*dialer.connect(Some(limit))?,
-        &format!("{}/heartbeat", dialer.base_path),
-        "connection: close\r\n",
-    )?;
-    if reply.head.status < 500 { Ok(()) } else { Err(reply.into_refusal()) }
+    let mut request = get(client, format!("{}/heartbeat", dialer.base_path));
+    request.headers.insert(header::CONNECTION, HeaderValue::from_static("close"));
+    let reply = Exchange::begin(Arc::new(dialer.connect(Some(limit))?), &dialer.authority, request)?.into_reply(None);
+    // Reading the body spares the server a reset.
+    let status = reply.status;
+    let refusal = reply.into_refusal();
+    if status < 500 { Ok(()) } else { Err(refusal) }
 }

@@ -1,14 +1,20 @@
 //! The client: calls over ureq, and over our WebSocket session.
 
 mod builder;
+mod connection;
 mod dial;
 mod http;
+mod message;
+mod ordinary;
 mod outgoing;
+mod pool;
+mod streamed;
 #[cfg(feature = "tls")]
 mod tls;
-mod transport;
+mod upload;
 mod websocket;
 
+use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -16,6 +22,7 @@ use std::time::{Duration, Instant};
 pub use builder::ClientBuilder;
 use dial::Dialer;
 use outgoing::Outgoing;
+use pool::Pool;
 use ureq::http::{HeaderName, HeaderValue};
 
 use crate::endpoint::cargo::{Inflow, ReadValue};
@@ -24,7 +31,6 @@ use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Budget;
 use crate::protocol::url::push_names;
-use crate::wire::FieldError;
 
 /// Calls endpoints on one server. Clones are cheap, share their connections, and can be used from many threads.
 ///
@@ -49,9 +55,17 @@ pub struct Client {
 
 struct Shared {
     agent: ureq::Agent,
+    pool: Arc<Pool>,
     dialer: Arc<Dialer>,
-    budget: Arc<Budget>,
+    body_limit: usize,
     legacy_files: bool,
+}
+
+impl Shared {
+    /// Each call has a budget of its own, so that calls on other threads cannot make it fail.
+    fn budget(&self) -> Arc<Budget> {
+        Budget::for_reply(self.body_limit)
+    }
 }
 
 impl Client {
@@ -95,6 +109,7 @@ impl Client {
     /// on its output. Any error is then the first item.
     pub fn call<A: Arguments, R: Reply>(&self, endpoint: &Endpoint<A, R>, arguments: A) -> Result<R> {
         let mut outgoing = Outgoing::new(self, &endpoint.spec)?;
+        outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
         arguments.send(&mut outgoing)?;
         let mut value = None;
         let inflow = self.perform(outgoing, &mut |input| R::read(input).map(|read| value = Some(read)))?;
@@ -127,10 +142,6 @@ impl Client {
             pause = (pause * 2).min(Duration::from_millis(100));
         }
     }
-}
-
-fn unreadable(fields: Vec<FieldError>) -> Error {
-    Error::of(ErrorKind::BadReply, "the reply does not fit the endpoint's result: ".into()).listing(fields)
 }
 
 /// Without the headers, which may hold credentials.

@@ -10,6 +10,8 @@ use crate::wire::{self, FieldError};
 
 pub(super) struct Outgoing<'a> {
     pub spec: &'a Spec,
+    /// Whether an empty reply is the whole result.
+    pub returns_unit: bool,
     path: String,
     query: String,
     /// The JSON object so far, with a comma after each member.
@@ -31,6 +33,7 @@ impl<'a> Outgoing<'a> {
         json.push(b'{');
         Ok(Outgoing {
             spec,
+            returns_unit: false,
             path,
             query: String::new(),
             json,

@@ -9,9 +9,8 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, ClientConnection, RootCertStore};
 
-use super::dial::Line;
 use crate::error::{Error, Result};
-use crate::protocol::socket::{Link, Reader, Socket};
+use crate::protocol::socket::{Link, Socket};
 use crate::sync::lock;
 
 const RECORD: usize = 16 << 10;
@@ -46,25 +45,32 @@ impl Setup {
         Ok(Setup { config: config.into(), name: host.to_owned().try_into()? })
     }
 
-    pub fn handshake(&self, socket: Socket, timeout: Duration) -> io::Result<Encrypted> {
-        socket.set_read_timeout(Some(timeout))?;
-        socket.set_write_timeout(Some(timeout))?;
+    pub fn handshake(&self, socket: &mut Socket, timeout: Duration) -> io::Result<Encrypted> {
+        socket.set_read_timeout(timeout)?;
+        socket.set_stall_timeout(timeout)?;
         let mut engine = ClientConnection::new(self.config.clone(), self.name.clone()).map_err(io::Error::other)?;
         loop {
             socket.write(&take_output(&mut engine)?, &[])?;
             if !engine.is_handshaking() {
                 return Ok(Encrypted {
-                    socket,
                     engine: Mutex::new(engine),
                     unprocessed: Mutex::default(),
                     writing: Mutex::default(),
                 });
             }
-            if engine.read_tls(&mut Reader(&socket))? == 0 {
+            if engine.read_tls(&mut Reader(socket))? == 0 {
                 return Err(io::Error::other("the server closed the connection during the TLS handshake"));
             }
             engine.process_new_packets().map_err(io::Error::other)?;
         }
+    }
+}
+
+struct Reader<'a>(&'a Socket);
+
+impl Read for Reader<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.0.read(into)
     }
 }
 
@@ -77,7 +83,6 @@ fn take_output(engine: &mut ClientConnection) -> io::Result<Vec<u8>> {
 }
 
 pub(super) struct Encrypted {
-    socket: Socket,
     engine: Mutex<ClientConnection>,
     /// Bytes from the socket that rustls has not taken yet. Its lock admits one reader.
     unprocessed: Mutex<Vec<u8>>,
@@ -87,10 +92,10 @@ pub(super) struct Encrypted {
 
 impl Encrypted {
     /// Gives rustls more input, which it waits for if none is at hand.
-    fn advance(&self, unprocessed: &mut Vec<u8>) -> io::Result<()> {
+    fn advance(&self, socket: &Socket, unprocessed: &mut Vec<u8>) -> io::Result<()> {
         if unprocessed.is_empty() {
             unprocessed.resize(2 * RECORD, 0);
-            let outcome = self.socket.read(unprocessed);
+            let outcome = socket.read(unprocessed);
             unprocessed.truncate(*outcome.as_ref().unwrap_or(&0));
             outcome?;
         }
@@ -99,48 +104,32 @@ impl Encrypted {
         unprocessed.drain(..taken);
         engine.process_new_packets().map(drop).map_err(io::Error::other)
     }
-}
 
-impl Link for Encrypted {
-    fn read(&self, into: &mut [u8]) -> io::Result<usize> {
+    pub fn read(&self, socket: &Socket, into: &mut [u8]) -> io::Result<usize> {
         let mut unprocessed = lock(&self.unprocessed);
         loop {
             let outcome = lock(&self.engine).reader().read(into);
             match outcome {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.advance(&mut unprocessed)?,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.advance(socket, &mut unprocessed)?,
                 outcome => return outcome,
             }
         }
     }
 
-    fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
+    pub fn write(&self, socket: &Socket, first: &[u8], second: &[u8]) -> io::Result<()> {
         let _in_order = lock(&self.writing);
         for piece in first.chunks(2 * RECORD).chain(second.chunks(2 * RECORD)) {
             let mut engine = lock(&self.engine);
             engine.writer().write_all(piece)?;
             let records = take_output(&mut engine)?;
             drop(engine);
-            self.socket.write(&records, &[])?;
+            socket.write(&records, &[])?;
         }
         Ok(())
     }
 
-    fn has_room(&self) -> bool {
-        self.socket.has_room()
-    }
-
-    fn close(&self) {
-        self.socket.close();
-    }
-}
-
-impl Line for Encrypted {
-    fn socket(&self) -> &Socket {
-        &self.socket
-    }
-
     /// Session tickets arrive unasked, so bytes on the socket need not be input.
-    fn has_input(&self) -> io::Result<bool> {
+    pub fn has_input(&self, socket: &Socket) -> io::Result<bool> {
         let mut unprocessed = lock(&self.unprocessed);
         loop {
             let state = lock(&self.engine).process_new_packets().map_err(io::Error::other)?;
@@ -150,10 +139,10 @@ impl Line for Encrypted {
             if state.peer_has_closed() {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
-            if unprocessed.is_empty() && !self.socket.has_input()? {
+            if unprocessed.is_empty() && !socket.has_input()? {
                 return Ok(false);
             }
-            self.advance(&mut unprocessed)?;
+            self.advance(socket, &mut unprocessed)?;
         }
     }
 }

@@ -7,46 +7,71 @@ use std::time::Duration;
 
 use tungstenite::handshake::client::generate_key;
 use tungstenite::handshake::derive_accept_key;
+use ureq::http::{HeaderValue, header};
 
-use super::http::{ask, own_limit};
+use super::Client;
+use super::http::{get, unreadable};
 use super::outgoing::Outgoing;
-use super::{Client, unreadable};
+use super::streamed::Exchange;
 use crate::endpoint::cargo::{Form, Inflow, Outflow, ReadValue};
-use crate::endpoint::{Context, File};
+use crate::endpoint::{Context, File, Head};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::websocket::messages::{InboundStream, Message, Received};
-use crate::protocol::websocket::{CLOSE_WAIT, DUPLEX_HEADER, Role, Session, Settings};
+use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, Settings};
 use crate::wire::{RawJson, Reading};
 
-fn open(client: &Client, target: &str) -> Result<Arc<Session>> {
-    let (shared, key) = (&client.shared, generate_key());
-    let line = shared.dialer.connect(None)?;
-    let headers = format!(
-        "connection: Upgrade\r\nupgrade: websocket\r\nsec-websocket-version: 13\r\nsec-websocket-key: {key}\r\n{DUPLEX_HEADER}: 1\r\n"
-    );
-    let reply = ask(client, &*line, target, &headers)?;
-    if reply.head.status >= 300 {
-        return Err(reply.into_refusal());
+/// What RFC 6455 section 4.1 demands of the server's answer.
+fn check_handshake(client: &Client, head: &Head, key: &str) -> Result<(), &'static str> {
+    let is_offered = |chosen: &str| {
+        let offers = client.headers.iter().filter(|(name, _)| name == header::SEC_WEBSOCKET_PROTOCOL);
+        offers.flat_map(|(_, value)| value.to_str().unwrap_or_default().split(',')).any(|offer| offer.trim() == chosen)
+    };
+    if head.status != 101 {
+        Err("is this a WebSocket endpoint?")
+    } else if !head.lists("upgrade", "websocket") || !head.lists("connection", "upgrade") {
+        Err("its reply lacks `Upgrade: websocket` or `Connection: Upgrade`")
+    } else if head.header("sec-websocket-accept") != Some(&derive_accept_key(key.as_bytes())) {
+        Err("its Sec-WebSocket-Accept does not answer our key")
+    } else if head.elements("sec-websocket-extensions").any(|name| !name.is_empty()) {
+        Err("it chose an extension that was not offered")
+    } else if head.elements("sec-websocket-protocol").any(|name| !name.is_empty() && !is_offered(name)) {
+        Err("it chose a subprotocol that was not offered")
+    } else {
+        Ok(())
     }
-    if reply.head.status != 101 || reply.head.header("sec-websocket-accept") != Some(&derive_accept_key(key.as_bytes()))
-    {
-        return Err(Error::of(
-            ErrorKind::BadReply,
-            "the server did not accept a WebSocket; is this a WebSocket endpoint?".into(),
-        ));
+}
+
+fn open(client: &Client, target: String) -> Result<Arc<Session>> {
+    let shared = &client.shared;
+    let key = generate_key();
+    let mut request = get(client, target);
+    let fixed =
+        [("connection", "Upgrade"), ("upgrade", "websocket"), ("sec-websocket-version", "13"), (DUPLEX_HEADER, "1")];
+    for (name, value) in fixed {
+        request.headers.insert(name, HeaderValue::from_static(value));
     }
+    request.headers.insert(header::SEC_WEBSOCKET_KEY, key.as_str().try_into()?);
+    let exchange = Exchange::begin(Arc::new(shared.dialer.connect(None)?), &shared.dialer.authority, request)?;
+    if exchange.head().status >= 300 {
+        return Err(exchange.into_reply(None).into_refusal());
+    }
+    check_handshake(client, exchange.head(), &key).map_err(|problem| {
+        Error::of(ErrorKind::BadReply, format!("the server did not accept a WebSocket; {problem}"))
+    })?;
+    let (connection, early) = exchange.into_upgraded();
+    connection.socket.set_read_timeout(connection.timeout)?;
     // The first timeout only brings a ping, so a handler has the whole time even on a host that cannot answer one.
     let settings = Settings {
         role: Role::Client,
-        budget: shared.budget.clone(),
+        budget: shared.budget(),
         reading: Reading::new().max_depth(129),
         legacy_files: shared.legacy_files,
         patience: shared.dialer.timeout,
         peer_reads_late: false,
         context: Context::new(None, None),
     };
-    Ok(Session::open(line, reply.body, settings, true))
+    Ok(Session::open(connection, early, settings, true))
 }
 
 /// Drops the connection unless it is disarmed, so that no way out leaves the reading thread behind.
@@ -59,7 +84,7 @@ impl Drop for Call {
 }
 
 pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inflow>> {
-    let session = open(client, &outgoing.target().concat())?;
+    let session = open(client, outgoing.target().concat())?;
     let (mut call, form, timeout) =
         (Call(Some(session.clone())), outgoing.spec.result.form, client.shared.dialer.timeout);
     let stream = outgoing.stream.take();
@@ -69,9 +94,10 @@ pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<
 
     if let Form::Value(_) = form {
         let message = await_reply(&session, "result", pump.as_ref(), timeout)?;
-        session.close(CLOSE_WAIT);
-        let allowance = Reservation::new(client.shared.budget.clone());
-        return message.value(reading, &allowance, read).map(|()| None).map_err(unreadable);
+        session.close();
+        let allowance = Reservation::new(session.settings.budget.clone());
+        let outcome = message.value(reading, &allowance, read);
+        return outcome.map(|()| None).map_err(|fields| allowance.explain(unreadable(fields)));
     }
     let (has_input, is_file) = (pump.is_some(), form == Form::File);
     let awaits_opening = has_input && !is_file;
@@ -80,7 +106,7 @@ pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<
     let ending = call.0.take();
     let on_finish: Option<Box<dyn FnOnce(bool) + Send>> = ending.map(|session| {
         Box::new(move |complete| match complete {
-            true => session.close(CLOSE_WAIT),
+            true => session.close(),
             // A close frame could wait long behind input that the server is not taking.
             false if has_input => session.abort(),
             false => session.cancel(),
@@ -91,7 +117,7 @@ pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<
     let mut content = content.with_known_size(opening.size);
     if is_file {
         let (mut bytes, size) = (Vec::new(), content.size());
-        Reservation::new(client.shared.budget.clone()).read_all(&mut content, size, &mut bytes).map_err(own_limit)?;
+        Reservation::new(client.shared.budget()).read_all(&mut content, size, &mut bytes)?;
         content = bytes.into();
     }
     Ok(Some(Inflow::Bytes(File { content, name: opening.file_name, content_type: opening.content_type })))
@@ -138,7 +164,7 @@ fn start_pump(session: Arc<Session>, name: &'static str, stream: Outflow) -> Res
     Ok(std::thread::Builder::new().name("plaincall-input".into()).spawn(pump)?)
 }
 
-/// The timeout runs only once the input has ended, since a live input may take any time.
+/// The timeout runs only once the server has taken all of the input, since a live input may take any time.
 fn await_reply(
     session: &Session,
     kind: &str,
@@ -147,15 +173,16 @@ fn await_reply(
 ) -> Result<Message> {
     loop {
         let input_has_ended = pump.is_none_or(JoinHandle::is_finished);
+        let has_taken_more = pump.map(|_| session.watch_delivery());
         match session.next(timeout) {
             Ok(Received::Text(message)) if message.kind == kind => return Ok(message),
-            Ok(Received::Nothing) if !input_has_ended => {}
+            Ok(Received::Nothing) if !input_has_ended || has_taken_more.is_some_and(|test| test()) => {}
             Ok(other) => {
                 let may_await_file_end = session.settings.legacy_files && matches!(other, Received::Nothing);
                 return Err(session.unexpected(&format!("a message of type \"{kind}\""), &other, may_await_file_end));
             }
             Err(error) => {
-                session.close(CLOSE_WAIT);
+                session.close();
                 return Err(error);
             }
         }

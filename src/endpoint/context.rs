@@ -39,7 +39,11 @@ pub(crate) trait Peer: Send + Sync {
 /// It is not a parameter, so a [`service!`](crate::service) trait is the same for the server and the client. To use it
 /// on another thread, move a clone there.
 #[derive(Clone)]
-pub struct Context(Arc<Call>);
+pub struct Context {
+    call: Arc<Call>,
+    /// Set in a [`child`](Self::child), which is cancelled through this alone.
+    child_cancelled: Option<Arc<AtomicBool>>,
+}
 
 #[derive(Default)]
 struct Call {
@@ -66,12 +70,17 @@ impl Context {
     }
 
     pub(crate) fn new(address: Option<SocketAddr>, peer: Option<Weak<dyn Peer>>) -> Context {
-        Context(Arc::new(Call { address, peer, ..Call::default() }))
+        Context { call: Arc::new(Call { address, peer, ..Call::default() }), child_cancelled: None }
+    }
+
+    /// The same call, for a part of its work that can be cancelled without the rest.
+    pub(crate) fn child(&self) -> Context {
+        Context { call: self.call.clone(), child_cancelled: Some(Arc::default()) }
     }
 
     /// Makes this the context of a connection's next call, and lets `fill` write its head.
     pub(crate) fn renew<T>(&mut self, fill: impl FnOnce(&mut Head) -> T) -> T {
-        if let Some(call) = Arc::get_mut(&mut self.0) {
+        if let Some(call) = Arc::get_mut(&mut self.call) {
             *call.cancelled.get_mut() = false;
             if std::mem::take(call.has_extras.get_mut()) {
                 call.extras = Mutex::default();
@@ -80,7 +89,7 @@ impl Context {
         }
         // A handler kept a clone, which goes on telling about the old call.
         self.cancel();
-        *self = Context::new(self.0.address, self.0.peer.clone());
+        *self = Context::new(self.call.address, self.call.peer.clone());
         self.renew(fill)
     }
 
@@ -96,27 +105,27 @@ impl Context {
     }
 
     pub(crate) fn head(&self) -> &Head {
-        &self.0.head
+        &self.call.head
     }
 
     /// The request's method, such as `POST`.
     pub fn method(&self) -> &str {
-        self.0.head.method()
+        self.call.head.method()
     }
 
     /// The request's path without the query, still percent-encoded.
     pub fn path(&self) -> &str {
-        self.0.head.path_and_query().0
+        self.call.head.path_and_query().0
     }
 
     /// The first request header with this name, in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.0.head.header(name)
+        self.call.head.header(name)
     }
 
     /// All request headers, as they came.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.head.headers()
+        self.call.head.headers()
     }
 
     /// The token of `Authorization: Bearer`.
@@ -127,28 +136,30 @@ impl Context {
         if let Some((scheme, token)) = self.header("authorization").and_then(|value| value.split_once(' ')) {
             return scheme.eq_ignore_ascii_case("bearer").then(|| token.trim().to_owned());
         }
-        let encoded = self.0.head.elements("sec-websocket-protocol").find_map(|name| name.strip_prefix("bearer."))?;
+        let encoded =
+            self.call.head.elements("sec-websocket-protocol").find_map(|name| name.strip_prefix("bearer."))?;
         String::from_utf8(URL_SAFE_NO_PAD.decode(encoded).ok()?).ok()
     }
 
     /// The caller's address. A Unix socket has none.
     pub fn peer(&self) -> Option<SocketAddr> {
-        self.0.address
+        self.call.address
     }
 
     /// Whether the caller has gone or the server is closing the connection. Long work should ask now and then.
     pub fn is_cancelled(&self) -> bool {
-        self.0.cancelled.load(Ordering::Relaxed)
-            || self.0.peer.as_ref().is_some_and(|peer| peer.upgrade().is_none_or(|peer| peer.is_gone()))
+        self.call.cancelled.load(Ordering::Relaxed)
+            || self.child_cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed))
+            || self.call.peer.as_ref().is_some_and(|peer| peer.upgrade().is_none_or(|peer| peer.is_gone()))
     }
 
     pub(crate) fn cancel(&self) {
-        self.0.cancelled.store(true, Ordering::Relaxed);
+        self.child_cancelled.as_deref().unwrap_or(&self.call.cancelled).store(true, Ordering::Relaxed);
     }
 
     fn extras(&self) -> std::sync::MutexGuard<'_, Extras> {
-        self.0.has_extras.store(true, Ordering::Release);
-        lock(&self.0.extras)
+        self.call.has_extras.store(true, Ordering::Release);
+        lock(&self.call.extras)
     }
 
     /// Adds a header to the reply, be that a result or an error.
@@ -157,12 +168,17 @@ impl Context {
     /// over WebSocket that is before the handler runs.
     pub fn add_reply_header(&self, name: &str, value: &str) -> Result<()> {
         check_header(name, value)?;
-        self.extras().reply_headers.push((name.to_owned(), value.to_owned()));
+        self.add_own_reply_header(name, value);
         Ok(())
     }
 
+    /// For a header that is known to be valid, and may be one that only we set.
+    pub(crate) fn add_own_reply_header(&self, name: &str, value: &str) {
+        self.extras().reply_headers.push((name.to_owned(), value.to_owned()));
+    }
+
     pub(crate) fn take_reply_headers(&self) -> Vec<(String, String)> {
-        if self.0.has_extras.load(Ordering::Acquire) {
+        if self.call.has_extras.load(Ordering::Acquire) {
             std::mem::take(&mut self.extras().reply_headers)
         } else {
             Vec::new()

@@ -87,6 +87,7 @@ impl Head {
         complete(response.parse(self.text.as_bytes()))?;
         let span = |part: &[u8]| span(&self.text, part);
         self.status = response.code.unwrap_or_default();
+        self.is_http_10 = response.version == Some(0);
         self.headers.extend(response.headers.iter().map(|header| (span(header.name.as_bytes()), span(header.value))));
         Ok(())
     }

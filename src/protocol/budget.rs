@@ -4,11 +4,14 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::wire::Allowance;
 
 /// A buffer of this size is not counted, so that small calls go on while large ones hold the whole budget.
 pub(crate) const UNCOUNTED: usize = 8 << 10;
+
+/// How many times its body limit a client lets one decoded value take. Real documents need less than ten.
+const DECODED_MULTIPLE: usize = 32;
 
 #[derive(Debug)]
 pub(crate) struct Budget {
@@ -16,11 +19,19 @@ pub(crate) struct Budget {
     pub each: usize,
     total: usize,
     used: AtomicUsize,
+    /// A client's own limit is no refusal by the server.
+    is_for_reply: bool,
 }
 
 impl Budget {
     pub fn new(each: usize, total: usize) -> Arc<Budget> {
-        Arc::new(Budget { each, total, used: AtomicUsize::new(0) })
+        Arc::new(Budget { each, total, used: AtomicUsize::new(0), is_for_reply: false })
+    }
+
+    /// For one call of a client.
+    pub fn for_reply(body_limit: usize) -> Arc<Budget> {
+        let total = body_limit.saturating_mul(DECODED_MULTIPLE);
+        Arc::new(Budget { each: body_limit, total, used: AtomicUsize::new(0), is_for_reply: true })
     }
 
     pub fn used(&self) -> usize {
@@ -28,7 +39,14 @@ impl Budget {
     }
 
     pub fn too_large(&self) -> Error {
-        Error::refusal(413, "too_large", format!("the data is larger than the body limit of {} bytes", self.each))
+        self.exceeded(format!("the data is larger than the body limit of {} bytes", self.each))
+    }
+
+    fn exceeded(&self, message: String) -> Error {
+        match self.is_for_reply {
+            true => Error::of(ErrorKind::BadReply, message + "; raise the client's `body_limit`"),
+            false => Error::refusal(413, "too_large", message),
+        }
     }
 }
 
@@ -62,14 +80,23 @@ impl Reservation {
     /// The reason for the last failed claim.
     pub fn denial(&self) -> Option<Error> {
         match self.denied.load(Relaxed) {
-            BUSY => Some(Error::refusal(503, "overloaded", "too much data is being buffered; try again later")),
-            NEVER => {
-                let message =
-                    format!("the call needs more memory than the limit of {} buffered bytes", self.budget.total);
-                Some(Error::refusal(413, "too_large", message))
+            0 => None,
+            BUSY if !self.budget.is_for_reply => {
+                Some(Error::refusal(503, "overloaded", "too much data is being buffered; try again later"))
             }
-            _ => None,
+            _ => {
+                let total = self.budget.total;
+                Some(
+                    self.budget
+                        .exceeded(format!("the call needs more memory than the limit of {total} buffered bytes")),
+                )
+            }
         }
+    }
+
+    /// The failed claim behind `error`, if there is one, or else `error` itself.
+    pub fn explain(&self, error: Error) -> Error {
+        self.denial().unwrap_or(error)
     }
 
     pub fn require(&self, bytes: usize) -> Result<()> {

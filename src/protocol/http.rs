@@ -90,18 +90,34 @@ fn cut() -> io::Error {
         .into()
 }
 
+#[inline]
+fn content_length(head: &Head) -> Result<Option<u64>> {
+    let mut length = None;
+    for text in head.elements("content-length") {
+        let number = text.parse::<u64>().ok();
+        if number.is_none() || text.starts_with('+') || length.is_some_and(|earlier| Some(earlier) != number) {
+            return Err(malformed("Content-Length is not one plain number"));
+        }
+        length = number;
+    }
+    Ok(length)
+}
+
 impl Framing {
-    /// `None` if the head has no framing header.
+    /// As RFC 9112 section 6.3 says. `None` if the body ends with the connection.
+    pub fn of_reply(head: &Head) -> Result<Option<Framing>> {
+        let is_chunked = |coding: &str| coding.eq_ignore_ascii_case("chunked");
+        match head.elements("transfer-encoding").last() {
+            _ if matches!(head.status, 101 | 204 | 304) => Ok(Some(Framing::Length(0))),
+            Some(last) if is_chunked(last) => Ok(Some(Framing::Chunked { left: 0, first: true })),
+            _ => Ok(content_length(head)?.map(Framing::Length)),
+        }
+    }
+
+    /// Of a request. `None` if the head has no framing header.
     #[inline]
     pub fn of(head: &Head) -> Result<Option<Framing>> {
-        let mut length = None;
-        for text in head.elements("content-length") {
-            let number = text.parse::<u64>().ok().filter(|_| !text.starts_with('+'));
-            if number.is_none() || length.is_some_and(|earlier| Some(earlier) != number) {
-                return Err(malformed("Content-Length is not one plain number"));
-            }
-            length = number;
-        }
+        let length = content_length(head)?;
         let mut codings = head.elements("transfer-encoding");
         match (codings.next(), codings.next()) {
             (None, _) => Ok(length.map(Framing::Length)),

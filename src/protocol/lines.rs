@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, Read};
 
+use super::budget::Budget;
 use crate::endpoint::ByteStream;
 use crate::endpoint::cargo::ItemWriter;
 use crate::error::{Error, ErrorKind, Result};
@@ -29,15 +30,18 @@ pub(crate) fn write(items: &mut ItemWriter, as_text: bool, line: &mut Vec<u8>) -
 }
 
 /// Replaces `line` with the next line, without its end. `Ok(false)` is the end.
-pub(crate) fn read(source: &mut ByteStream, limit: usize, line: &mut Vec<u8>) -> Result<bool> {
+///
+/// The last line needs no end if the source `is_delimited`, since a cut would then be an error.
+pub(crate) fn read(source: &mut ByteStream, budget: &Budget, is_delimited: bool, line: &mut Vec<u8>) -> Result<bool> {
     line.clear();
-    source.take((limit as u64).saturating_add(1)).read_until(b'\n', line)?;
-    match line.pop() {
-        None => Ok(false),
-        Some(b'\n') => Ok(true),
-        Some(_) if line.len() >= limit => {
-            Err(Error::of(ErrorKind::BadReply, format!("an item is larger than the limit of {limit} bytes")))
-        }
-        Some(_) => Err(Error::of(ErrorKind::Disconnected, "the stream was cut in the middle of an item".into())),
+    source.take((budget.each as u64).saturating_add(1)).read_until(b'\n', line)?;
+    if line.pop_if(|last| *last == b'\n').is_some() {
+        Ok(true)
+    } else if line.len() > budget.each {
+        Err(budget.too_large())
+    } else if line.is_empty() || is_delimited {
+        Ok(!line.is_empty())
+    } else {
+        Err(Error::of(ErrorKind::Disconnected, "the stream was cut in the middle of an item".into()))
     }
 }

@@ -4,94 +4,160 @@ use std::io::{self, IoSlice, Read, Write};
 use std::net::{Shutdown, TcpStream};
 #[cfg(unix)]
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+#[cfg(unix)]
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 #[cfg(unix)]
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+use super::stall::{Progress, StallTimer};
 
 /// A connection that one thread can read while another writes.
 pub(crate) trait Link: Send + Sync {
     fn read(&self, into: &mut [u8]) -> io::Result<usize>;
     /// Writes all of both, which saves joining a frame's head to its data.
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()>;
-    /// Whether a small write would not wait, as far as can be told.
-    fn has_room(&self) -> bool {
-        true
-    }
     /// Ends both directions, and wakes whoever waits on them.
     fn close(&self);
-}
-
-/// Reads from a [`Link`].
-pub(crate) struct Reader<'a>(pub &'a dyn Link);
-
-impl Read for Reader<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.0.read(into)
-    }
+    /// The socket underneath, unless the host keeps it to itself.
+    fn socket(&self) -> Option<&Socket>;
 }
 
 pub(crate) fn is_timeout(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
 }
 
+/// Whether a wait has only reached its interval. On Unix, `TimedOut` means that the system gave up the connection.
+pub(crate) fn is_interval_over(error: &io::Error) -> bool {
+    if cfg!(unix) { error.kind() == io::ErrorKind::WouldBlock } else { is_timeout(error) }
+}
+
 #[derive(Debug)]
-pub(crate) enum Socket {
+pub(crate) struct Socket {
+    stream: Stream,
+    /// How long a write may wait with no sign of life from the peer.
+    stall_timeout: Duration,
+    received: AtomicU64,
+    sent: AtomicU64,
+}
+
+#[derive(Debug)]
+enum Stream {
     Tcp(TcpStream),
     #[cfg(unix)]
-    Unix(std::os::unix::net::UnixStream),
+    Unix(UnixStream),
 }
 
 macro_rules! either {
     ($socket:expr, $stream:pat => $action:expr) => {
-        match $socket {
-            Socket::Tcp($stream) => $action,
+        match &$socket.stream {
+            Stream::Tcp($stream) => $action,
             #[cfg(unix)]
-            Socket::Unix($stream) => $action,
+            Stream::Unix($stream) => $action,
         }
     };
 }
 
 /// The system takes a zero timeout for none at all.
-fn positive(timeout: Option<Duration>) -> Option<Duration> {
-    timeout.map(|timeout| timeout.clamp(Duration::from_millis(1), Duration::from_secs(u32::MAX.into())))
+fn positive(timeout: Duration) -> Duration {
+    timeout.clamp(Duration::from_millis(1), Duration::from_secs(u32::MAX.into()))
+}
+
+/// Only one thread at a time adds to a counter, so it needs no atomic addition.
+fn count(counter: &AtomicU64, bytes: usize) {
+    counter.store(counter.load(Relaxed) + bytes as u64, Relaxed);
+}
+
+impl From<TcpStream> for Socket {
+    fn from(stream: TcpStream) -> Socket {
+        Socket::new(Stream::Tcp(stream))
+    }
+}
+
+#[cfg(unix)]
+impl From<UnixStream> for Socket {
+    fn from(stream: UnixStream) -> Socket {
+        Socket::new(Stream::Unix(stream))
+    }
+}
+
+/// Linux makes a caller wait while the listener's queue is full, for as long as the socket's write timeout.
+#[cfg(target_os = "linux")]
+pub(crate) fn connect_unix(path: &std::path::Path, timeout: Duration) -> io::Result<UnixStream> {
+    use nix::errno::Errno;
+    use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
+    let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
+    stream.set_write_timeout(Some(positive(timeout)))?;
+    let address = UnixAddr::new(path)?;
+    loop {
+        match connect(stream.as_raw_fd(), &address) {
+            Ok(()) => return Ok(stream),
+            Err(Errno::EINTR) => {}
+            Err(Errno::EAGAIN) => return Err(io::ErrorKind::TimedOut.into()),
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+/// Other systems refuse at once when the listener's queue is full.
+#[cfg(all(unix, not(target_os = "linux")))]
+pub(crate) fn connect_unix(path: &std::path::Path, _: Duration) -> io::Result<UnixStream> {
+    UnixStream::connect(path)
 }
 
 impl Socket {
-    pub fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        either!(self, stream => stream.set_read_timeout(positive(timeout)))
+    fn new(stream: Stream) -> Socket {
+        Socket { stream, stall_timeout: Duration::MAX, received: 0.into(), sent: 0.into() }
     }
 
-    pub fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        either!(self, stream => stream.set_write_timeout(positive(timeout)))
+    fn tcp(&self) -> Option<&TcpStream> {
+        match &self.stream {
+            Stream::Tcp(stream) => Some(stream),
+            #[cfg(unix)]
+            Stream::Unix(_) => None,
+        }
+    }
+
+    pub fn set_read_timeout(&self, timeout: Duration) -> io::Result<()> {
+        either!(self, stream => stream.set_read_timeout(Some(positive(timeout))))
+    }
+
+    pub fn set_stall_timeout(&mut self, timeout: Duration) -> io::Result<()> {
+        self.stall_timeout = timeout;
+        either!(self, stream => stream.set_write_timeout(Some(positive(StallTimer::interval(timeout)))))
     }
 
     pub fn shutdown(&self, direction: Shutdown) {
         let _ = either!(self, stream => stream.shutdown(direction));
     }
 
-    /// Sends small writes at once, and has the system notice a peer that vanishes within about twice `patience`.
-    pub fn tune(&self, patience: Duration) {
-        #[allow(irrefutable_let_patterns)]
-        let Socket::Tcp(stream) = self else { return };
-        let _ = (stream.set_nodelay(true), patience);
+    /// Sends small writes at once, and has the system notice a peer that vanishes within about twice `timeout`.
+    pub fn tune(&self, timeout: Duration) {
+        let Some(stream) = self.tcp() else { return };
+        let _ = (stream.set_nodelay(true), timeout);
         #[cfg(unix)]
         let _ = nix::sys::socket::setsockopt(stream, nix::sys::socket::sockopt::KeepAlive, &true);
         #[cfg(target_os = "linux")]
         {
             use nix::sys::socket::{setsockopt, sockopt};
-            let seconds = patience.as_secs().clamp(4, 7200) as u32;
+            let seconds = timeout.as_secs().clamp(4, 7200) as u32;
             let _ = setsockopt(stream, sockopt::TcpKeepIdle, &seconds);
             let _ = setsockopt(stream, sockopt::TcpKeepInterval, &(seconds / 4));
             let _ = setsockopt(stream, sockopt::TcpKeepCount, &4);
         }
     }
 
-    /// Has the system give up on data that stays unacknowledged, which keep-alive probes do not cover.
-    pub fn limit_unacknowledged(&self, _patience: Duration) {
+    /// Has the system give up on data that is not taken within about twice `timeout`, which keep-alive probes do not
+    /// cover. It does so even if the peer is sending.
+    pub fn limit_unacknowledged(&self, _timeout: Option<Duration>) {
         #[cfg(target_os = "linux")]
-        if let Socket::Tcp(stream) = self {
-            let milliseconds = _patience.as_millis().saturating_mul(2).clamp(8000, i32::MAX as u128) as u32;
+        if let Some(stream) = self.tcp() {
+            let doubled =
+                |timeout: Duration| timeout.as_millis().saturating_mul(2).clamp(8000, i32::MAX as u128) as u32;
+            let milliseconds = _timeout.map_or(0, doubled);
             let _ = nix::sys::socket::setsockopt(stream, nix::sys::socket::sockopt::TcpUserTimeout, &milliseconds);
         }
     }
@@ -104,6 +170,47 @@ impl Socket {
             nix::sys::socket::sockopt::Linger,
             &nix::libc::linger { l_onoff: _reset.into(), l_linger: 0 },
         );
+    }
+
+    pub fn received(&self) -> u64 {
+        self.received.load(Relaxed)
+    }
+
+    pub fn sent(&self) -> u64 {
+        self.sent.load(Relaxed)
+    }
+
+    pub fn progress(&self) -> Progress {
+        let queued = self.queued();
+        Progress {
+            received: self.received(),
+            sent: self.sent(),
+            queued: queued.unwrap_or(0),
+            // For a Unix socket the system counts its own overhead too.
+            is_exact: queued.is_some() && self.tcp().is_some(),
+        }
+    }
+
+    #[cfg(target_os = "linux")]
+    #[allow(unsafe_code)]
+    fn queued(&self) -> Option<u64> {
+        let mut bytes: nix::libc::c_int = 0;
+        // SAFETY: the descriptor is open, and this request writes one `int`.
+        let status = unsafe { nix::libc::ioctl(self.as_fd().as_raw_fd(), nix::libc::TIOCOUTQ, &raw mut bytes) };
+        if status == 0 { bytes.try_into().ok() } else { None }
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn queued(&self) -> Option<u64> {
+        None
+    }
+
+    /// Whether a small write would not wait, as far as can be told.
+    pub fn has_room(&self) -> bool {
+        #[cfg(unix)]
+        return poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLOUT)], PollTimeout::ZERO) != Ok(0);
+        #[cfg(not(unix))]
+        true
     }
 
     /// Without waiting: `Ok(true)` if there are bytes to read, and an error if the peer has closed.
@@ -124,7 +231,7 @@ impl Socket {
 
     #[cfg(not(unix))]
     fn peek_now(&self) -> io::Result<usize> {
-        let Socket::Tcp(stream) = self;
+        let Stream::Tcp(stream) = &self.stream;
         stream.set_nonblocking(true)?;
         let peeked = stream.peek(&mut [0]);
         stream.set_nonblocking(false).and(peeked)
@@ -147,7 +254,7 @@ impl Socket {
         let slices = [IoSlice::new(first), IoSlice::new(second)];
         // std's vectored write, and any write to a Unix socket, can raise SIGPIPE in a program that does not ignore it.
         #[cfg(target_os = "linux")]
-        if !second.is_empty() || matches!(self, Socket::Unix(_)) {
+        if !second.is_empty() || self.tcp().is_none() {
             use nix::sys::socket::{MsgFlags, sendmsg};
             return Ok(sendmsg::<()>(self.as_fd().as_raw_fd(), &slices, &[], MsgFlags::MSG_NOSIGNAL, None)?);
         }
@@ -168,32 +275,40 @@ impl Link for Socket {
         loop {
             match either!(self, stream => (&mut &*stream).read(into)) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                outcome => return outcome,
+                outcome => return outcome.inspect(|&bytes| count(&self.received, bytes)),
             }
         }
     }
 
-    #[inline]
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
-        let (mut first, mut second) = (first, second);
+        let mut first = first;
+        let mut second = second;
+        let mut timer = StallTimer::new(self.stall_timeout);
         while !(first.is_empty() && second.is_empty()) {
-            match self.write_some(first, second) {
+            let written = match self.write_some(first, second) {
                 Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
-                Ok(count) if count < first.len() => first = &first[count..],
-                Ok(count) => (first, second) = (&second[count - first.len()..], &[]),
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Ok(written) => written,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) if is_interval_over(&error) && !timer.has_run_out(self.progress()) => continue,
                 Err(error) => return Err(error),
+            };
+            count(&self.sent, written);
+            match written.checked_sub(first.len()) {
+                None => first = &first[written..],
+                Some(of_second) => {
+                    first = &second[of_second..];
+                    second = &[];
+                }
             }
         }
         Ok(())
     }
 
-    #[cfg(unix)]
-    fn has_room(&self) -> bool {
-        poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLOUT)], PollTimeout::ZERO) != Ok(0)
-    }
-
     fn close(&self) {
         self.shutdown(Shutdown::Both);
+    }
+
+    fn socket(&self) -> Option<&Socket> {
+        Some(self)
     }
 }

@@ -15,7 +15,7 @@ use super::{Router, Server};
 use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
 use crate::protocol::http::{Body, Framing};
-use crate::protocol::socket::Link;
+use crate::protocol::socket::{Link, Socket};
 use crate::sync::{lock, wait, wait_until};
 
 /// An unwanted body up to this size is read before the reply is sent, and a longer one after it.
@@ -352,5 +352,9 @@ impl Link for TinyLink {
 
     fn close(&self) {
         drop(self.0.try_lock().map(|mut stream| stream.take()));
+    }
+
+    fn socket(&self) -> Option<&Socket> {
+        None
     }
 }

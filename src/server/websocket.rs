@@ -18,7 +18,9 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
     let head = context.head();
     let is_upgrade = head.lists("upgrade", "websocket") && head.lists("connection", "upgrade") && !head.is_http_10;
     if !is_upgrade || head.method() != "GET" || head.header("sec-websocket-version") != Some("13") {
-        context.add_reply_header("sec-websocket-version", "13")?;
+        for (name, value) in [("upgrade", "websocket"), ("connection", "upgrade"), ("sec-websocket-version", "13")] {
+            context.add_own_reply_header(name, value);
+        }
         return Err(Error::refusal(
             426,
             "upgrade_required",
@@ -78,14 +80,20 @@ pub(super) fn serve(
         send_result(&session, &route.spec, outflow, reply)
     });
     let outcome = outcome.map_err(|error| true_cause(error, context, reservation));
-    outcome.as_ref().err().inspect(|error| responder.observe(status_of(error)));
-    if outcome.as_ref().is_err_and(|error| error.0.hang_up || session.send_error(error).is_err()) {
-        session.abort();
-    } else {
+    let Err(error) = outcome else {
         responder.exchange.set_waiting(true);
-        session.close(router.limits.stall_timeout);
+        return session.close_after_output().map_err(|error| error.with_status(499));
+    };
+    responder.observe(status_of(&error));
+    responder.exchange.set_waiting(true);
+    if error.0.hang_up {
+        session.cut_after_output();
+    } else if session.send_error(&error).is_ok() {
+        let _ = session.close_after_output();
+    } else {
+        session.abort();
     }
-    outcome
+    Err(error)
 }
 
 /// Adds the files and the stream to `incoming`, and returns the `args` message.
@@ -104,7 +112,7 @@ fn receive_arguments(
     while !expected.is_empty() {
         let opening = session.expect("file", patience)?;
         let Some(at) = expected.iter().position(|file| opening.name.as_deref() == Some(file.name)) else {
-            return Err(Role::Server.violation(format!("the next file must be named \"{}\"", expected[0].name)));
+            return Err(session.violation(format!("the next file must be named \"{}\"", expected[0].name)));
         };
         incoming.inflows.push((
             expected.remove(at).index,

@@ -155,3 +155,17 @@ fn line_ends_without_a_head_are_not_read_for_ever() {
     let error = Client::new(url).unwrap().call(&Endpoint::<(), ()>::websocket("e", []), ()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::BadReply, "{error}");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn connecting_to_a_full_unix_socket_times_out() {
+    let folder = crate::folder::Folder::new();
+    let path = folder.join("s");
+    let listener = std::os::unix::net::UnixListener::bind(&path).unwrap();
+    nix::sys::socket::listen(&listener, nix::sys::socket::Backlog::new(0).unwrap()).unwrap();
+    let _queued = std::os::unix::net::UnixStream::connect(&path).unwrap();
+    let builder = Client::builder(format!("unix:{}", path.display())).connect_timeout(Duration::from_millis(50));
+    let error = in_time(move || builder.build().unwrap().call(&NUMBER, ())).unwrap_err();
+    assert!(error.kind() == ErrorKind::Connect && error.message().contains("timed out"), "{error:?}");
+    assert!(in_time(move || Server::builder().bind_unix(path).is_err()));
+}

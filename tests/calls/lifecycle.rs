@@ -70,6 +70,38 @@ fn shutdown_frees_the_port_and_idle_connections_at_once_and_lets_calls_finish() 
     assert_eq!((reply.body.as_str(), reply.header("connection"), stopping.join().unwrap()), ("7", Some("close"), true));
 }
 
+#[cfg(unix)]
+#[test]
+fn an_old_server_leaves_its_successors_socket_file() {
+    let folder = crate::folder::Folder::new();
+    let bind = || Server::builder().service(service()).bind_unix(folder.join("s")).unwrap();
+    let old = bind();
+    std::fs::remove_file(folder.join("s")).unwrap();
+    let new = bind();
+    drop(old);
+    assert_serves(&new);
+}
+
+#[test]
+fn shutdown_counts_a_half_received_request_as_a_running_call() {
+    let begin = || {
+        let (server, _) = start(service());
+        let mut peer = Peer::new(&server);
+        peer.send("GET /one HTTP/1.1\r\nHo");
+        (server, peer)
+    };
+    let (server, mut peer) = begin();
+    let address = server.address().unwrap();
+    let stopping = std::thread::spawn(move || server.shutdown(LIMIT));
+    eventually(|| TcpListener::bind(address).is_ok());
+    dawdle(50);
+    assert_eq!(peer.send("st: localhost\r\n\r\n").reply().body, "1");
+    assert!(stopping.join().unwrap());
+
+    let (server, _unfinished) = begin();
+    assert!(!server.shutdown(Duration::from_millis(10)));
+}
+
 #[test]
 fn shutdown_cuts_an_endless_stream_at_the_deadline() {
     let (server, client) = start(service());
@@ -173,6 +205,44 @@ mod in_a_child {
             lines[1].starts_with("WARN GET /fail: 500 after ") && lines[1].ends_with(r#": "no\nluck""#),
             "{lines:?}"
         );
+    }
+
+    /// A server that can open 30 more descriptors. Its `wait` endpoint takes as many milliseconds as it is told.
+    fn short_of_descriptors() -> plaincall::testing::TestServer {
+        use nix::sys::resource::{Resource, setrlimit};
+        let server = plaincall::fork_server!(|| {
+            let limit = std::fs::read_dir("/proc/self/fd")?.count() as u64 + 30;
+            setrlimit(Resource::RLIMIT_NOFILE, limit, limit)?;
+            Ok(Service::new("").get("wait", ["time"], |time: u64| {
+                let start = std::time::Instant::now();
+                while start.elapsed() < Duration::from_millis(time) && !plaincall::Context::current().is_cancelled() {
+                    dawdle(5);
+                }
+                Ok(())
+            }))
+        });
+        server.unwrap()
+    }
+
+    fn hundred_callers(server: &plaincall::testing::TestServer, path: &str) -> Vec<Peer> {
+        let connect = |_| TcpStream::connect(server.url().strip_prefix("http://").unwrap()).unwrap();
+        let sockets: Vec<_> = (0..100).map(connect).collect();
+        let ask = |socket: TcpStream| {
+            socket.set_read_timeout(Some(LIMIT)).unwrap();
+            let mut peer = Peer(std::io::BufReader::new(socket));
+            peer.send(head(&format!("GET {path}"), &[]));
+            peer
+        };
+        sockets.into_iter().map(ask).collect()
+    }
+
+    #[test]
+    fn out_of_descriptors_every_caller_gets_an_answer() {
+        let server = short_of_descriptors();
+        for mut peer in hundred_callers(&server, "/wait/20") {
+            assert!([200, 503].contains(&peer.reply().status));
+        }
+        assert_eq!(hundred_callers(&server, "/wait/100000").last_mut().unwrap().reply().status, 503);
     }
 
     #[test]

@@ -7,12 +7,17 @@ mod endpoints;
 mod files;
 #[path = "../support/folder.rs"]
 mod folder;
+mod frames;
 mod http;
 mod lifecycle;
 mod limits;
 #[cfg(feature = "prompter")]
 mod prompter;
+#[path = "../support/random.rs"]
+mod random;
+mod replies;
 mod service_macro;
+mod slow_peers;
 #[cfg(unix)]
 mod static_files;
 #[cfg(unix)]
@@ -21,4 +26,5 @@ mod streams;
 mod support;
 #[cfg(feature = "tiny-http")]
 mod tiny_host;
+mod uploads;
 mod websocket;

@@ -178,3 +178,43 @@ pub fn eventually(mut holds: impl FnMut() -> bool) {
         std::thread::yield_now();
     }
 }
+
+/// Reads a request's head, and not a byte more.
+pub fn read_head(socket: &mut impl Read) -> String {
+    let mut head = Vec::new();
+    while !head.ends_with(b"\r\n\r\n") {
+        let mut byte = [0];
+        socket.read_exact(&mut byte).unwrap();
+        head.push(byte[0]);
+    }
+    String::from_utf8(head).unwrap()
+}
+
+/// A client of someone else's server, which reads one request's head and then does `answer`.
+pub fn answering(answer: impl FnOnce(TcpStream) + Send + 'static) -> Client {
+    let url = foreign(|mut socket| {
+        read_head(&mut socket);
+        answer(socket)
+    });
+    Client::builder(url).timeout(LIMIT).build().unwrap()
+}
+
+/// Makes closing send a reset.
+#[cfg(unix)]
+pub fn reset_on_close(socket: &impl std::os::fd::AsFd) {
+    use nix::sys::socket::{setsockopt, sockopt};
+    setsockopt(socket, sockopt::Linger, &nix::libc::linger { l_onoff: 1, l_linger: 0 }).unwrap();
+}
+
+/// Fails instead of hanging.
+#[track_caller]
+pub fn in_time<T: Send + 'static>(run: impl FnOnce() -> T + Send + 'static) -> T {
+    let (sender, outcome) = mpsc::channel();
+    std::thread::spawn(move || sender.send(run()));
+    next(&outcome)
+}
+
+/// What a slow peer does between two steps.
+pub fn dawdle(milliseconds: u64) {
+    std::thread::sleep(Duration::from_millis(milliseconds));
+}

@@ -117,3 +117,15 @@ fn a_handler_may_read_its_input_on_another_thread() {
         assert_eq!([(); 3].map(|()| socket.json()["type"].take()), ["stream", "item", "end"]);
     }
 }
+
+#[test]
+fn a_failing_stream_delivers_what_came_before_the_failure() {
+    const FAILING: Endpoint<(), Stream<u8>> = Endpoint::get("failing", []);
+    let failing = || Ok(Stream::new((0..20).map(Ok).chain([Err(Error::new("broke"))])));
+    let router = Server::builder().service(Service::new("").endpoint(FAILING, failing)).build().unwrap();
+    let server = router.serve_tiny_http(tiny_http::Server::http("127.0.0.1:0").unwrap()).unwrap();
+    for _ in 0..20 {
+        let items = Client::new(server.url()).unwrap().call(&FAILING, ()).unwrap();
+        assert_eq!(items.map(|item| item.is_ok()).collect::<Vec<_>>(), [&[true; 20][..], &[false]].concat());
+    }
+}

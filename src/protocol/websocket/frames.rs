@@ -1,7 +1,7 @@
 //! RFC 6455 frames: a sender that threads share, and a receiver that never holds more than it was sent.
 
 use std::io::{self, BufReader, Cursor, Read};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use tungstenite::protocol::frame::FrameHeader;
@@ -10,11 +10,15 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 use crate::protocol::random;
-use crate::protocol::socket::{Link, is_timeout};
+use crate::protocol::socket::{Link, Socket, is_interval_over};
+use crate::protocol::stall::Progress;
 use crate::sync::lock;
 
 /// Binary data is sent and handed on in pieces of at most this size.
 pub(super) const PIECE: usize = 64 << 10;
+
+/// The payload of a pong with which a server says that its handler is working through queued input.
+pub(super) const RECEIPT: &[u8] = b"taken";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Role {
@@ -22,14 +26,14 @@ pub(crate) enum Role {
     Client,
 }
 
-impl Role {
-    /// The peer has broken the protocol.
-    pub(crate) fn violation(self, message: String) -> Error {
-        match self {
-            Role::Server => Error::refusal(400, "protocol_error", message),
-            Role::Client => Error::of(ErrorKind::BadReply, message),
-        }
-    }
+/// The status codes of RFC 6455 section 7.4.1 that we send.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum CloseCode {
+    Normal = 1000,
+    ProtocolError = 1002,
+    InvalidText = 1007,
+    TooBig = 1009,
+    InternalError = 1011,
 }
 
 fn apply_mask(bytes: &mut [u8], mask: [u8; 4]) {
@@ -46,11 +50,15 @@ pub(super) struct Sender {
     /// Held for the whole of a frame.
     output: Mutex<Vec<u8>>,
     closed: AtomicBool,
+    /// What our close frame is to say.
+    close_code: AtomicU16,
     /// A control frame that waits for the frame being written, so that the receiver never waits for the sender.
     queued: Mutex<Option<(Control, Vec<u8>)>>,
     has_queued: AtomicBool,
     /// Rises before and after each data frame, so it is odd while one is being written.
     activity: AtomicU64,
+    /// How many receipts the peer has sent for our data.
+    pub receipts: AtomicU64,
 }
 
 impl Sender {
@@ -60,9 +68,11 @@ impl Sender {
             role,
             output: Mutex::default(),
             closed: false.into(),
+            close_code: (CloseCode::Normal as u16).into(),
             queued: Mutex::default(),
             has_queued: false.into(),
             activity: 0.into(),
+            receipts: 0.into(),
         }
     }
 
@@ -72,6 +82,29 @@ impl Sender {
 
     pub fn is_closed(&self) -> bool {
         self.closed.load(Ordering::SeqCst)
+    }
+
+    pub fn progress(&self) -> Progress {
+        self.link.socket().map(Socket::progress).unwrap_or_default()
+    }
+
+    /// The first reason counts.
+    pub fn set_close_code(&self, code: CloseCode) {
+        let _ =
+            self.close_code.compare_exchange(CloseCode::Normal as u16, code as u16, Ordering::SeqCst, Ordering::SeqCst);
+    }
+
+    /// The error for a peer that has broken the protocol. Our close frame will carry `code`.
+    pub fn violation(&self, code: CloseCode, message: String) -> Error {
+        self.set_close_code(code);
+        match self.role {
+            Role::Server => Error::refusal(400, "protocol_error", message),
+            Role::Client => Error::of(ErrorKind::BadReply, message),
+        }
+    }
+
+    pub fn send_close(&self) {
+        self.control(Control::Close, self.close_code.load(Ordering::SeqCst).to_be_bytes().to_vec());
     }
 
     pub fn data(&self, kind: Data, is_final: bool, payload: &[u8]) -> io::Result<()> {
@@ -102,8 +135,9 @@ impl Sender {
             let Ok(mut output) = self.output.try_lock() else { return };
             self.has_queued.store(false, Ordering::SeqCst);
             let queued = lock(&self.queued).take();
+            let Some((kind, payload)) = queued else { continue };
             // The receiver must not block on a peer that is not reading, and such a peer would not see a pong anyway.
-            if let Some((kind, payload)) = queued.filter(|(kind, _)| *kind == Control::Close || self.link.has_room()) {
+            if kind == Control::Close || self.link.socket().is_none_or(Socket::has_room) {
                 let _ = self.write(&mut output, OpCode::Control(kind), true, &payload);
             }
         }
@@ -150,21 +184,37 @@ struct Listening {
     pings: bool,
 }
 
+/// What had been sent when a ping followed it.
+struct BeforePing {
+    activity: u64,
+    progress: Progress,
+}
+
+impl Listening {
+    /// A peer that takes our data is alive, though its pong may be far behind. Taking the ping alone proves nothing.
+    fn has_taken_data(&self, before: &BeforePing) -> bool {
+        let activity = self.sender.activity();
+        // A write that is waiting has a timeout of its own.
+        let is_writing = activity % 2 == 1;
+        let had_data = activity != before.activity || before.progress.queued > 0;
+        is_writing || (had_data && self.sender.progress().has_delivered_since(&before.progress))
+    }
+}
+
 impl Read for Listening {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let mut pinged_at = None;
+        let mut before_ping = None;
         loop {
             match self.sender.link.read(into) {
-                Err(error) if is_timeout(&error) && self.pings => {
-                    // A peer that takes our output is alive, though its pong may be far behind.
-                    let activity = self.sender.activity();
-                    if pinged_at == Some(activity) && activity.is_multiple_of(2) {
+                Err(error) if is_interval_over(&error) && self.pings => {
+                    if before_ping.is_some_and(|before| !self.has_taken_data(&before)) {
                         return Err(error);
                     }
-                    pinged_at = Some(activity);
+                    before_ping =
+                        Some(BeforePing { activity: self.sender.activity(), progress: self.sender.progress() });
                     self.sender.control(Control::Ping, Vec::new());
                 }
-                Err(error) if is_timeout(&error) => {}
+                Err(error) if is_interval_over(&error) => {}
                 outcome => return outcome,
             }
         }
@@ -210,6 +260,7 @@ impl Receiver {
             let count = self.left.min(PIECE as u64) as usize;
             let is_text = self.message == Some(Data::Text);
             if is_text && self.left > self.budget.each.saturating_sub(data.len()) as u64 {
+                self.sender.set_close_code(CloseCode::TooBig);
                 return Err(self.budget.too_large());
             }
             if is_text && data.len() + count > UNCOUNTED {
@@ -227,6 +278,7 @@ impl Receiver {
             }
             match is_text {
                 false => return Ok(Event::Binary { data, ends_message }),
+                true if ends_message && str::from_utf8(&data).is_err() => return Err(self.not_text()),
                 true if ends_message => return Ok(Event::Text(data, reservation)),
                 true => {}
             }
@@ -243,7 +295,11 @@ impl Receiver {
     }
 
     fn violation(&self, problem: &str) -> Error {
-        self.sender.role.violation(format!("bad WebSocket frame: {problem}"))
+        self.sender.violation(CloseCode::ProtocolError, format!("bad WebSocket frame: {problem}"))
+    }
+
+    fn not_text(&self) -> Error {
+        self.sender.violation(CloseCode::InvalidText, "bad WebSocket frame: its text is not UTF-8".into())
     }
 
     fn header(&mut self) -> Result<(FrameHeader, u64)> {
@@ -264,6 +320,9 @@ impl Receiver {
             let (header, length) = self.header()?;
             if header.rsv1 || header.rsv2 || header.rsv3 {
                 return Err(self.violation("no extension was agreed"));
+            }
+            if length > i64::MAX as u64 {
+                return Err(self.violation("its length has the highest bit set"));
             }
             if header.mask.is_some() != (self.sender.role == Role::Server) {
                 return Err(self.violation("a client must mask its frames, and a server must not"));
@@ -289,23 +348,25 @@ impl Receiver {
         self.read_payload(&mut payload, length)?;
         match kind {
             Control::Ping => self.sender.control(Control::Pong, payload),
-            Control::Close => {
-                self.sender.control(Control::Close, NORMAL_CLOSURE.to_vec());
-                let why = match payload.split_first_chunk() {
-                    Some((&code, reason)) if code != NORMAL_CLOSURE => {
-                        format!(" (code {} {:?})", u16::from_be_bytes(code), String::from_utf8_lossy(reason))
-                    }
-                    _ => String::new(),
-                };
-                return Err(Error::of(
-                    ErrorKind::Disconnected,
-                    format!("the other side closed the WebSocket before the call ended{why}"),
-                ));
-            }
+            Control::Pong if payload == RECEIPT => _ = self.sender.receipts.fetch_add(1, Ordering::Relaxed),
+            Control::Close => return Err(self.answer_close(&payload)),
             _ => {}
         }
         Ok(())
     }
-}
 
-pub(super) const NORMAL_CLOSURE: [u8; 2] = 1000u16.to_be_bytes();
+    fn answer_close(&self, payload: &[u8]) -> Error {
+        let (code, reason) = match payload.split_first_chunk() {
+            Some((&code, reason)) => (u16::from_be_bytes(code), reason),
+            None if payload.is_empty() => (CloseCode::Normal as u16, payload),
+            None => return self.violation("a close frame has half a code"),
+        };
+        let Ok(reason) = str::from_utf8(reason) else { return self.not_text() };
+        if !matches!(code, 1000..=1003 | 1007..=1014 | 3000..=4999) {
+            return self.violation(&format!("{code} is not a code that a close frame may have"));
+        }
+        self.sender.send_close();
+        let why = if code == CloseCode::Normal as u16 { String::new() } else { format!(" (code {code} {reason:?})") };
+        Error::of(ErrorKind::Disconnected, format!("the other side closed the WebSocket before the call ended{why}"))
+    }
+}

@@ -44,7 +44,8 @@ pub(crate) enum Received {
 }
 
 impl Message {
-    fn parse(text: Vec<u8>, reservation: Option<Reservation>, settings: &super::Settings) -> Result<Message> {
+    fn parse(text: Vec<u8>, reservation: Option<Reservation>, session: &Session) -> Result<Message> {
+        let settings = &session.settings;
         // Items are many, and their value is parsed later anyway.
         if text.starts_with(ITEM_OPENING) || text.starts_with(br#"{"type": "item", "value":"#) {
             return Ok(Message { kind: "item".into(), text, _reservation: reservation, ..Message::default() });
@@ -62,8 +63,8 @@ impl Message {
                 _ => input.skip(),
             })
         });
-        let bad = |error: wire::Error| settings.role.violation("bad message: ".into()).listing(error.into_fields());
-        read.map_err(|error| allowance.denial().unwrap_or_else(|| bad(error)))?;
+        let bad = |error: wire::Error| session.violation("bad message: ".into()).listing(error.into_fields());
+        read.map_err(|error| allowance.explain(bad(error)))?;
         // The arguments stay for the whole call, and their text is no longer needed.
         let (text, _reservation) =
             if message.kind == "args" { (Vec::new(), Some(allowance)) } else { (text, reservation) };
@@ -95,7 +96,7 @@ impl Session {
             Some(Event::Binary { data, ends_message }) => return Ok(Received::Binary { data, ends_message }),
             Some(Event::Text(text, reservation)) => (text, reservation),
         };
-        let message = Message::parse(text, reservation, &self.settings)?;
+        let message = Message::parse(text, reservation, self)?;
         if message.kind != "error" {
             return Ok(Received::Text(message));
         }
@@ -141,7 +142,7 @@ impl Session {
                 };
             }
         };
-        self.settings.role.violation(format!("expected {expected}, and got {found}{hint}"))
+        self.violation(format!("expected {expected}, and got {found}{hint}"))
     }
 
     /// Receives the content that follows a `file` message. `progress` is called for each 16 KiB or more.
@@ -174,7 +175,7 @@ impl Session {
         }
         // Our client says how long the file is, which shows when a legacy server has taken its first piece for all.
         if opening.size.is_some_and(|size| size != content.len() as u64) {
-            return Err(self.settings.role.violation(format!("the file is not of its announced size; {LEGACY_HINT}")));
+            return Err(self.violation(format!("the file is not of its announced size; {LEGACY_HINT}")));
         }
         Ok(File { content: content.into(), name: opening.file_name, content_type: opening.content_type })
     }
@@ -274,7 +275,7 @@ impl InboundStream {
         if std::mem::take(&mut self.awaits_opening) {
             let opening = self.session.expect("stream", None)?;
             if let Some((expected, _)) = self.name.zip(opening.name).filter(|(expected, given)| expected != given) {
-                return Err(self.session.settings.role.violation(format!("the stream must be named \"{expected}\"")));
+                return Err(self.session.violation(format!("the stream must be named \"{expected}\"")));
             }
         }
         match self.session.next(None)? {
@@ -309,13 +310,11 @@ impl InboundStream {
             count += 1;
             message.value(self.reading, &allowance, read).map(|()| true).map_err(|fields| {
                 let located = fields.into_iter().map(|field| field.at(Segment::Index(count - 1)));
-                match self.name {
-                    Some(name) => allowance
-                        .denial()
-                        .unwrap_or_else(|| Error::invalid_arguments(located.map(|field| field.at(name)).collect())),
+                allowance.explain(match self.name {
+                    Some(name) => Error::invalid_arguments(located.map(|field| field.at(name)).collect()),
                     None => Error::of(ErrorKind::BadReply, "an item does not fit its type: ".into())
                         .listing(located.collect()),
-                }
+                })
             })
         }))
     }

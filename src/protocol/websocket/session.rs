@@ -1,12 +1,14 @@
 //! An open WebSocket. A thread of its own reads it, so that pings are answered while the handler or caller is busy.
 
 use std::collections::VecDeque;
+use std::net::Shutdown;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::coding::{Control, Data};
 
-use super::frames::{Event, NORMAL_CLOSURE, PIECE, Receiver, Role, Sender};
+use super::frames::{CloseCode, Event, PIECE, RECEIPT, Receiver, Role, Sender};
 use crate::endpoint::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::{Budget, Reservation};
@@ -23,8 +25,11 @@ const BLOCKED_AFTER: Duration = Duration::from_millis(100);
 /// The longest that we stay silent while our queue is full.
 const LONGEST_SILENCE: Duration = Duration::from_secs(1);
 
+/// The least time between two receipts.
+const RECEIPT_INTERVAL: Duration = Duration::from_millis(100);
+
 /// How long a peer that has nothing more to read gets to answer our close frame.
-pub(crate) const CLOSE_WAIT: Duration = Duration::from_secs(2);
+const CLOSE_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(crate) struct Settings {
@@ -83,10 +88,24 @@ struct Inbox {
     ended: Option<Error>,
     /// No one will read any more, so input is dropped.
     closing: bool,
+    last_receipt: Option<Instant>,
     reader_done: bool,
+    /// The reader has given up on a peer that showed no life.
+    peer_stalled: bool,
     /// Set by a waiting side, so that the other pays for a wake-up only when one is needed.
     consumer_waits: bool,
     reader_waits: bool,
+}
+
+impl Inbox {
+    fn is_receipt_due(&mut self) -> bool {
+        let now = Instant::now();
+        let is_due = now - *self.last_receipt.get_or_insert(now) >= RECEIPT_INTERVAL;
+        if is_due {
+            self.last_receipt = Some(now);
+        }
+        is_due
+    }
 }
 
 impl Event {
@@ -138,17 +157,32 @@ impl Session {
                 Err(error) => break error,
             }
         };
-        let (silent, refused) = (error.kind() == ErrorKind::Timeout, error.kind() == ErrorKind::Refused);
+        let kind = error.kind();
         self.end(error);
-        if silent {
-            self.sender.link.close();
-        } else if refused {
-            // The peer may still be sending, and must get to read our error before a reset.
-            let (start, mut unwanted) = (Instant::now(), [0; 4096]);
-            while start.elapsed() < CLOSE_WAIT && self.sender.link.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+        match (kind, self.settings.role) {
+            (ErrorKind::Timeout, _) => self.sender.link.close(),
+            // Our input stream would otherwise run on until the caller has read up to here.
+            (ErrorKind::Disconnected, Role::Client) => self.sender.link.close(),
+            (ErrorKind::Refused, _) => self.drain(),
+            _ => {}
         }
-        lock(&self.inbox).reader_done = true;
+        let mut inbox = lock(&self.inbox);
+        inbox.reader_done = true;
+        inbox.peer_stalled = kind == ErrorKind::Timeout;
+        drop(inbox);
         self.arrived.notify_all();
+    }
+
+    /// The peer may still be sending, and must get to read our error before a reset.
+    fn drain(&self) {
+        let start = Instant::now();
+        let mut unwanted = [0; 4096];
+        while start.elapsed() < CLOSE_WAIT && self.sender.link.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+    }
+
+    /// The error for a peer whose messages break the protocol.
+    pub fn violation(&self, message: String) -> Error {
+        self.sender.violation(CloseCode::ProtocolError, message)
     }
 
     /// Queues an event, then waits until there is room for another.
@@ -214,9 +248,15 @@ impl Session {
                 inbox.bytes -= event.cost();
                 self.overflow.shrink_to(inbox.bytes.saturating_sub(self.window()));
                 let wake = inbox.bytes <= self.window() / 2 && std::mem::take(&mut inbox.reader_waits);
+                // Our client cannot see this queue, and would take the time spent on it for a late result.
+                let serves_our_client = self.settings.role == Role::Server && !self.settings.peer_reads_late;
+                let owes_receipt = serves_our_client && !inbox.events.is_empty() && inbox.is_receipt_due();
                 drop(inbox);
                 if wake {
                     self.room.notify_one();
+                }
+                if owes_receipt {
+                    self.sender.control(Control::Pong, RECEIPT.to_vec());
                 }
                 return Ok(Some(event));
             }
@@ -270,6 +310,14 @@ impl Session {
         self.sent(self.sender.data(if first { Data::Binary } else { Data::Continue }, last, bytes))
     }
 
+    /// Returns a test of whether the peer has taken more of the data that was sent before now.
+    pub fn watch_delivery(&self) -> impl Fn() -> bool {
+        let receipts = || self.sender.receipts.load(Ordering::Relaxed);
+        let receipts_before = receipts();
+        let before = self.sender.progress();
+        move || receipts() != receipts_before || self.sender.progress().queued < before.queued
+    }
+
     /// Whether a write has failed or a close frame has gone out.
     pub fn is_output_closed(&self) -> bool {
         self.sender.is_closed()
@@ -289,20 +337,60 @@ impl Session {
         self.room.notify_one();
     }
 
-    /// Runs the close handshake, and drops input that still comes. Leaving sooner could reset the connection, and take
-    /// from the peer what it has not read yet.
-    pub fn close(&self, patience: Duration) {
+    /// Runs the close handshake with a peer that has nothing more to read.
+    pub fn close(&self) {
         self.begin_closing();
-        self.sender.control(Control::Close, NORMAL_CLOSURE.to_vec());
+        self.sender.send_close();
+        drop(wait_until(&self.arrived, lock(&self.inbox), CLOSE_WAIT, |inbox| inbox.reader_done));
+        self.sender.link.close();
+    }
+
+    /// Runs the close handshake with a peer that may be far behind. It fails if that peer stalls short of the end.
+    pub fn close_after_output(&self) -> Result<()> {
+        self.begin_closing();
+        self.sender.send_close();
+        self.linger()
+    }
+
+    /// Ends the connection as if it had broken right after what was sent so far.
+    pub fn cut_after_output(&self) {
+        self.begin_closing();
+        match self.sender.link.socket() {
+            Some(socket) => socket.shutdown(Shutdown::Write),
+            None => {
+                self.sender.set_close_code(CloseCode::InternalError);
+                self.sender.send_close();
+            }
+        }
+        let _ = self.linger();
+    }
+
+    /// Drops input until the peer leaves or shows no more life. Once we have left, anything that it sends draws a
+    /// reset, which takes from it what it has not read yet.
+    fn linger(&self) -> Result<()> {
+        let mut peer_stalled = false;
         match self.on_demand.as_ref().map(Mutex::try_lock) {
             Some(Ok(mut on_demand)) => {
                 let start = Instant::now();
-                while start.elapsed() < patience && on_demand.next().is_ok() {}
+                let limit = self.settings.patience.unwrap_or(CLOSE_WAIT);
+                while start.elapsed() < limit && on_demand.next().is_ok() {}
             }
             Some(Err(_)) => {}
-            None => drop(wait_until(&self.arrived, lock(&self.inbox), patience, |inbox| inbox.reader_done)),
+            None => {
+                let mut inbox = lock(&self.inbox);
+                while !inbox.reader_done {
+                    inbox = wait(&self.arrived, inbox, None);
+                }
+                peer_stalled = inbox.peer_stalled;
+            }
         }
+        // The end of the output counts as one byte.
+        let is_undelivered = peer_stalled && self.sender.progress().queued > 1;
         self.sender.link.close();
+        match is_undelivered {
+            true => Err(Error::of(ErrorKind::Timeout, "the caller stopped reading before the end".into())),
+            false => Ok(()),
+        }
     }
 
     /// Ends the call with `error`, which follows what has arrived already.
@@ -313,7 +401,7 @@ impl Session {
 
     /// Says goodbye and leaves without waiting for the answer.
     pub fn cancel(&self) {
-        self.sender.control(Control::Close, NORMAL_CLOSURE.to_vec());
+        self.sender.send_close();
         self.abort();
     }
 

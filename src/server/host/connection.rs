@@ -1,11 +1,14 @@
 //! One accepted socket, with what other threads must know of it: is it idle, slow or closed?
 
 use std::io;
+use std::net::Shutdown;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
 use crate::endpoint::Peer;
+use crate::error::Error;
+use crate::protocol::problem;
 use crate::protocol::socket::{Link, Socket};
 
 const BUSY: u64 = 0;
@@ -29,8 +32,8 @@ pub(super) struct Connection {
     awaits_room: AtomicU64,
     /// A plain close would pass for the end of the reply.
     unfinished: AtomicBool,
-    pub received: AtomicU64,
-    pub sent: AtomicU64,
+    /// Whether a part of the next request's head has been read.
+    head_begun: AtomicBool,
 }
 
 impl Connection {
@@ -43,8 +46,7 @@ impl Connection {
             awaits_input,
             awaits_room,
             unfinished: false.into(),
-            received: 0.into(),
-            sent: 0.into(),
+            head_begun: false.into(),
         }
     }
 
@@ -70,11 +72,22 @@ impl Connection {
         Some(self.state.load(SeqCst)).filter(|state| ![BUSY, CLOSED].contains(state))
     }
 
+    pub fn set_head_begun(&self, begun: bool) {
+        self.head_begun.store(begun, Relaxed);
+    }
+
+    /// Whether some of a request has arrived, though no call has begun.
+    pub fn has_partial_request(&self) -> bool {
+        self.head_begun.load(Relaxed) || (self.socket.sent() == 0 && self.socket.has_input().unwrap_or(false))
+    }
+
     /// Closes it unless a call has begun, so that no call runs whose reply cannot be sent.
+    ///
+    /// Only its input ends, so that its thread can still turn away a request that has just arrived.
     pub fn close_if_idle(&self) -> bool {
         let closed = self.state.fetch_update(SeqCst, SeqCst, |state| (state != BUSY).then_some(CLOSED)).is_ok();
         if closed {
-            self.socket.close();
+            self.socket.shutdown(Shutdown::Read);
         }
         closed
     }
@@ -88,7 +101,7 @@ impl Connection {
     /// Whether it is so new that its first request may still be on its way.
     pub fn is_newborn(&self) -> bool {
         let age = |since| Duration::from_micros(self.stamp(Instant::now()).saturating_sub(since));
-        self.sent.load(Relaxed) == 0 && self.idle_since().is_some_and(|since| age(since) < MOMENT)
+        self.socket.sent() == 0 && self.idle_since().is_some_and(|since| age(since) < MOMENT)
     }
 
     pub fn set_awaiting_input(&self, since: Option<Instant>) {
@@ -100,17 +113,35 @@ impl Connection {
         let since = self.awaits_input.load(Relaxed).min(self.awaits_room.load(Relaxed));
         Duration::from_micros(self.stamp(now).saturating_sub(since))
     }
+}
 
-    /// Only one thread at a time adds to a counter, so it needs no atomic addition.
-    fn count(counter: &AtomicU64, bytes: usize) {
-        counter.store(counter.load(Relaxed) + bytes as u64, Relaxed);
+/// Answers 503 to a caller that cannot be served.
+pub(super) fn turn_away(socket: &Socket, reason: &str) {
+    let mut body = Vec::new();
+    problem::write(&Error::refusal(503, "overloaded", reason), &mut body, &|_| {});
+    let head = format!(
+        "HTTP/1.1 503 Service Unavailable\r\ncontent-type: {}\r\ncontent-length: {}\r\nretry-after: 1\r\nconnection: close\r\n\r\n",
+        problem::CONTENT_TYPE,
+        body.len()
+    );
+    if socket.has_room() {
+        let _ = socket.write(head.as_bytes(), &body);
+    }
+    socket.shutdown(Shutdown::Write);
+}
+
+/// Drops what has arrived, since closing with unread input would send a reset after our answer.
+pub(super) fn discard_input(socket: &Socket) {
+    let mut unwanted = vec![0; 64 << 10];
+    if socket.has_input().unwrap_or(false) {
+        let _ = socket.read(&mut unwanted);
     }
 }
 
 impl Link for Connection {
     #[inline]
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
-        self.socket.read(into).inspect(|&count| Self::count(&self.received, count))
+        self.socket.read(into)
     }
 
     #[inline]
@@ -126,15 +157,15 @@ impl Link for Connection {
             let written = self.socket.write(first, piece);
             self.awaits_room.store(NOT_WAITING, Relaxed);
             written?;
-            Self::count(&self.sent, std::mem::take(&mut first).len() + piece.len());
+            first = &[];
             if rest.is_empty() {
                 return Ok(());
             }
         }
     }
 
-    fn has_room(&self) -> bool {
-        self.socket.has_room()
+    fn socket(&self) -> Option<&Socket> {
+        Some(&self.socket)
     }
 
     fn close(&self) {

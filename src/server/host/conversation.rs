@@ -2,11 +2,10 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 use std::net::{Shutdown, SocketAddr};
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use super::connection::Connection;
+use super::connection::{Connection, discard_input, turn_away};
 use super::registry::Member;
 use crate::endpoint::{Context, Head, HeadError, Peer};
 use crate::error::{Error, Result};
@@ -17,8 +16,8 @@ use crate::server::response::push_header;
 use crate::server::router::Workspace;
 use crate::sync::lock;
 
-/// How long unread input is drained after a reply, so that the caller reads that reply instead of a reset.
-const LINGER: Duration = Duration::from_secs(2);
+/// For how many stall timeouts unread input is drained after a reply, so that the caller reads that instead of a reset.
+const LINGER_STALLS: u32 = 10;
 
 /// A body that comes slower than one byte in this time builds up lag.
 const SLOWEST_BYTE: Duration = Duration::from_millis(1);
@@ -64,7 +63,7 @@ impl Inlet {
         let mut woke_early = false;
         while !left.is_zero() {
             if self.socket_timeout > left || woke_early {
-                self.connection.socket.set_read_timeout(Some(left))?;
+                self.connection.socket.set_read_timeout(left)?;
                 self.socket_timeout = left;
             }
             match self.connection.read(into) {
@@ -127,10 +126,7 @@ pub(super) fn run(member: &Member, address: Option<SocketAddr>) {
     let (router, connection) = (&*member.registry.router.0, &member.connection);
     let limits = &router.limits;
     connection.socket.tune(limits.stall_timeout);
-    connection.socket.limit_unacknowledged(limits.stall_timeout);
-    if connection.socket.set_write_timeout(Some(limits.stall_timeout)).is_err() {
-        return;
-    }
+    connection.socket.limit_unacknowledged(Some(limits.stall_timeout));
     let inlet = Inlet::new(connection, limits.head_timeout);
     let input = Some(Body { source: BufReader::with_capacity(2048, inlet), framing: Framing::Length(0) });
     let mut conversation =
@@ -142,11 +138,10 @@ pub(super) fn run(member: &Member, address: Option<SocketAddr>) {
             break;
         }
         let now = Instant::now();
-        let Some(input) =
-            conversation.input.as_mut().filter(|_| connection.become_idle(now) && !member.registry.is_stopping())
-        else {
+        let Some(input) = conversation.input.as_mut() else { break };
+        if !connection.become_idle(now) || member.registry.is_stopping() {
             break;
-        };
+        }
         input.source.get_mut().patience = Patience::Until(now, limits.idle_timeout);
     }
     context.cancel();
@@ -173,10 +168,11 @@ impl Conversation<'_> {
         let (connection, limits) = (&self.member.connection, &self.member.registry.router.0.limits);
         let input = self.input.as_mut()?;
         self.traffic_before =
-            (connection.received.load(Relaxed) - input.source.buffer().len() as u64, connection.sent.load(Relaxed));
+            (connection.socket.received() - input.source.buffer().len() as u64, connection.socket.sent());
         let mut begun = false;
         let incomplete = |source: &mut BufReader<Inlet>| {
             if !std::mem::replace(&mut begun, true) {
+                connection.set_head_begun(true);
                 source.get_mut().patience = Patience::Until(Instant::now(), limits.head_timeout);
             }
         };
@@ -191,6 +187,7 @@ impl Conversation<'_> {
             Err(error) if begun && is_timeout(&error) => {
                 Err(Error::refusal(408, "timeout", "the request's head did not arrive in time"))
             }
+            Err(_) if begun && connection.is_closed() => return self.turn_away(),
             Err(_) => return None,
         };
         let inlet = input.source.get_mut();
@@ -210,7 +207,24 @@ impl Conversation<'_> {
         });
         (inlet.patience, inlet.lag) = (Patience::EachRead(limits.stall_timeout), Duration::ZERO);
         input.framing = framing.as_ref().map_or(Framing::Broken, |framing| framing.unwrap_or(Framing::Length(0)));
-        connection.become_busy().then_some(framing.map(drop))
+        if !connection.become_busy() {
+            return self.turn_away();
+        }
+        connection.set_head_begun(false);
+        Some(framing.map(drop))
+    }
+
+    /// For a request whose connection was closed as it arrived.
+    #[cold]
+    fn turn_away(&self) -> Option<Result<()>> {
+        let is_stopping = self.member.registry.is_stopping();
+        let socket = &self.member.connection.socket;
+        turn_away(
+            socket,
+            if is_stopping { "the server is shutting down" } else { "the server has too many connections" },
+        );
+        discard_input(socket);
+        None
     }
 
     /// Takes back a lent body. If another thread is in the middle of a read, that is its last, and the body is lost.
@@ -226,8 +240,13 @@ impl Conversation<'_> {
         // An idle connection can be shed, so draining keeps no one out.
         if self.must_linger && connection.become_idle(Instant::now()) && !self.member.registry.is_stopping() {
             connection.socket.shutdown(Shutdown::Write);
-            let (mut inlet, mut unwanted) = (Inlet::new(connection, LINGER), vec![0; 32 << 10]);
-            while inlet.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+            let stall_timeout = self.member.registry.router.0.limits.stall_timeout;
+            let start = Instant::now();
+            let mut unwanted = vec![0; 32 << 10];
+            let mut drains = connection.socket.set_read_timeout(stall_timeout).is_ok();
+            while drains && start.elapsed() < stall_timeout.saturating_mul(LINGER_STALLS) {
+                drains = connection.read(&mut unwanted).is_ok_and(|count| count > 0) && !connection.is_closed();
+            }
         }
         // Whoever else holds the connection must not keep it open.
         if self.input.is_none() {
@@ -300,7 +319,9 @@ impl Exchange for Conversation<'_> {
         head.extend_from_slice(b"\r\n");
         connection.write(&head, &[])?;
         // One timeout brings a ping, and the next ends the call.
-        connection.socket.set_read_timeout(Some(stall_timeout / 2))?;
+        connection.socket.set_read_timeout(stall_timeout / 2)?;
+        // The system would cut off a slow reader whose pongs show that it is alive.
+        connection.socket.limit_unacknowledged(None);
         let early = self.input.take().map(|input| input.source.buffer().to_vec()).unwrap_or_default();
         Ok(Upgraded { link: connection.clone(), early, duplex: true })
     }
@@ -313,8 +334,8 @@ impl Exchange for Conversation<'_> {
         let connection = &self.member.connection;
         let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
         (
-            connection.received.load(Relaxed) - unread - self.traffic_before.0,
-            connection.sent.load(Relaxed) - self.traffic_before.1,
+            connection.socket.received() - unread - self.traffic_before.0,
+            connection.socket.sent() - self.traffic_before.1,
         )
     }
 }

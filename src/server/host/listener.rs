@@ -17,7 +17,7 @@ enum Kind {
     Tcp(TcpListener),
     /// With the socket file, if it is ours to remove.
     #[cfg(unix)]
-    Unix(UnixListener, Option<std::path::PathBuf>),
+    Unix(UnixListener, Option<unix::SocketFile>),
 }
 
 impl From<TcpListener> for Listener {
@@ -45,33 +45,52 @@ impl Listener {
             Kind::Tcp(listener) => {
                 let (stream, address) = listener.accept()?;
                 inherits.then(|| stream.set_nonblocking(false)).transpose()?;
-                Ok((Socket::Tcp(stream), Some(address)))
+                Ok((stream.into(), Some(address)))
             }
             #[cfg(unix)]
             Kind::Unix(listener, _) => {
                 let (stream, _) = listener.accept()?;
                 inherits.then(|| stream.set_nonblocking(false)).transpose()?;
-                Ok((Socket::Unix(stream), None))
+                Ok((stream.into(), None))
             }
         }
     }
 }
 
 #[cfg(unix)]
-pub(super) use unix::{Alarm, Waker};
+pub(super) use unix::{Alarm, Spare, Waker};
 
 #[cfg(unix)]
 mod unix {
     use std::os::fd::{AsFd, BorrowedFd};
-    use std::os::unix::fs::FileTypeExt;
-    use std::path::Path;
+    use std::os::unix::fs::{FileTypeExt, MetadataExt};
+    use std::path::{Path, PathBuf};
 
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
     use super::*;
+    use crate::protocol::socket::connect_unix;
 
     pub struct Waker(UnixStream);
     pub struct Alarm(UnixStream);
+    pub type Spare = UnixStream;
+
+    impl Alarm {
+        pub fn spare(&self) -> Option<Spare> {
+            self.0.try_clone().ok()
+        }
+    }
+
+    #[derive(Debug)]
+    pub struct SocketFile {
+        path: PathBuf,
+        identity: (u64, u64),
+    }
+
+    /// The device and the inode.
+    fn identity(path: &Path) -> Option<(u64, u64)> {
+        path.symlink_metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
+    }
 
     impl Waker {
         pub fn wake(&self) {
@@ -89,11 +108,14 @@ mod unix {
         pub(in crate::server) fn bind_unix(path: &Path) -> io::Result<Listener> {
             let is_socket = path.symlink_metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
             if is_socket
-                && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+                && connect_unix(path, Duration::from_millis(100))
+                    .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
             {
                 std::fs::remove_file(path)?;
             }
-            Ok(Listener(Kind::Unix(UnixListener::bind(path)?, std::path::absolute(path).ok())))
+            let listener = UnixListener::bind(path)?;
+            let file = std::path::absolute(path).ok().zip(identity(path));
+            Ok(Listener(Kind::Unix(listener, file.map(|(path, identity)| SocketFile { path, identity }))))
         }
 
         fn descriptor(&self) -> BorrowedFd<'_> {
@@ -123,15 +145,18 @@ mod unix {
 
     impl Drop for Listener {
         fn drop(&mut self) {
-            if let Kind::Unix(_, Some(path)) = &self.0 {
-                let _ = std::fs::remove_file(path);
+            // A successor may have put its own file there. Ours keeps its inode while the listener is open.
+            if let Kind::Unix(_, Some(file)) = &self.0
+                && identity(&file.path) == Some(file.identity)
+            {
+                let _ = std::fs::remove_file(&file.path);
             }
         }
     }
 }
 
 #[cfg(not(unix))]
-pub(super) use other::{Alarm, Waker};
+pub(super) use other::{Alarm, Spare, Waker};
 
 /// Without `poll`, the listener blocks in `accept`, and a connection to it is the alarm.
 #[cfg(not(unix))]
@@ -142,6 +167,13 @@ mod other {
 
     pub struct Waker(SocketAddr);
     pub struct Alarm;
+    pub type Spare = ();
+
+    impl Alarm {
+        pub fn spare(&self) -> Option<Spare> {
+            None
+        }
+    }
 
     impl Waker {
         pub fn wake(&self) {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::connection::{Connection, MOMENT};
 use crate::protocol::socket::Link;
 use crate::server::Router;
-use crate::sync::{lock, wait, wait_until};
+use crate::sync::{lock, wait_until};
 
 /// How long threads get to notice that their connection was cut. A silent channel takes a quarter of a second.
 const UNWINDING: Duration = Duration::from_millis(400);
@@ -96,13 +96,16 @@ impl Registry {
         shed
     }
 
-    /// Sheds a connection if it can, and waits a moment for one to end.
-    pub fn free_a_descriptor(&self) {
-        let open = lock(&self.open);
-        if !open.iter().any(|open| open.is_closed()) {
-            self.shed_one(&open);
+    /// Sheds a connection if it can, and waits up to `limit` for one to end. Returns whether one has.
+    pub fn free_a_descriptor(&self, limit: Duration) -> bool {
+        let mut open = lock(&self.open);
+        let before = open.len();
+        if idlest(&open).is_some_and(|idlest| idlest.is_newborn()) {
+            open = wait_until(&self.left, open, MOMENT, |open| open.len() < before);
         }
-        drop(wait(&self.left, open, Some(Duration::from_millis(50))));
+        let is_ending = open.len() < before || open.iter().any(|open| open.is_closed()) || self.shed_one(&open);
+        let limit = if is_ending { UNWINDING } else { limit };
+        wait_until(&self.left, open, limit, |open| open.len() < before).len() < before
     }
 
     pub fn begin_stopping(&self) {
@@ -112,7 +115,9 @@ impl Registry {
     /// Returns whether every connection ended within `grace`.
     pub fn drain(&self, grace: Duration) -> bool {
         let open = lock(&self.open);
-        open.iter().for_each(|open| _ = open.close_if_idle());
+        for connection in open.iter().filter(|open| !open.has_partial_request()) {
+            connection.close_if_idle();
+        }
         let open = wait_until(&self.left, open, grace, |open| open.is_empty());
         let finished = open.iter().all(|open| open.is_closed());
         open.iter().for_each(|open| open.close());

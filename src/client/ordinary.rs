@@ -1,0 +1,166 @@
+//! Ordinary calls, through ureq: the request is small enough to be written before the reply is read.
+//!
+//! ureq runs on our own connections, which brings Unix sockets and one write for each call.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use ureq::config::Config;
+use ureq::http::{HeaderName, Request, Response, Uri, header};
+use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
+use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, LazyBuffers, NextTimeout, Transport};
+
+use super::connection::Connection;
+use super::dial::Dialer;
+use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque, url_too_long};
+use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
+use crate::error::{Error, Result};
+use crate::protocol::socket::Link;
+
+/// A body up to this size fits into the sockets even if the server answers without reading it.
+pub(super) const MAX_BODY: usize = 64 << 10;
+
+const BUFFER: usize = 128 << 10;
+
+pub(super) fn agent(dialer: Arc<Dialer>) -> ureq::Agent {
+    let config = Config::builder()
+        .http_status_as_error(false)
+        .max_redirects(0)
+        .proxy(None)
+        .user_agent(USER_AGENT)
+        .accept("")
+        // Another crate in the program may have turned on ureq's decoders.
+        .accept_encoding("")
+        .max_idle_connections(MAX_IDLE)
+        .max_idle_connections_per_host(MAX_IDLE)
+        .max_idle_age(MAX_IDLE_AGE);
+    ureq::Agent::with_parts(config.build(), AgentConnector(dialer), NoResolver)
+}
+
+/// The request's body must be in memory.
+pub(super) fn send(agent: &ureq::Agent, authority: &str, request: HttpRequest) -> Result<HttpReply> {
+    // The dialer knows whether to encrypt, so ureq is always told `http`.
+    let uri = Uri::try_from(["http://", authority, &request.target].concat()).map_err(|error| url_too_long(&error))?;
+    let mut head = Request::new(());
+    *head.method_mut() = request.method;
+    *head.uri_mut() = uri;
+    *head.headers_mut() = request.headers;
+    let response = match request.body {
+        Some(body) => {
+            let bytes = body.into_bytes()?;
+            agent.run(head.map(|()| bytes))
+        }
+        None => agent.run(head),
+    };
+    response.map(reply).map_err(|error| failure("waiting for the server", error))
+}
+
+fn reply(response: Response<ureq::Body>) -> HttpReply {
+    let (head, body) = response.into_parts();
+    let values = |name: HeaderName| head.headers.get_all(name).into_iter().map(|value| value.to_str().unwrap_or("?"));
+    let is_success = head.status.is_success();
+    HttpReply {
+        status: head.status.as_u16(),
+        // A value is JSON whatever it is called.
+        content_type: if is_success { None } else { values(header::CONTENT_TYPE).next().map(String::from) },
+        disposition: None,
+        coding: coding(values(header::CONTENT_ENCODING), values(header::TRANSFER_ENCODING)),
+        // With its `charset` feature, ureq converts text to UTF-8.
+        length: if body.charset().is_some() { None } else { body.content_length() },
+        is_delimited: body.content_length().is_some() || head.headers.contains_key(header::TRANSFER_ENCODING),
+        body: Box::new(ReplyBody(body.into_reader())),
+    }
+}
+
+fn failure(doing: &str, error: ureq::Error) -> Error {
+    match error {
+        ureq::Error::Io(error) => Error::transport(doing, error),
+        ureq::Error::BodyStalled => Error::transport(doing, io::ErrorKind::UnexpectedEof.into()),
+        ureq::Error::Protocol(_) | ureq::Error::LargeResponseHeader(..) => not_http(&error),
+        _ => Error::new(format!("the request cannot be made: {error}")),
+    }
+}
+
+struct ReplyBody(ureq::BodyReader<'static>);
+
+impl Read for ReplyBody {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.0.read(into).map_err(|error| failure("receiving the reply", error.into()).into())
+    }
+}
+
+/// The dialer resolves names, and only when it connects.
+#[derive(Debug)]
+struct NoResolver;
+
+impl Resolver for NoResolver {
+    fn resolve(&self, _: &Uri, _: &Config, _: NextTimeout) -> Result<ResolvedSocketAddrs, ureq::Error> {
+        Ok(self.empty())
+    }
+}
+
+struct AgentConnector(Arc<Dialer>);
+
+impl Connector for AgentConnector {
+    type Out = AgentTransport;
+
+    fn connect(&self, _: &ConnectionDetails<'_>, _: Option<()>) -> Result<Option<AgentTransport>, ureq::Error> {
+        let connection = self.0.connect(None).map_err(opaque)?;
+        let buffers = LazyBuffers::new(BUFFER, BUFFER);
+        Ok(Some(AgentTransport { connection, buffers, request: Vec::new(), is_pooled: false }))
+    }
+}
+
+struct AgentTransport {
+    connection: Connection,
+    buffers: LazyBuffers,
+    /// Gathers the head and the body, which leave together when ureq asks for the reply.
+    request: Vec<u8>,
+    is_pooled: bool,
+}
+
+impl AgentTransport {
+    fn exchange(&mut self) -> Result<usize> {
+        let written = self.connection.write(&self.request, &[]);
+        self.request.clear();
+        self.connection.check_written(written)?;
+        let read = self.connection.read_unless_stalled(self.buffers.input_append_buf(), || false);
+        read.map_err(|error| Error::transport("waiting for the server", error))
+    }
+}
+
+impl Transport for AgentTransport {
+    fn buffers(&mut self) -> &mut dyn Buffers {
+        &mut self.buffers
+    }
+
+    fn transmit_output(&mut self, amount: usize, _: NextTimeout) -> Result<(), ureq::Error> {
+        self.is_pooled = false;
+        self.request.extend_from_slice(&self.buffers.output()[..amount]);
+        Ok(())
+    }
+
+    fn await_input(&mut self, _: NextTimeout) -> Result<bool, ureq::Error> {
+        let count = self.exchange().map_err(opaque)?;
+        self.buffers.input_appended(count);
+        Ok(count > 0)
+    }
+
+    /// ureq asks as it puts a connection into the pool, and again as it takes it out. Only the second matters.
+    fn is_open(&mut self) -> bool {
+        !std::mem::replace(&mut self.is_pooled, true) || self.connection.is_reusable()
+    }
+}
+
+impl fmt::Debug for AgentConnector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("AgentConnector")
+    }
+}
+
+impl fmt::Debug for AgentTransport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("AgentTransport")
+    }
+}

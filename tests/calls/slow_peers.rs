@@ -1,0 +1,117 @@
+//! A peer that shows life is not a stalled one.
+
+use std::io::Read;
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use plaincall::{ByteStream, Client, Endpoint, Limits, Result, Server, Service, Stream};
+
+use crate::support::*;
+
+const STALL: Duration = Duration::from_millis(1000);
+const ROWS: Endpoint<(u64,), Stream<String>> = Endpoint::websocket("rows", ["count"]);
+
+fn rows(count: u64) -> Stream<String> {
+    Stream::from_items((0..count).map(|_| "x".repeat(999)))
+}
+
+/// Both sides give up soon. The receiver gets the status of each call.
+fn impatient(service: Service) -> (Server, Client, Receiver<u16>) {
+    let (statuses, ended) = mpsc::channel();
+    let builder = Server::builder().service(service).limits(Limits::default().stall_timeout(STALL));
+    let (server, _) = start(builder.on_call(move |call| _ = statuses.send(call.status)));
+    let client = Client::builder(server.url()).timeout(STALL).build().unwrap();
+    (server, client, ended)
+}
+
+fn serving_rows() -> (Server, Client, Receiver<u16>) {
+    impatient(Service::new("").endpoint(ROWS, |count| Ok(rows(count))))
+}
+
+/// Takes three stall timeouts over the first 30 items.
+fn count_slowly<T>(items: impl Iterator<Item = Result<T>>) -> Result<usize> {
+    let counted = items.enumerate().map(|(index, item)| {
+        if index < 30 {
+            dawdle(100);
+        }
+        item.map(|_| 1)
+    });
+    counted.sum()
+}
+
+#[test]
+fn a_slow_reader_gets_all_of_a_websocket_stream() {
+    // The first fits into the sockets, so that the server waits to close. The second keeps it writing.
+    for count in [2000, 30_000] {
+        let (_server, client, ended) = serving_rows();
+        assert_eq!(count_slowly(client.call(&ROWS, (count,)).unwrap()).unwrap(), count as usize);
+        assert_eq!(next(&ended), 200);
+    }
+}
+
+#[test]
+fn a_slow_handler_gets_all_of_a_websocket_stream() {
+    const COUNT: Endpoint<(Stream<String>,), usize> = Endpoint::websocket("count", ["rows"]);
+    for count in [100, 2000, 30_000] {
+        let (_server, client, _) = impatient(Service::new("").endpoint(COUNT, count_slowly));
+        assert_eq!(client.call(&COUNT, (rows(count),)).unwrap(), count as usize);
+    }
+}
+
+#[test]
+fn a_handler_that_has_taken_its_input_and_only_answers_pings_still_times_out() {
+    const STUCK: Endpoint<(Stream<String>,), ()> = Endpoint::websocket("stuck", ["rows"]);
+    let (_server, client, _) = impatient(Service::new("").endpoint(STUCK, |rows: Stream<String>| {
+        rows.count();
+        while !plaincall::Context::current().is_cancelled() {
+            dawdle(10);
+        }
+        Ok(())
+    }));
+    assert_eq!(in_time(move || client.call(&STUCK, (rows(2000),))).unwrap_err().kind(), plaincall::ErrorKind::Timeout);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_websocket_stream_that_is_never_taken_is_no_success() {
+    let (server, _, ended) = serving_rows();
+    let mut socket = Socket::new(&server, "/rows/500");
+    socket.send(&[r#"{"type":"args"}"#]);
+    assert_eq!(next(&ended), 499);
+}
+
+/// Reads 400 KB a second for four stall timeouts, which is too little to wake a writer, and then the rest.
+fn read_slowly(mut reader: impl Read) -> Result<usize> {
+    let mut piece = [0; 40_000];
+    for _ in 0..40 {
+        reader.read_exact(&mut piece)?;
+        dawdle(100);
+    }
+    Ok(40 * piece.len() + std::io::copy(&mut reader, &mut std::io::sink())? as usize)
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_slow_reader_keeps_its_http_stream_and_one_that_stops_does_not() {
+    let (server, _, ended) = impatient(Service::new("").get("rows", [], || Ok(rows(u64::MAX))));
+    let mut peer = Peer::new(&server);
+    peer.send(head("GET /rows", &[]));
+    // 75 KB in each stall timeout, which is less than one step of a TCP window.
+    for _ in 0..70 {
+        peer.0.get_mut().read_exact(&mut [0; 7500]).unwrap();
+        dawdle(100);
+    }
+    assert_eq!(ended.try_recv().ok(), None);
+    assert_eq!(next(&ended), 499);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_slow_handler_gets_all_of_an_http_upload() {
+    const UPLOAD: Endpoint<(ByteStream,), usize> = Endpoint::post("upload", ["data"]);
+    // The first fits into the sockets, so that the client waits for the reply. The second keeps it writing.
+    for size in [2 << 20, 20 << 20] {
+        let (_server, client, _) = impatient(Service::new("").endpoint(UPLOAD, read_slowly));
+        assert_eq!(client.call(&UPLOAD, (vec![0; size].into(),)).unwrap(), size);
+    }
+}
