@@ -8,12 +8,21 @@ use super::router::Observer;
 use crate::endpoint::cargo::{ItemWriter, Outflow};
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{ByteStream, Context, File, Response, check_header};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::http::reason;
 use crate::protocol::{disposition, lines, problem};
 
 /// A body up to this size is copied behind its head, which is cheaper than a vectored write.
 const JOINED: usize = 1024;
+
+/// Headers that a handler meant for its result, and that would misdescribe an error document.
+const ABOUT_THE_BODY: [&str; 3] = ["content-type", "content-encoding", "content-disposition"];
+
+/// A caller that can still read our reply has closed only its own side, which we cannot tell from leaving.
+fn half_closed() -> Error {
+    let message = "the call was cancelled because the caller closed its side; keep it open until the reply has ended";
+    Error::refusal(400, "half_closed", message)
+}
 
 #[derive(Default)]
 pub(super) struct Scratch {
@@ -242,6 +251,13 @@ impl<'r, 'a> Responder<'r, 'a> {
         }
         json.clear();
         self.result_headers.clear();
+        for (name, value) in self.context.take_reply_headers() {
+            if !ABOUT_THE_BODY.iter().any(|known| name.eq_ignore_ascii_case(known)) {
+                self.result_headers.push((name, value));
+            }
+        }
+        let half_closed = (error.status() == Some(499) && error.kind() == ErrorKind::Disconnected).then(half_closed);
+        let error = half_closed.as_ref().unwrap_or(error);
         problem::write(error, json, &|_| {});
         if self.whole(problem::status_of(error), Some(problem::CONTENT_TYPE), json).is_err() {
             self.keep_alive = false;

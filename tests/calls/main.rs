@@ -4,6 +4,7 @@ mod access;
 mod client;
 mod documentation;
 mod endpoints;
+mod errors;
 mod files;
 #[path = "../support/folder.rs"]
 mod folder;

@@ -1,0 +1,51 @@
+//! The heads of error replies.
+
+use std::sync::mpsc;
+
+use plaincall::{Context, Error, Server, Service, Stream};
+
+use crate::support::*;
+
+#[test]
+fn headers_that_describe_the_result_stay_off_the_error() {
+    let (server, _) = start(Service::new("").get("fail", [], || {
+        for (name, value) in [
+            ("Content-Type", "text/html"),
+            ("Content-Encoding", "gzip"),
+            ("Content-Disposition", "attachment"),
+            ("X-Id", "7"),
+        ] {
+            Context::current().add_reply_header(name, value)?;
+        }
+        Err::<(), _>(Error::new("<script>"))
+    }));
+    let reply = get(&server, "/fail", &[]);
+    assert_eq!(
+        ["content-type", "content-encoding", "content-disposition", "x-id"].map(|name| reply.header(name)),
+        [Some("application/problem+json"), None, None, Some("7")]
+    );
+}
+
+#[test]
+fn a_426_names_the_protocol_to_upgrade_to() {
+    let (server, _) = start(Service::new("").websocket("socket", [], || Ok(())));
+    let reply = get(&server, "/socket", &[]);
+    assert_eq!(
+        (reply.status, reply.header("upgrade"), reply.header("connection")),
+        (426, Some("websocket"), Some("upgrade"))
+    );
+}
+
+#[test]
+fn a_half_closed_caller_gets_its_result_or_learns_why_not() {
+    let (statuses, ended) = mpsc::channel();
+    let service = Service::new("").get("one", [], || Ok(1)).get("quiet", [], || {
+        let (sender, items) = mpsc::channel::<u8>();
+        Ok(Stream::new(Stream::from_channel(items).inspect(move |_| _ = &sender)))
+    });
+    let (server, _) = start(Server::builder().service(service).on_call(move |call| _ = statuses.send(call.status)));
+    let half_closed = |line| Peer::new(&server).send(head(line, &[])).end_input().reply();
+    assert_eq!((half_closed("GET /one").body.as_str(), next(&ended)), ("1", 200));
+    let reply = half_closed("GET /quiet");
+    assert_eq!((reply.status, reply.json()["code"].as_str(), next(&ended)), (400, Some("half_closed"), 499));
+}
