@@ -16,6 +16,8 @@ mod limits;
 mod prompter;
 #[path = "../support/random.rs"]
 mod random;
+#[cfg(unix)]
+mod relay;
 mod replies;
 mod service_macro;
 mod slow_peers;
