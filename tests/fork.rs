@@ -25,25 +25,25 @@ fn forever<T>() -> Result<T> {
 }
 
 /// A process holds a connection to this while it lives, so its end is an event.
-struct Lifeline(TcpListener);
+struct ExitProbe(TcpListener);
 
-impl Lifeline {
+impl ExitProbe {
     fn new() -> Self {
-        Lifeline(TcpListener::bind("127.0.0.1:0").unwrap())
+        ExitProbe(TcpListener::bind("127.0.0.1:0").unwrap())
     }
 
     fn port(&self) -> u16 {
         self.0.local_addr().unwrap().port()
     }
 
-    fn holder(&self) -> TcpStream {
+    fn accept(&self) -> TcpStream {
         let socket = self.0.accept().unwrap().0;
         socket.set_read_timeout(Some(LIMIT)).unwrap();
         socket
     }
 }
 
-/// A shell that runs `setup`, then holds the lifeline from a process of its own.
+/// A shell that runs `setup`, then holds a connection to the probe from a process of its own.
 fn holding_command(port: u16, setup: &str) -> Command {
     let mut command = Command::new("bash");
     command.args(["-c", &format!("{setup}; (exec 3<>/dev/tcp/127.0.0.1/{port}; exec sleep 300) & wait")]);
@@ -63,7 +63,8 @@ fn values_go_in_and_out_many_times_from_one_call_site() {
     for count in [0, 1, 2, 500_000] {
         assert_eq!(fork!(repeat, ("é\n".into(), count)).unwrap().result(LIMIT).unwrap(), "é\n".repeat(count));
     }
-    let (first, second) = (fork!(|| Ok(1)).unwrap(), fork!(|| Ok(2)).unwrap());
+    let first = fork!(|| Ok(1)).unwrap();
+    let second = fork!(|| Ok(2)).unwrap();
     assert_eq!((first.result(LIMIT).unwrap(), second.result(LIMIT).unwrap()), (1, 2));
 }
 
@@ -92,7 +93,8 @@ fn the_environment_and_folder_are_the_childs_own() {
         std::env::set_current_dir("/")?;
         Ok(seen)
     }
-    let (folder, before) = (folder::Folder::new(), std::env::current_dir().unwrap());
+    let folder = folder::Folder::new();
+    let before = std::env::current_dir().unwrap();
     let options = Options::new().env("ONLY_IN_CHILD", "1").env_clear().current_dir(&*folder);
     assert_eq!(
         fork!(look, (), options).unwrap().result(LIMIT).unwrap(),
@@ -169,22 +171,24 @@ fn the_guard_waits_terminates_and_kills() {
 
 #[test]
 fn dropping_sends_term_then_kill_reaps_and_takes_down_descendants() {
-    let (lifeline, folder) = (Lifeline::new(), folder::Folder::new());
+    let probe = ExitProbe::new();
+    let folder = folder::Folder::new();
     let mark = folder.join("terminated");
     for (setup, grace) in
         [(format!("trap 'touch {}' TERM", mark.display()), LIMIT), ("trap '' TERM".into(), Duration::from_millis(50))]
     {
-        let process = Process::spawn(holding_command(lifeline.port(), &setup)).unwrap();
+        let process = Process::spawn(holding_command(probe.port(), &setup)).unwrap();
         process.set_grace(grace);
-        let (holder, pid) = (lifeline.holder(), process.pid());
+        let holder = probe.accept();
+        let pid = process.pid();
         drop(process);
         assert!(!Path::new(&format!("/proc/{pid}")).exists());
         assert_ends(holder);
     }
     assert!(mark.exists());
 
-    let child = fork!(|port: u16| Ok(holding_command(port, ":").status()?.success()), lifeline.port()).unwrap();
-    let holder = lifeline.holder();
+    let child = fork!(|port: u16| Ok(holding_command(port, ":").status()?.success()), probe.port()).unwrap();
+    let holder = probe.accept();
     drop(child);
     assert_ends(holder);
 }
@@ -199,9 +203,9 @@ fn no_orphan_is_left_when_the_parent_is_killed() {
         let _guards = (fork!(hold, port)?, Process::spawn(holding_command(port, "trap '' TERM"))?);
         forever()
     }
-    let lifeline = Lifeline::new();
-    let parent = fork!(parent, lifeline.port()).unwrap();
-    let holders = [(); 3].map(|()| lifeline.holder());
+    let probe = ExitProbe::new();
+    let parent = fork!(parent, probe.port()).unwrap();
+    let holders = [(); 3].map(|()| probe.accept());
     // Its children have groups of their own, so this signal does not reach them.
     parent.kill();
     holders.into_iter().for_each(assert_ends);
@@ -212,10 +216,10 @@ fn a_child_outlives_the_thread_that_started_it() {
     fn echo(port: u16) -> Result<String> {
         Ok(BufReader::new(TcpStream::connect(("127.0.0.1", port))?).lines().next().unwrap()?)
     }
-    let lifeline = Lifeline::new();
-    let port = lifeline.port();
+    let probe = ExitProbe::new();
+    let port = probe.port();
     let child = std::thread::spawn(move || fork!(echo, port).unwrap()).join().unwrap();
-    lifeline.holder().write_all(b"still here\n").unwrap();
+    probe.accept().write_all(b"still here\n").unwrap();
     assert_eq!(child.result(LIMIT).unwrap(), "still here");
 }
 
@@ -226,7 +230,8 @@ fn two_hundred_servers_from_eight_threads_leave_nothing_behind() {
         std::fs::read_dir(folder).unwrap().count()
     }
     fn churn() -> Result<(usize, usize, bool)> {
-        let (descriptors, threads) = (count("/proc/self/fd"), count("/proc/self/task"));
+        let descriptors = count("/proc/self/fd");
+        let threads = count("/proc/self/task");
         let serve = |id: u32| {
             let server = fork_server!(|id: u32| Service::new("").endpoint(ID, move || Ok(id)), id).unwrap();
             assert_eq!(server.client().call(&ID, ()).unwrap(), id);

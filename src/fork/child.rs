@@ -70,7 +70,9 @@ impl Options {
                 None => command.env_remove(name),
             };
         }
-        self.folder.iter().for_each(|folder| _ = command.current_dir(folder));
+        if let Some(folder) = &self.folder {
+            command.current_dir(folder);
+        }
         command.env(VARIABLE, entry::key(site));
         command
     }
@@ -97,8 +99,9 @@ impl<R: Wire> Child<R> {
                 "this process was forked but missed its function; `fork!` must be in the executable itself",
             ));
         }
-        let (json, (channel, far_end)) = (wire::to_json(argument)?, UnixStream::pair()?);
-        let process = Process::start(options.command(site), Some(OwnedFd::from(far_end)))?;
+        let json = wire::to_json(argument)?;
+        let (channel, child_end) = UnixStream::pair()?;
+        let process = Process::start(options.command(site), Some(OwnedFd::from(child_end)))?;
         // If this fails the child has died, which `result` reports with the reason.
         let _ = entry::send(&channel, &json);
         Ok(Child { process, channel, result: PhantomData })

@@ -49,8 +49,10 @@ impl Outcome {
             Outcome::Failure { message, status, code, fields, data } => {
                 let mut error =
                     Error::of(if status.is_some() { ErrorKind::Refused } else { ErrorKind::Other }, message);
-                (error.0.status, error.0.code, error.0.fields, error.0.data) =
-                    (status, code.map(Into::into), fields, data);
+                error.0.status = status;
+                error.0.code = code.map(Into::into);
+                error.0.fields = fields;
+                error.0.data = data;
                 Err(error)
             }
         }
@@ -63,14 +65,15 @@ pub(super) fn send(mut channel: &UnixStream, json: &str) -> io::Result<()> {
 }
 
 pub(super) fn receive(mut channel: &UnixStream) -> io::Result<Vec<u8>> {
-    let (mut length, mut json) = ([0; 8], Vec::new());
+    let mut length = [0; 8];
     channel.read_exact(&mut length)?;
     let length = u64::from_le_bytes(length);
+    let mut json = Vec::new();
     let count = channel.take(length).read_to_end(&mut json)?;
     if count as u64 == length { Ok(json) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
 }
 
-/// The child's line to its parent.
+/// The child's connection to its parent.
 pub struct Parent {
     channel: UnixStream,
     argument: Vec<u8>,
@@ -96,11 +99,12 @@ impl Parent {
     fn connect() -> io::Result<Parent> {
         let channel = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
         dup2_stdin(std::fs::File::open("/dev/null")?)?;
-        let (argument, mut lifeline) = (receive(&channel)?, channel.try_clone()?);
+        let argument = receive(&channel)?;
+        let mut watched = channel.try_clone()?;
         // The parent sends nothing more, so this read ends only with the parent. `PR_SET_PDEATHSIG` would end with the
         // thread that spawned us.
-        std::thread::Builder::new().name("plaincall-lifeline".into()).spawn(move || {
-            let _ = io::copy(&mut lifeline, &mut io::sink());
+        std::thread::Builder::new().name("plaincall-watchdog".into()).spawn(move || {
+            let _ = io::copy(&mut watched, &mut io::sink());
             let _ = killpg(getpgrp(), Signal::SIGKILL);
         })?;
         Ok(Parent { channel, argument })

@@ -19,7 +19,7 @@ use crate::sync::{lock, wait_until};
 const TAIL: usize = 4096;
 
 /// How long output may take to arrive after its writer has ended.
-const LAST_OUTPUT: Duration = Duration::from_millis(200);
+const OUTPUT_DELAY: Duration = Duration::from_millis(200);
 
 /// Kills its own process group once its stdin ends, which is when we do.
 const WATCHDOG: &str = "trap '' TERM; read _; kill -KILL 0";
@@ -90,8 +90,8 @@ impl Process {
         Self::start(command, None)
     }
 
-    /// A process that gets a `lifeline` as its stdin watches that itself.
-    pub(super) fn start(mut command: Command, lifeline: Option<OwnedFd>) -> Result<Process> {
+    /// A process that gets a `channel` as its stdin needs no watchdog, because it watches that itself.
+    pub(super) fn start(mut command: Command, channel: Option<OwnedFd>) -> Result<Process> {
         let spawn = |command: &mut Command| {
             let spawned = command.spawn();
             spawned.map_err(|error| {
@@ -99,7 +99,7 @@ impl Process {
             })
         };
         let mut members = Members { main: None, watchdog: None };
-        if lifeline.is_none() {
+        if channel.is_none() {
             let mut shell = Command::new("/bin/sh");
             shell
                 .args(["-c", WATCHDOG])
@@ -110,7 +110,7 @@ impl Process {
             members.watchdog = Some(spawn(&mut shell)?);
         }
         let group = members.watchdog.as_ref().map(pid_of);
-        command.stdin(lifeline.map_or(Stdio::null(), Stdio::from)).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command.stdin(channel.map_or(Stdio::null(), Stdio::from)).stdout(Stdio::piped()).stderr(Stdio::piped());
         let main = members.main.insert(spawn(command.process_group(group.map_or(0, Pid::as_raw)))?);
         let state = State {
             status: None,
@@ -131,7 +131,8 @@ impl Process {
             let shared = shared.clone();
             thread::Builder::new().name("plaincall-process".into()).spawn(move || run(&shared))
         };
-        let (stdout, stderr) = (main.stdout.take(), main.stderr.take());
+        let stdout = main.stdout.take();
+        let stderr = main.stderr.take();
         start(Box::new(|shared| shared.forward(stdout, false)))?;
         start(Box::new(|shared| shared.forward(stderr, true)))?;
         start(Box::new(|shared| shared.supervise(members)))?;
@@ -162,7 +163,7 @@ impl Process {
     pub fn wait(&self, timeout: Duration) -> Option<ExitStatus> {
         let state = wait_until(&self.0.changed, lock(&self.0.state), timeout, |state| state.status.is_some());
         let status = state.status?;
-        drop(wait_until(&self.0.changed, state, LAST_OUTPUT, |state| state.reaped));
+        drop(wait_until(&self.0.changed, state, OUTPUT_DELAY, |state| state.reaped));
         Some(status)
     }
 
@@ -233,14 +234,15 @@ impl Shared {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let (shared, grace) = (&self.0, lock(&self.0.state).grace);
-        for (signal, patience) in
+        let shared = &self.0;
+        let grace = lock(&shared.state).grace;
+        for (signal, timeout) in
             [(Signal::SIGTERM, grace), (Signal::SIGKILL, grace.saturating_add(Duration::from_secs(10)))]
         {
             shared.signal(signal);
-            drop(wait_until(&shared.changed, lock(&shared.state), patience, |state| state.reaped));
+            drop(wait_until(&shared.changed, lock(&shared.state), timeout, |state| state.reaped));
         }
-        drop(wait_until(&shared.changed, lock(&shared.state), LAST_OUTPUT, |state| state.open_outputs == 0));
+        drop(wait_until(&shared.changed, lock(&shared.state), OUTPUT_DELAY, |state| state.open_outputs == 0));
     }
 }
 

@@ -101,7 +101,9 @@ impl Storage for FolderStorage {
         suffix: Option<String>,
         glob: Option<bool>,
     ) -> Result<Vec<FileDetails>> {
-        let (prefix, suffix, mut files) = (prefix.unwrap_or_default(), suffix.unwrap_or_default(), Vec::new());
+        let prefix = prefix.unwrap_or_default();
+        let suffix = suffix.unwrap_or_default();
+        let mut files = Vec::new();
         let mut add = |above: &str, name: &str, status: &FileStat| {
             if name.starts_with(&prefix) && name.ends_with(&suffix) {
                 // Python holds no more than microseconds.
@@ -127,17 +129,17 @@ impl Storage for FolderStorage {
         let (above, name) = self.target(&filename)?;
         self.check_size(data.size().unwrap_or(0))?;
         let failed = |errno| failure(&filename, errno);
-        let mut draft = Draft::begin(self.root.make(&above).map_err(failed)?).map_err(failed)?;
+        let mut temp_file = TempFile::begin(self.root.make(&above).map_err(failed)?).map_err(failed)?;
         let mut size = 0;
         loop {
             let bytes = data.fill_buf()?;
             let count = bytes.len();
             if count == 0 {
-                return draft.publish(name).map_err(failed);
+                return temp_file.publish(name).map_err(failed);
             }
             size += count as u64;
             self.check_size(size)?;
-            draft
+            temp_file
                 .file
                 .write_all(bytes)
                 .map_err(|error| failed(error.raw_os_error().map_or(Errno::EIO, Errno::from_raw)))?;
@@ -193,7 +195,8 @@ fn remove(folder: &Folder, name: &CStr, levels: usize) -> nix::Result<()> {
     if kind(&folder.status(name)?) != SFlag::S_IFDIR {
         return unlinkat(&folder.0, name, UnlinkatFlags::NoRemoveDir);
     }
-    let (inner, levels) = (folder.child(name)?, levels.checked_sub(1).ok_or(Errno::ENOTEMPTY)?);
+    let inner = folder.child(name)?;
+    let levels = levels.checked_sub(1).ok_or(Errno::ENOTEMPTY)?;
     for (name, _) in inner.entries()? {
         remove(&inner, &name, levels).or_else(|errno| if errno == Errno::ENOENT { Ok(()) } else { Err(errno) })?;
     }
@@ -201,30 +204,33 @@ fn remove(folder: &Folder, name: &CStr, levels: usize) -> nix::Result<()> {
 }
 
 /// A file that is being written. It is removed on drop unless it was published.
-struct Draft {
+struct TempFile {
     folder: Folder,
     file: File,
     name: String,
     has_name: bool,
 }
 
-impl Draft {
-    fn begin(folder: Folder) -> nix::Result<Draft> {
+impl TempFile {
+    fn begin(folder: Folder) -> nix::Result<TempFile> {
         let name = format!("{UNFINISHED}{:016x}", RandomState::new().hash_one(()));
-        let (flags, mode) = (OFlag::O_WRONLY | OFlag::O_CLOEXEC, Mode::from_bits_truncate(0o666));
+        let flags = OFlag::O_WRONLY | OFlag::O_CLOEXEC;
+        let mode = Mode::from_bits_truncate(0o666);
         // A file with no name leaves nothing behind, even when the process is killed.
         #[cfg(target_os = "linux")]
-        if let Some(Ok(file)) =
-            Path::new("/proc/self/fd").exists().then(|| openat(&folder.0, ".", flags | OFlag::O_TMPFILE, mode))
+        if Path::new("/proc/self/fd").exists()
+            && let Ok(file) = openat(&folder.0, ".", flags | OFlag::O_TMPFILE, mode)
         {
-            return Ok(Draft { folder, file: file.into(), name, has_name: false });
+            return Ok(TempFile { folder, file: file.into(), name, has_name: false });
         }
         let file = openat(&folder.0, name.as_str(), flags | OFlag::O_CREAT | OFlag::O_EXCL, mode)?;
-        Ok(Draft { folder, file: file.into(), name, has_name: true })
+        Ok(TempFile { folder, file: file.into(), name, has_name: true })
     }
 
     fn publish(mut self, name: &str) -> nix::Result<()> {
-        if let Some(old) = self.folder.status(name).ok().filter(|old| kind(old) == SFlag::S_IFREG) {
+        if let Ok(old) = self.folder.status(name)
+            && kind(&old) == SFlag::S_IFREG
+        {
             fchmod(&self.file, Mode::from_bits_truncate(old.st_mode & 0o777))?;
         }
         fsync(&self.file)?;
@@ -240,7 +246,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for TempFile {
     fn drop(&mut self) {
         if self.has_name {
             let _ = unlinkat(&self.folder.0, self.name.as_str(), UnlinkatFlags::NoRemoveDir);

@@ -27,7 +27,8 @@ pub fn static_files(prefix: &str, folder: impl AsRef<Path>) -> Result<Service> {
 }
 
 fn serve(root: &Folder, request: &Request) -> Result<Response> {
-    let (context, path) = (request.context(), request.parameter("path").unwrap_or_default());
+    let context = request.context();
+    let path = request.parameter("path").unwrap_or_default();
     let mut parts = split(path)?;
     if parts.iter().any(|part| part.starts_with('.') && *part != ".well-known") {
         return Err(failure(path, Errno::ENOENT));
@@ -52,9 +53,8 @@ fn serve(root: &Folder, request: &Request) -> Result<Response> {
     if known.map(|known| known.trim().trim_start_matches("W/")).any(|known| known == tag || known == "*") {
         return Ok(response(304));
     }
-    let range = context
-        .header("Range")
-        .filter(|_| context.method() == "GET" && context.header("If-Range").is_none_or(|known| known == tag));
+    let allows_range = context.method() == "GET" && context.header("If-Range").is_none_or(|known| known == tag);
+    let range = if allows_range { context.header("Range") } else { None };
     let (response, range) = match range.and_then(|range| parse_range(range, size)) {
         None => (response(200), 0..size),
         Some(range) if range.is_empty() => return Ok(response(416).header("Content-Range", format!("bytes */{size}"))),

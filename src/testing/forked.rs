@@ -68,6 +68,13 @@ impl<S: Into<ServerBuilder>> Setup for Result<S> {
     }
 }
 
+/// The server under test, and the one that answers for its recorder.
+fn start_servers(setup: impl Setup) -> Result<(Server, Server)> {
+    let (server, recorder) = bind(setup.into_builder()?)?;
+    let control = Server::builder().service(recorder.into_shared_service()).bind("127.0.0.1:0")?;
+    Ok((server, control))
+}
+
 impl TestServer {
     #[doc(hidden)]
     pub fn __fork<A: Wire, S: Setup>(
@@ -84,11 +91,7 @@ impl TestServer {
 
     #[doc(hidden)]
     pub fn __serve<A: Wire, S: Setup>(parent: &Parent, make: fn(A) -> S) {
-        let started = parent.argument().and_then(|argument| bind(make(argument).into_builder()?)).and_then(
-            |(server, recorder)| {
-                Ok((server, Server::builder().service(recorder.into_shared_service()).bind("127.0.0.1:0")?))
-            },
-        );
+        let started = parent.argument().and_then(|argument| start_servers(make(argument)));
         parent.answer(
             started
                 .as_ref()

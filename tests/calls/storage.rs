@@ -58,7 +58,8 @@ fn files_are_written_listed_read_and_removed() -> Result<()> {
 #[test]
 fn nothing_outside_the_root_is_reachable() -> Result<()> {
     let outside = Folder::new();
-    let (private, storage) = (outside.join("private"), FolderStorage::new(outside.join("root"))?);
+    let private = outside.join("private");
+    let storage = FolderStorage::new(outside.join("root"))?;
     fs::write(&private, "private")?;
     std::os::unix::fs::symlink(&private, outside.join("root/link"))?;
     std::os::unix::fs::symlink(&*outside, outside.join("root/up"))?;
