@@ -1,16 +1,17 @@
 //! File access that cannot leave a folder.
 //!
-//! Each step is taken from an open descriptor and follows no symlink, so no rename or new link can race it.
+//! Each step below the root is taken from an open descriptor and follows no symlink, so no rename or new link
+//! can race it.
 
 use std::ffi::{CString, OsStr};
 use std::fs::File;
 use std::os::fd::OwnedFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use nix::dir::Dir;
 use nix::errno::Errno;
 use nix::fcntl::{AtFlags, OFlag, openat};
-use nix::sys::stat::{FileStat, Mode, SFlag, fstatat, mkdirat};
+use nix::sys::stat::{FileStat, Mode, SFlag, fstatat, lstat, mkdirat};
 
 use crate::{Error, Result};
 
@@ -63,12 +64,46 @@ pub(super) fn kind(status: &FileStat) -> SFlag {
     SFlag::from_bits_truncate(status.st_mode) & SFlag::S_IFMT
 }
 
+/// The folder that is served. It is found by its path for each call, so it can be replaced while the server runs.
+#[derive(Debug)]
+pub(super) struct Root {
+    path: PathBuf,
+    original: Folder,
+}
+
+impl Root {
+    pub fn new(path: &Path) -> Result<Root> {
+        let cannot_open = |reason: &str| Error::new(format!("cannot open the folder {}: {reason}", path.display()));
+        let original = Folder::open(path).map_err(|errno| cannot_open(errno.desc()))?;
+        // The working folder may change.
+        let path = std::path::absolute(path).map_err(|error| cannot_open(&error.to_string()))?;
+        Ok(Root { path, original })
+    }
+
+    pub fn open(&self) -> nix::Result<Folder> {
+        match Folder::open(&self.path) {
+            // A process that has dropped its privileges may no longer pass the folders above.
+            Err(Errno::EACCES) if lstat(&self.path).err() == Some(Errno::EACCES) => self.original.child("."),
+            opened => opened,
+        }
+    }
+
+    /// As [`open`](Self::open), making the folder if it is missing.
+    pub fn make(&self) -> std::io::Result<Folder> {
+        match self.open() {
+            Err(Errno::ENOENT) => {
+                std::fs::create_dir_all(&self.path)?;
+                Ok(self.open()?)
+            }
+            opened => Ok(opened?),
+        }
+    }
+}
+
 impl Folder {
-    pub fn root(path: &Path) -> Result<Folder> {
-        let opened = nix::fcntl::open(path, FOLDER, Mode::empty());
-        opened
-            .map(Folder)
-            .map_err(|errno| Error::new(format!("cannot open the folder {}: {}", path.display(), errno.desc())))
+    /// This alone follows symlinks: the path is the program's, not a caller's.
+    fn open(path: &Path) -> nix::Result<Folder> {
+        nix::fcntl::open(path, FOLDER, Mode::empty()).map(Folder)
     }
 
     pub fn child(&self, name: &(impl nix::NixPath + ?Sized)) -> nix::Result<Folder> {

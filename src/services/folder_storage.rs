@@ -12,13 +12,14 @@ use nix::sys::stat::{FileStat, Mode, SFlag, fchmod};
 use nix::unistd::{UnlinkatFlags, fsync, unlinkat};
 use time::OffsetDateTime;
 
-use super::confined::{Folder, MAX_DEPTH, UNFINISHED, failure, is_absent, kind, split};
+use super::confined::{Folder, MAX_DEPTH, Root, UNFINISHED, failure, is_absent, kind, split};
 use super::{FileDetails, Storage};
 use crate::{ByteStream, Error, Result};
 
 /// [`Storage`] in a folder. Unix only.
 ///
-/// Nothing outside the folder can be reached, and symlinks inside it are not followed or listed.
+/// Nothing outside the folder can be reached, and symlinks inside it are not followed or listed. The folder itself
+/// may be replaced while the server runs.
 ///
 /// ```no_run
 /// use plaincall::Server;
@@ -31,7 +32,7 @@ use crate::{ByteStream, Error, Result};
 #[derive(Debug)]
 #[must_use]
 pub struct FolderStorage {
-    root: Folder,
+    root: Root,
     read_only: bool,
     upload_limit: u64,
 }
@@ -41,7 +42,7 @@ impl FolderStorage {
     pub fn new(folder: impl AsRef<Path>) -> Result<Self> {
         // If this fails, opening tells what is wrong.
         let _ = std::fs::create_dir_all(&folder);
-        Ok(FolderStorage { root: Folder::root(folder.as_ref())?, read_only: false, upload_limit: u64::MAX })
+        Ok(FolderStorage { root: Root::new(folder.as_ref())?, read_only: false, upload_limit: u64::MAX })
     }
 
     /// Refuses `upload` and `delete` with 403.
@@ -67,7 +68,8 @@ impl FolderStorage {
     }
 
     fn has(&self, path: &str, wanted: SFlag) -> Result<bool> {
-        match self.root.kind_of(&split(path)?) {
+        let parts = split(path)?;
+        match self.root.open().and_then(|root| root.kind_of(&parts)) {
             Err(errno) if !is_absent(errno) => Err(failure(path, errno)),
             found => Ok(found == Ok(wanted)),
         }
@@ -114,13 +116,17 @@ impl Storage for FolderStorage {
             }
         };
         let levels = if glob == Some(true) { MAX_DEPTH } else { 0 };
-        walk(self.root.descend(&split(&path)?), "", levels, &mut add).map_err(|errno| failure(&path, errno))?;
+        let parts = split(&path)?;
+        let folder = self.root.open().and_then(|root| root.descend(&parts));
+        walk(folder, "", levels, &mut add).map_err(|errno| failure(&path, errno))?;
         files.sort_by(|left, right| left.name.cmp(&right.name));
         Ok(files)
     }
 
     fn open(&self, filename: String) -> Result<ByteStream> {
-        let (file, metadata) = self.root.open_file(&split(&filename)?).map_err(|errno| failure(&filename, errno))?;
+        let parts = split(&filename)?;
+        let opened = self.root.open().and_then(|root| root.open_file(&parts));
+        let (file, metadata) = opened.map_err(|errno| failure(&filename, errno))?;
         // A log that grows meanwhile is sent as long as it was.
         Ok(ByteStream::from_reader(file.take(metadata.len())).with_size(metadata.len()))
     }
@@ -129,7 +135,12 @@ impl Storage for FolderStorage {
         let (above, name) = self.target(&filename)?;
         self.check_size(data.size().unwrap_or(0))?;
         let failed = |errno| failure(&filename, errno);
-        let mut temp_file = TempFile::begin(self.root.make(&above).map_err(failed)?).map_err(failed)?;
+        let root = self.root.make().map_err(|error| {
+            Error::new(format!("cannot open or make the storage's folder: {error}"))
+                .with_status(500)
+                .with_code("storage_failure")
+        })?;
+        let mut temp_file = TempFile::begin(root.make(&above).map_err(failed)?).map_err(failed)?;
         let mut size = 0;
         loop {
             let bytes = data.fill_buf()?;
@@ -152,7 +163,8 @@ impl Storage for FolderStorage {
         let name = CString::new(name)?;
         let removed = self
             .root
-            .descend(&above)
+            .open()
+            .and_then(|root| root.descend(&above))
             .and_then(|folder| remove(&folder, &name, 4 * MAX_DEPTH).and_then(|()| fsync(&folder.0)));
         removed.map_err(|errno| failure(&filename, errno))
     }

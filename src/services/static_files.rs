@@ -1,5 +1,6 @@
 //! A folder as a web site.
 
+use std::fs::Metadata;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
@@ -8,13 +9,14 @@ use std::path::Path;
 use nix::errno::Errno;
 use nix::sys::stat::SFlag;
 
-use super::confined::{Folder, failure, split};
+use super::confined::{Root, failure, split};
 use crate::{ByteStream, File, Request, Response, Result, Service};
 
 /// Serves the files in a folder under `prefix`, which may be empty. Unix only.
 ///
 /// A folder gives its `index.html`. Replies have a content type and an ETag, and honour `If-None-Match` and `Range`.
 /// Nothing outside the folder can be reached, nor a symlink, nor a name that starts with a dot but for `.well-known`.
+/// The folder itself may be replaced while the server runs.
 ///
 /// ```no_run
 /// let site = plaincall::services::static_files("", "public")?;
@@ -22,17 +24,18 @@ use crate::{ByteStream, File, Request, Response, Result, Service};
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 pub fn static_files(prefix: &str, folder: impl AsRef<Path>) -> Result<Service> {
-    let root = Folder::root(folder.as_ref())?;
+    let root = Root::new(folder.as_ref())?;
     Ok(Service::new(prefix).route("GET", "{*path}", move |request| serve(&root, &request)))
 }
 
-fn serve(root: &Folder, request: &Request) -> Result<Response> {
+fn serve(root: &Root, request: &Request) -> Result<Response> {
     let context = request.context();
     let path = request.parameter("path").unwrap_or_default();
     let mut parts = split(path)?;
     if parts.iter().any(|part| part.starts_with('.') && *part != ".well-known") {
         return Err(failure(path, Errno::ENOENT));
     }
+    let root = root.open().map_err(|errno| failure(path, errno))?;
     if root.kind_of(&parts) == Ok(SFlag::S_IFDIR) {
         // The page's relative links need the slash. A relative redirect holds behind any proxy.
         if let Some(last) = context.path().rsplit('/').next().filter(|last| !last.is_empty()) {
@@ -44,7 +47,7 @@ fn serve(root: &Folder, request: &Request) -> Result<Response> {
     }
     let (mut file, metadata) = root.open_file(&parts).map_err(|errno| failure(path, errno))?;
     let size = metadata.len();
-    let tag = format!("\"{:x}-{size:x}-{:x}.{:x}\"", metadata.ino(), metadata.mtime(), metadata.mtime_nsec());
+    let tag = entity_tag(&metadata);
     let response = |status| {
         Response::new(status).header("ETag", &tag).header("Cache-Control", "no-cache").header("Accept-Ranges", "bytes")
     };
@@ -66,6 +69,13 @@ fn serve(root: &Folder, request: &Request) -> Result<Response> {
     let content = ByteStream::from_reader(file.take(range.end - range.start)).with_size(range.end - range.start);
     let content_type = parts.last().and_then(|name| File::guess_type(name)).unwrap_or("application/octet-stream");
     Ok(response.header("X-Content-Type-Options", "nosniff").body(File::from(content).with_content_type(content_type)))
+}
+
+/// A rebuilt file can have the old inode, size and modification time, but no build can set its status-change time.
+fn entity_tag(file: &Metadata) -> String {
+    let modified = format!("{:x}.{:x}", file.mtime(), file.mtime_nsec());
+    let changed = format!("{:x}.{:x}", file.ctime(), file.ctime_nsec());
+    format!("\"{:x}-{:x}-{modified}-{changed}\"", file.ino(), file.len())
 }
 
 /// One range of bytes, which is empty if the file has none of it. `None` for a header that is to be ignored.

@@ -1,4 +1,7 @@
 use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::Path;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use plaincall::services::static_files;
 use plaincall::{Server, Service};
@@ -18,9 +21,13 @@ fn site() -> (Server, Folder) {
     ] {
         fs::write(folder.join(name), text).unwrap();
     }
-    std::os::unix::fs::symlink(folder.join("private"), folder.join("site/link")).unwrap();
+    symlink(folder.join("private"), folder.join("site/link")).unwrap();
     let api = Service::new("api").get("one", [], || Ok(1));
     (start(Server::builder().service(static_files("", folder.join("site")).unwrap()).service(api)).0, folder)
+}
+
+fn set_modified(path: &Path, time: SystemTime) {
+    fs::File::open(path).unwrap().set_modified(time).unwrap();
 }
 
 #[test]
@@ -78,4 +85,48 @@ fn ranges() {
         );
     }
     assert_eq!(get(&server, "/a%20b.js", &["Range: bytes=0-1", "If-Range: \"old\""]).status, 200);
+}
+
+#[test]
+fn a_rebuilt_folder_is_served() {
+    let (server, folder) = site();
+    fs::remove_dir_all(folder.join("site")).unwrap();
+    assert_eq!(get(&server, "/", &[]).status, 404);
+    fs::create_dir(folder.join("site")).unwrap();
+    fs::write(folder.join("site/index.html"), "rebuilt").unwrap();
+    assert_eq!(get(&server, "/", &[]).body, "rebuilt");
+}
+
+#[test]
+fn a_swapped_link_is_followed_and_its_target_is_confined() {
+    let folder = Folder::new();
+    let release = |name: &str| {
+        fs::create_dir(folder.join(name)).unwrap();
+        fs::write(folder.join(name).join("index.html"), name).unwrap();
+        symlink("..", folder.join(name).join("up")).unwrap();
+        symlink(name, folder.join("next")).unwrap();
+        fs::rename(folder.join("next"), folder.join("current")).unwrap();
+    };
+    release("one");
+    let (server, _) = start(static_files("", folder.join("current")).unwrap());
+    assert_eq!(get(&server, "/", &[]).body, "one");
+    release("two");
+    assert_eq!(get(&server, "/", &[]).body, "two");
+    assert_eq!(["/up/one/index.html", "/../one/index.html"].map(|path| get(&server, path, &[]).status), [404, 400]);
+}
+
+#[test]
+fn an_etag_changes_when_a_build_keeps_the_size_and_the_date() {
+    let (server, folder) = site();
+    let build = |text: &str| {
+        fs::write(folder.join("site/index.html"), text).unwrap();
+        set_modified(&folder.join("site/index.html"), UNIX_EPOCH);
+    };
+    build("one");
+    let known = format!("If-None-Match: {}", get(&server, "/", &[]).header("etag").unwrap());
+    // The file system's clock may need a tick.
+    eventually(|| {
+        build("two");
+        get(&server, "/", &[&known]).body == "two"
+    });
 }

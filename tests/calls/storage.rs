@@ -152,3 +152,106 @@ fn killing_the_server_or_a_failing_write_leaves_the_old_file_whole() -> Result<(
     );
     Ok(())
 }
+
+#[test]
+fn the_root_may_be_deleted_rebuilt_or_swapped() -> Result<()> {
+    let folder = Folder::new();
+    let root = folder.join("root");
+    let (_server, storage) = serve(FolderStorage::new(&root)?);
+    fs::remove_dir(&root)?;
+    fs::create_dir(&root)?;
+    fs::write(root.join("rebuilt"), "")?;
+    assert_eq!(everything(&storage), ["rebuilt"]);
+
+    fs::remove_dir_all(&root)?;
+    assert!(everything(&storage).is_empty() && !storage.is_dir("".into())?);
+    storage.upload("remade".into(), bytes("x"))?;
+    assert_eq!(fs::read(root.join("remade"))?, b"x");
+
+    fs::rename(&root, folder.join("old"))?;
+    fs::create_dir(folder.join("new"))?;
+    std::os::unix::fs::symlink("new", &root)?;
+    storage.upload("swapped".into(), bytes("y"))?;
+    assert_eq!(fs::read(folder.join("new/swapped"))?, b"y");
+    assert_eq!(status(storage.delete("remade".into())), Some(404));
+    Ok(())
+}
+
+/// Tests of what belongs to a whole process, such as its user, run their storage in a child.
+#[cfg(target_os = "linux")]
+mod forked {
+    use std::fs::Permissions;
+    use std::os::unix::fs::PermissionsExt;
+    use std::path::{Path, PathBuf};
+
+    use nix::unistd::{Gid, Uid, setgid, setgroups, setuid};
+    use plaincall::fork::Options;
+    use plaincall::fork_server;
+
+    use super::*;
+
+    /// Modes do not bind root.
+    fn drop_privileges() -> Result<()> {
+        if Uid::effective().is_root() {
+            setgroups(&[])?;
+            setgid(Gid::from_raw(65534))?;
+            setuid(Uid::from_raw(65534))?;
+        }
+        Ok(())
+    }
+
+    fn chmod(path: &Path, mode: u32) {
+        fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
+    }
+
+    /// Files and folders that are open to all, until a test says otherwise.
+    struct Tree {
+        root: Folder,
+        folders: Vec<PathBuf>,
+    }
+
+    impl Tree {
+        fn new(files: &[&str]) -> Tree {
+            let root = Folder::new();
+            let mut folders = Vec::new();
+            for name in files {
+                let path = root.join(name);
+                fs::create_dir_all(path.parent().unwrap()).unwrap();
+                fs::write(&path, name).unwrap();
+                chmod(&path, 0o644);
+                folders.extend(Path::new(name).ancestors().skip(1).map(|folder| root.join(folder)));
+            }
+            folders.sort();
+            let tree = Tree { root, folders };
+            tree.reset_modes();
+            tree
+        }
+
+        fn reset_modes(&self) {
+            self.folders.iter().for_each(|folder| chmod(folder, 0o777));
+        }
+    }
+
+    impl Drop for Tree {
+        fn drop(&mut self) {
+            self.reset_modes();
+        }
+    }
+
+    #[test]
+    fn a_root_outlasts_a_change_of_working_folder_and_the_loss_of_the_way_to_it() -> Result<()> {
+        let tree = Tree::new(&["home/data/a"]);
+        fn serve((): ()) -> Result<plaincall::Service> {
+            let storage = FolderStorage::new("home/data")?;
+            std::env::set_current_dir("/")?;
+            drop_privileges()?;
+            Ok(storage.into_service())
+        }
+        let server = fork_server!(serve, (), Options::new().current_dir(&*tree.root))?;
+        let storage = StorageClient::from(server.client());
+        assert_eq!(everything(&storage), ["a"]);
+        chmod(&tree.root.join("home"), 0o000);
+        assert_eq!(everything(&storage), ["a"]);
+        Ok(())
+    }
+}
