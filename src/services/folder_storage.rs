@@ -178,7 +178,7 @@ impl Storage for FolderStorage {
     }
 }
 
-/// Visits the files that a caller could open, down to `levels` folders below.
+/// Visits the files that a caller could open, down to `levels` folders below. It skips unreadable subfolders.
 fn walk(
     folder: nix::Result<Folder>,
     above: &str,
@@ -194,7 +194,13 @@ fn walk(
             Ok(name) if name.starts_with(UNFINISHED) => {}
             Ok(name) if kind(&status) == SFlag::S_IFREG => visit(above, name, &status),
             Ok(name) if kind(&status) == SFlag::S_IFDIR && levels > 0 => {
-                walk(folder.child(name), &format!("{above}{name}/"), levels - 1, visit)?
+                let below = format!("{above}{name}/");
+                match walk(folder.child(name), &below, levels - 1, visit) {
+                    Err(Errno::EACCES | Errno::EPERM) => {
+                        log::warn!("storage leaves {below:?} out of a listing, because it may not read that folder");
+                    }
+                    walked => walked?,
+                }
             }
             Ok(_) => {}
             Err(_) => log::warn!("storage leaves {name:?} out of a listing, because the name is not UTF-8"),

@@ -186,7 +186,9 @@ mod forked {
 
     use nix::unistd::{Gid, Uid, setgid, setgroups, setuid};
     use plaincall::fork::Options;
-    use plaincall::fork_server;
+    use plaincall::services::static_files;
+    use plaincall::testing::TestServer;
+    use plaincall::{ServerBuilder, fork_server};
 
     use super::*;
 
@@ -252,6 +254,31 @@ mod forked {
         assert_eq!(everything(&storage), ["a"]);
         chmod(&tree.root.join("home"), 0o000);
         assert_eq!(everything(&storage), ["a"]);
+        Ok(())
+    }
+
+    fn serve_unprivileged(folder: &Path) -> Result<TestServer> {
+        fn serve(folder: PathBuf) -> Result<ServerBuilder> {
+            drop_privileges()?;
+            let site = static_files("site", &folder)?;
+            Ok(Server::builder().service(site).service(FolderStorage::new(folder)?.into_service()))
+        }
+        fork_server!(serve, folder.to_owned())
+    }
+
+    #[test]
+    fn a_listing_leaves_out_the_folders_that_it_cannot_read() -> Result<()> {
+        let tree = Tree::new(&["a", "lost+found/b", "open/c", "open/names only/d", "open/search only/e"]);
+        let closed = [("lost+found", 0o000), ("open/names only", 0o444), ("open/search only", 0o111)];
+        for (name, mode) in closed {
+            chmod(&tree.root.join(name), mode);
+        }
+        let server = serve_unprivileged(&tree.root)?;
+        let storage = StorageClient::from(server.client());
+        assert_eq!(everything(&storage), ["a", "open/c"]);
+        for (name, _) in closed {
+            assert_eq!(status(storage.list(name.into(), None, None, Some(true))), Some(403), "{name}");
+        }
         Ok(())
     }
 }
