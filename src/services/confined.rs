@@ -21,7 +21,15 @@ pub(super) const UNFINISHED: &str = ".plaincall-upload-";
 /// How deep a path may go, which also bounds the recursion over a tree.
 pub(super) const MAX_DEPTH: usize = 64;
 
-const FOLDER: OFlag = OFlag::O_RDONLY.union(OFlag::O_DIRECTORY).union(OFlag::O_CLOEXEC);
+const FOLDER: OFlag = OFlag::O_DIRECTORY.union(OFlag::O_CLOEXEC);
+
+/// Opens a folder to pass through it, which takes no read permission where the system allows.
+#[cfg(any(target_os = "linux", target_os = "android"))]
+const SEARCH: OFlag = OFlag::O_PATH;
+#[cfg(any(target_vendor = "apple", target_os = "freebsd"))]
+const SEARCH: OFlag = OFlag::O_SEARCH;
+#[cfg(not(any(target_os = "linux", target_os = "android", target_vendor = "apple", target_os = "freebsd")))]
+const SEARCH: OFlag = OFlag::O_RDONLY;
 
 #[derive(Debug)]
 pub(super) struct Folder(pub OwnedFd);
@@ -74,7 +82,9 @@ pub(super) struct Root {
 impl Root {
     pub fn new(path: &Path) -> Result<Root> {
         let cannot_open = |reason: &str| Error::new(format!("cannot open the folder {}: {reason}", path.display()));
-        let original = Folder::open(path).map_err(|errno| cannot_open(errno.desc()))?;
+        // Only a step into the folder shows that it may be entered.
+        let original =
+            Folder::open(path).and_then(|folder| folder.child(".")).map_err(|errno| cannot_open(errno.desc()))?;
         // The working folder may change.
         let path = std::path::absolute(path).map_err(|error| cannot_open(&error.to_string()))?;
         Ok(Root { path, original })
@@ -103,11 +113,16 @@ impl Root {
 impl Folder {
     /// This alone follows symlinks: the path is the program's, not a caller's.
     fn open(path: &Path) -> nix::Result<Folder> {
-        nix::fcntl::open(path, FOLDER, Mode::empty()).map(Folder)
+        nix::fcntl::open(path, FOLDER | SEARCH, Mode::empty()).map(Folder)
     }
 
     pub fn child(&self, name: &(impl nix::NixPath + ?Sized)) -> nix::Result<Folder> {
-        openat(&self.0, name, FOLDER | OFlag::O_NOFOLLOW, Mode::empty()).map(Folder)
+        openat(&self.0, name, FOLDER | SEARCH | OFlag::O_NOFOLLOW, Mode::empty()).map(Folder)
+    }
+
+    /// The same folder, opened so that it can be synced.
+    pub fn readable(&self) -> nix::Result<Folder> {
+        openat(&self.0, ".", FOLDER | OFlag::O_RDONLY, Mode::empty()).map(Folder)
     }
 
     pub fn descend(&self, parts: &[&str]) -> nix::Result<Folder> {
@@ -117,13 +132,22 @@ impl Folder {
     /// As [`descend`](Self::descend), making the folders that are missing.
     pub fn make(&self, parts: &[&str]) -> nix::Result<Folder> {
         parts.iter().try_fold(self.child(".")?, |folder, part| {
-            match mkdirat(&folder.0, *part, Mode::from_bits_truncate(0o777)) {
-                Ok(()) => nix::unistd::fsync(&folder.0)?,
-                Err(Errno::EEXIST) => {}
+            match folder.status(*part) {
+                Ok(_) => {}
+                Err(Errno::ENOENT) => folder.make_child(part)?,
                 Err(errno) => return Err(errno),
             }
             folder.child(*part).map_err(|errno| if is_absent(errno) { Errno::EEXIST } else { errno })
         })
+    }
+
+    fn make_child(&self, name: &str) -> nix::Result<()> {
+        let folder = self.readable()?;
+        match mkdirat(&folder.0, name, Mode::from_bits_truncate(0o777)) {
+            Ok(()) => nix::unistd::fsync(&folder.0),
+            Err(Errno::EEXIST) => Ok(()),
+            Err(errno) => Err(errno),
+        }
     }
 
     pub fn status(&self, name: &(impl nix::NixPath + ?Sized)) -> nix::Result<FileStat> {
@@ -147,7 +171,7 @@ impl Folder {
     /// Everything in this folder, with its status. What vanishes meanwhile is left out.
     pub fn entries(&self) -> nix::Result<Vec<(CString, FileStat)>> {
         let mut entries = Vec::new();
-        for entry in Dir::openat(&self.0, OsStr::new("."), FOLDER, Mode::empty())? {
+        for entry in Dir::openat(&self.0, OsStr::new("."), FOLDER | OFlag::O_RDONLY, Mode::empty())? {
             let name = entry?.file_name().to_owned();
             match self.status(name.as_c_str()) {
                 _ if matches!(name.to_bytes(), b"." | b"..") => {}

@@ -164,7 +164,7 @@ impl Storage for FolderStorage {
         let removed = self
             .root
             .open()
-            .and_then(|root| root.descend(&above))
+            .and_then(|root| root.descend(&above)?.readable())
             .and_then(|folder| remove(&folder, &name, 4 * MAX_DEPTH).and_then(|()| fsync(&folder.0)));
         removed.map_err(|errno| failure(&filename, errno))
     }
@@ -231,6 +231,7 @@ struct TempFile {
 
 impl TempFile {
     fn begin(folder: Folder) -> nix::Result<TempFile> {
+        let folder = folder.readable()?;
         let name = format!("{UNFINISHED}{:016x}", RandomState::new().hash_one(()));
         let flags = OFlag::O_WRONLY | OFlag::O_CLOEXEC;
         let mode = Mode::from_bits_truncate(0o666);

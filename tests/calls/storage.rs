@@ -188,7 +188,7 @@ mod forked {
     use plaincall::fork::Options;
     use plaincall::services::static_files;
     use plaincall::testing::TestServer;
-    use plaincall::{ServerBuilder, fork_server};
+    use plaincall::{Endpoint, ServerBuilder, fork_server};
 
     use super::*;
 
@@ -279,6 +279,39 @@ mod forked {
         for (name, _) in closed {
             assert_eq!(status(storage.list(name.into(), None, None, Some(true))), Some(403), "{name}");
         }
+        Ok(())
+    }
+
+    #[test]
+    fn a_folder_on_the_way_needs_only_search_permission() -> Result<()> {
+        const PAGE: Endpoint<(), ByteStream> = Endpoint::get("site/user/index.html", []);
+        let tree = Tree::new(&["user/index.html", "user/public/a", "closed/b", "drop box/c"]);
+        std::os::unix::fs::symlink("public", tree.root.join("user/link"))?;
+        let server = serve_unprivileged(&tree.root)?;
+        for (name, mode) in [("user", 0o111), ("closed", 0o666), ("drop box", 0o333), ("", 0o111)] {
+            chmod(&tree.root.join(name), mode);
+        }
+        let storage = StorageClient::from(server.client());
+        assert_eq!(server.client().call(&PAGE, ())?.into_bytes()?, b"user/index.html");
+        assert_eq!(storage.open("user/index.html".into())?.into_bytes()?, b"user/index.html");
+        assert!(storage.is_file("user/index.html".into())?);
+        storage.upload("user/public/new/b".into(), bytes(""))?;
+        assert_eq!(storage.list("user/public".into(), None, None, Some(true))?, ["a", "new/b"]);
+        storage.delete("user/public/new".into())?;
+        assert_eq!(status(storage.open("user/link/a".into())), Some(404));
+        assert_eq!(status(storage.open("closed/b".into())), Some(403));
+
+        // A change that could not be synced is refused before it is made.
+        for name in ["drop box/c", "drop box/new/d"] {
+            assert_eq!(status(storage.upload(name.into(), bytes(""))), Some(403));
+        }
+        assert_eq!(status(storage.delete("drop box/c".into())), Some(403));
+        assert_eq!(fs::read(tree.root.join("drop box/c"))?, b"drop box/c");
+        assert!(!tree.root.join("drop box/new").exists());
+
+        let started_later = serve_unprivileged(&tree.root)?;
+        assert_eq!(started_later.client().call(&PAGE, ())?.into_bytes()?, b"user/index.html");
+        assert!(serve_unprivileged(&tree.root.join("closed")).unwrap_err().message().contains("Permission denied"));
         Ok(())
     }
 }
