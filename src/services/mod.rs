@@ -10,6 +10,8 @@ mod documentation;
 mod folder_storage;
 mod openapi;
 #[cfg(unix)]
+mod preconditions;
+#[cfg(unix)]
 mod static_files;
 mod storage;
 

@@ -1,20 +1,20 @@
 //! A folder as a web site.
 
-use std::fs::Metadata;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use nix::errno::Errno;
 use nix::sys::stat::SFlag;
 
 use super::confined::{Root, failure, split};
-use crate::{ByteStream, File, Request, Response, Result, Service};
+use super::preconditions::{Evaluation, Validators};
+use crate::{ByteStream, Error, File, Request, Response, Result, Service};
 
 /// Serves the files in a folder under `prefix`, which may be empty. Unix only.
 ///
-/// A folder gives its `index.html`. Replies have a content type and an ETag, and honour `If-None-Match` and `Range`.
+/// A folder gives its `index.html`. Replies have a content type, an ETag and a date, and honour preconditions such as
+/// `If-Match`, and `Range`.
 /// Nothing outside the folder can be reached, nor a symlink, nor a name that starts with a dot but for `.well-known`.
 /// The folder itself may be replaced while the server runs.
 ///
@@ -47,17 +47,24 @@ fn serve(root: &Root, request: &Request) -> Result<Response> {
     }
     let (mut file, metadata) = root.open_file(&parts).map_err(|errno| failure(path, errno))?;
     let size = metadata.len();
-    let tag = entity_tag(&metadata);
+    let validators = Validators::of(&metadata);
     let response = |status| {
-        Response::new(status).header("ETag", &tag).header("Cache-Control", "no-cache").header("Accept-Ranges", "bytes")
+        Response::new(status)
+            .header("ETag", &validators.tag)
+            .header("Last-Modified", httpdate::fmt_http_date(validators.modified))
+            .header("Cache-Control", "no-cache")
+            .header("Accept-Ranges", "bytes")
     };
 
-    let known = context.header("If-None-Match").unwrap_or_default().split(',');
-    if known.map(|known| known.trim().trim_start_matches("W/")).any(|known| known == tag || known == "*") {
-        return Ok(response(304));
+    match validators.evaluate(context) {
+        Evaluation::Passed => {}
+        Evaluation::NotModified => return Ok(response(304)),
+        Evaluation::Failed { header } => {
+            let message = format!("{path:?} does not meet the request's {header}");
+            return Err(Error::new(message).with_status(412).with_code("precondition_failed"));
+        }
     }
-    let allows_range = context.method() == "GET" && context.header("If-Range").is_none_or(|known| known == tag);
-    let range = if allows_range { context.header("Range") } else { None };
+    let range = if validators.allows_range(context) { context.header("Range") } else { None };
     let (response, range) = match range.and_then(|range| parse_range(range, size)) {
         None => (response(200), 0..size),
         Some(range) if range.is_empty() => return Ok(response(416).header("Content-Range", format!("bytes */{size}"))),
@@ -69,13 +76,6 @@ fn serve(root: &Root, request: &Request) -> Result<Response> {
     let content = ByteStream::from_reader(file.take(range.end - range.start)).with_size(range.end - range.start);
     let content_type = parts.last().and_then(|name| File::guess_type(name)).unwrap_or("application/octet-stream");
     Ok(response.header("X-Content-Type-Options", "nosniff").body(File::from(content).with_content_type(content_type)))
-}
-
-/// A rebuilt file can have the old inode, size and modification time, but no build can set its status-change time.
-fn entity_tag(file: &Metadata) -> String {
-    let modified = format!("{:x}.{:x}", file.mtime(), file.mtime_nsec());
-    let changed = format!("{:x}.{:x}", file.ctime(), file.ctime_nsec());
-    format!("\"{:x}-{:x}-{modified}-{changed}\"", file.ino(), file.len())
 }
 
 /// One range of bytes, which is empty if the file has none of it. `None` for a header that is to be ignored.

@@ -1,7 +1,7 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 use std::path::Path;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use plaincall::services::static_files;
 use plaincall::{Server, Service};
@@ -129,4 +129,63 @@ fn an_etag_changes_when_a_build_keeps_the_size_and_the_date() {
         build("two");
         get(&server, "/", &[&known]).body == "two"
     });
+}
+
+#[test]
+fn preconditions_are_evaluated_in_order() {
+    const BEFORE: &str = "Sun, 09 Sep 2001 01:46:39 GMT";
+    const MODIFIED: &str = "Sun, 09 Sep 2001 01:46:40 GMT";
+    let (server, folder) = site();
+    set_modified(&folder.join("site/a b.js"), UNIX_EPOCH + Duration::from_millis(1_000_000_000_500));
+    let plain = get(&server, "/a%20b.js", &[]);
+    let tag = plain.header("etag").unwrap();
+    for (headers, status) in [
+        (r#"If-Match: "old""#, 412),
+        (r#"If-Match: "old"|Range: bytes=5-"#, 412),
+        (r#"If-Match: "old"|Range: bytes=50-"#, 412),
+        (r#"If-Match: "a,*,b""#, 412),
+        ("If-Match: W/TAG", 412),
+        ("If-Match: *", 200),
+        (r#"If-Match: "old", TAG|Range: bytes=5-"#, 206),
+        (r#"If-Match: "old"|If-Match: TAG"#, 200),
+        ("If-Unmodified-Since: BEFORE", 412),
+        ("If-Unmodified-Since: Sunday, 09-Sep-01 01:46:39 GMT", 412),
+        ("If-Unmodified-Since: MODIFIED", 200),
+        ("If-Unmodified-Since: yesterday", 200),
+        ("If-Unmodified-Since: BEFORE|If-Unmodified-Since: BEFORE", 200),
+        ("If-Unmodified-Since: BEFORE|If-Match: TAG", 200),
+        (r#"If-None-Match: TAG|If-Match: "old""#, 412),
+        ("If-None-Match: TAG|If-Unmodified-Since: BEFORE", 412),
+        ("If-None-Match: TAG|If-Match: TAG|Range: bytes=5-", 304),
+        (r#"If-None-Match: "old"|If-None-Match: TAG"#, 304),
+        (r#"If-None-Match: "a,*,b""#, 200),
+        ("If-None-Match: *", 304),
+        ("If-Modified-Since: MODIFIED", 304),
+        ("If-Modified-Since: BEFORE", 200),
+        (r#"If-Modified-Since: MODIFIED|If-None-Match: "old""#, 200),
+        ("If-Range: TAG|Range: bytes=5-", 206),
+        ("If-Range: W/TAG|Range: bytes=5-", 200),
+        ("If-Range: MODIFIED|Range: bytes=5-", 200),
+    ] {
+        let headers = headers.replace("TAG", tag).replace("BEFORE", BEFORE).replace("MODIFIED", MODIFIED);
+        let headers: Vec<_> = headers.split('|').collect();
+        assert_eq!(get(&server, "/a%20b.js", &headers).status, status, "{headers:?}");
+    }
+    assert_eq!(plain.header("last-modified"), Some(MODIFIED));
+    let refusal = get(&server, "/a%20b.js", &[r#"If-Match: "old""#]).json();
+    assert_eq!(refusal["detail"], r#""a b.js" does not meet the request's If-Match"#);
+    assert_eq!(Peer::new(&server).send(head("HEAD /", &[r#"If-Match: "old""#])).reply_head().status, 412);
+    assert_eq!(get(&server, "/absent", &["If-Match: *"]).status, 404);
+}
+
+#[test]
+fn a_modification_date_lies_between_1970_and_now() {
+    let (server, folder) = site();
+    let served_date = |time| {
+        set_modified(&folder.join("site/index.html"), time);
+        httpdate::parse_http_date(get(&server, "/", &[]).header("last-modified").unwrap()).unwrap()
+    };
+    let day = Duration::from_secs(86_400);
+    assert_eq!(served_date(UNIX_EPOCH - day), UNIX_EPOCH);
+    assert!(served_date(SystemTime::now() + day) <= SystemTime::now());
 }
