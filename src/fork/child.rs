@@ -94,9 +94,10 @@ impl<R: Wire> Child<R> {
     }
 
     pub(crate) fn spawn(site: TypeId, argument: &impl Wire, options: &Options) -> Result<Self> {
-        if std::env::var_os(VARIABLE).is_some() {
+        if entry::is_before_function() {
             return Err(Error::new(
-                "this process was forked but missed its function; `fork!` must be in the executable itself",
+                "this process was forked but has not reached its function; \
+                 `fork!` must be in the executable itself, and cannot be called from a constructor",
             ));
         }
         let json = wire::to_json(argument)?;

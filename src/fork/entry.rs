@@ -1,18 +1,26 @@
-//! The child's side: it is entered before `main`, runs one function, and exits.
+//! The child's side: it is entered before `main`, finishes loading, runs one function, and exits.
 
 use std::any::TypeId;
+use std::fmt::Display;
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use nix::sys::signal::{SigHandler, Signal, killpg, signal};
 use nix::unistd::{Uid, dup2_stdin, getpgrp};
 
+use super::constructors::{self, Position};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::{self, FieldError, RawJson, Wire};
 
 /// Holds the key of the call site that a process is to run.
 pub(super) const VARIABLE: &str = "PLAINCALL_FORK";
+
+/// The exit code of a Rust program that panics.
+const FAILED: i32 = 101;
+
+static IS_LOADING: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn key(site: TypeId) -> String {
     format!("{site:?}")
@@ -100,30 +108,55 @@ impl Parent {
         let channel = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
         dup2_stdin(std::fs::File::open("/dev/null")?)?;
         let argument = receive(&channel)?;
-        let mut watched = channel.try_clone()?;
+        Ok(Parent { channel, argument })
+    }
+
+    fn watch(&self) -> io::Result<()> {
+        let mut channel = self.channel.try_clone()?;
         // The parent sends nothing more, so this read ends only with the parent. `PR_SET_PDEATHSIG` would end with the
         // thread that spawned us.
         std::thread::Builder::new().name("plaincall-watchdog".into()).spawn(move || {
-            let _ = io::copy(&mut watched, &mut io::sink());
+            let _ = io::copy(&mut channel, &mut io::sink());
             let _ = killpg(getpgrp(), Signal::SIGKILL);
         })?;
-        Ok(Parent { channel, argument })
+        Ok(())
     }
 }
 
+/// Whether this is a child that has not begun its function. If it forked, so would its child, without end.
+pub(super) fn is_before_function() -> bool {
+    IS_LOADING.load(Ordering::SeqCst) || std::env::var_os(VARIABLE).is_some()
+}
+
 /// Returns at once unless this process was started to run `site`. Then it never returns.
+///
+/// # Safety
+///
+/// The loader must be calling `position.entry`.
 #[allow(unsafe_code)]
-pub fn enter(site: TypeId, run: fn(&Parent)) {
+pub unsafe fn enter(site: TypeId, position: &Position, run: fn(&Parent)) {
     // A set-user-ID program takes no orders from its environment.
     if std::env::var(VARIABLE).ok().is_none_or(|wanted| wanted != key(site)) || Uid::current() != Uid::effective() {
         return;
     }
-    // SAFETY: `main` has not begun, so no other thread reads the environment. Ignoring a signal installs no code; the
-    // runtime would do the same before `main`.
-    unsafe {
-        std::env::remove_var(VARIABLE);
-        let _ = signal(Signal::SIGPIPE, SigHandler::SigIgn);
-    }
-    let finished = std::panic::catch_unwind(|| run(&Parent::connect().expect("a forked child reaches its parent")));
-    std::process::exit(if finished.is_ok() { 0 } else { 101 });
+    IS_LOADING.store(true, Ordering::SeqCst);
+    // SAFETY: `main` has not begun, so no other thread reads the environment.
+    unsafe { std::env::remove_var(VARIABLE) };
+    let parent = Parent::connect().unwrap_or_else(|error| refuse(format_args!("it cannot reach its parent: {error}")));
+    // SAFETY: the loader is calling this entry, and every path from here exits.
+    unsafe { constructors::run_remaining(position) }.unwrap_or_else(|reason| refuse(reason));
+    IS_LOADING.store(false, Ordering::SeqCst);
+
+    // SAFETY: ignoring a signal installs no code. The runtime would do the same before `main`.
+    let _ = unsafe { signal(Signal::SIGPIPE, SigHandler::SigIgn) };
+    // Constructors may count on being alone, so our thread starts after them.
+    parent.watch().unwrap_or_else(|error| refuse(format_args!("it cannot watch its parent: {error}")));
+    let finished = std::panic::catch_unwind(|| run(&parent));
+    std::process::exit(if finished.is_ok() { 0 } else { FAILED });
+}
+
+/// The parent reports this text, as the end of our stderr.
+fn refuse(reason: impl Display) -> ! {
+    let _ = writeln!(io::stderr(), "this process cannot run a forked function: {reason}");
+    std::process::exit(FAILED)
 }

@@ -4,10 +4,13 @@
 //! `Command` in the same way. The [manual](crate::guide::testing) says how it works.
 
 mod child;
+mod constructors;
 mod entry;
 mod process;
 
 pub use child::{Child, Options};
+#[doc(hidden)]
+pub use constructors::{Constructor as __Constructor, Count as __Count, Position as __Position, Strings as __Strings};
 #[doc(hidden)]
 pub use entry::{Parent, enter as __enter};
 pub use process::Process;
@@ -52,14 +55,43 @@ macro_rules! fork {
 macro_rules! __fork_entry {
     ($run:expr) => {{
         struct __CallSite;
-        extern "C" fn __enter() {
-            $crate::fork::__enter(::core::any::TypeId::of::<__CallSite>(), $run)
+        extern "C" fn __enter(
+            count: $crate::fork::__Count,
+            arguments: $crate::fork::__Strings,
+            environment: $crate::fork::__Strings,
+        ) {
+            let position = $crate::fork::__Position {
+                entry: &raw const __ENTRY,
+                end: $crate::__init_array_end!(),
+                arguments: (count, arguments, environment),
+            };
+            let run: fn(&$crate::fork::Parent) = $run;
+            // SAFETY: only the loader calls this function, through `__ENTRY`.
+            unsafe { $crate::fork::__enter(::core::any::TypeId::of::<__CallSite>(), &position, run) }
         }
         #[used]
         #[unsafe(link_section = ".init_array")]
-        static __ENTRY: extern "C" fn() = __enter;
+        static __ENTRY: $crate::fork::__Constructor = __enter;
         // Naming the entry keeps the linker from leaving it out of a library.
         ::core::hint::black_box(&__ENTRY);
         ::core::any::TypeId::of::<__CallSite>()
+    }};
+}
+
+/// A macro, so that it is the caller's crate that says whether it is linked statically.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __init_array_end {
+    () => {{
+        #[cfg(target_feature = "crt-static")]
+        let end = {
+            unsafe extern "C" {
+                static __init_array_end: [$crate::fork::__Constructor; 0];
+            }
+            ::core::option::Option::Some((&raw const __init_array_end).cast())
+        };
+        #[cfg(not(target_feature = "crt-static"))]
+        let end = ::core::option::Option::None;
+        end
     }};
 }
