@@ -250,3 +250,29 @@ fn two_hundred_servers_from_eight_threads_leave_nothing_behind() {
     }
     assert_eq!(fork!(churn).unwrap().result(LIMIT * 2).unwrap(), (0, 0, true));
 }
+
+#[test]
+fn a_dropped_child_that_handles_sigterm_gets_it() {
+    fn wait_for_signal((port, mark): (u16, PathBuf)) -> Result<()> {
+        let server = plaincall::Server::builder().bind("127.0.0.1:0")?;
+        let waiter = std::thread::spawn(|| server.wait_for_signal(LIMIT));
+        while !catches_sigterm()? {
+            std::thread::yield_now();
+        }
+        let _ready = TcpStream::connect(("127.0.0.1", port))?;
+        waiter.join().unwrap()?;
+        Ok(std::fs::write(mark, "")?)
+    }
+    fn catches_sigterm() -> Result<bool> {
+        let status = std::fs::read_to_string("/proc/self/status")?;
+        let caught = status.lines().find_map(|line| line.strip_prefix("SigCgt:")).unwrap();
+        Ok(u128::from_str_radix(caught.trim(), 16)? & (1 << (nix::libc::SIGTERM - 1)) != 0)
+    }
+    let probe = ExitProbe::new();
+    let folder = folder::Folder::new();
+    let child = fork!(wait_for_signal, (probe.port(), folder.join("terminated"))).unwrap();
+    child.set_grace(LIMIT);
+    let _ready = probe.accept();
+    drop(child);
+    assert!(folder.join("terminated").exists());
+}

@@ -142,6 +142,14 @@ impl<R: Wire> Child<R> {
     }
 }
 
+impl<R> Drop for Child<R> {
+    fn drop(&mut self) {
+        if entry::request_stop(&self.channel).is_ok() {
+            self.process.kill_after_grace();
+        }
+    }
+}
+
 impl<R> std::ops::Deref for Child<R> {
     type Target = Process;
 

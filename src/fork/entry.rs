@@ -7,6 +7,7 @@ use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use nix::libc;
 use nix::sys::signal::{SigHandler, Signal, killpg, signal};
 use nix::unistd::{Uid, dup2_stdin, getpgrp};
 
@@ -81,6 +82,12 @@ pub(super) fn receive(mut channel: &UnixStream) -> io::Result<Vec<u8>> {
     if count as u64 == length { Ok(json) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
 }
 
+/// Any byte after the argument asks the child to stop.
+pub(super) fn request_stop(mut channel: &UnixStream) -> io::Result<()> {
+    channel.set_nonblocking(true)?;
+    channel.write_all(&[0])
+}
+
 /// The child's connection to its parent.
 pub struct Parent {
     channel: UnixStream,
@@ -113,13 +120,32 @@ impl Parent {
 
     fn watch(&self) -> io::Result<()> {
         let mut channel = self.channel.try_clone()?;
-        // The parent sends nothing more, so this read ends only with the parent. `PR_SET_PDEATHSIG` would end with the
-        // thread that spawned us.
+        // The channel ends only with the parent. `PR_SET_PDEATHSIG` would end with the thread that spawned us.
         std::thread::Builder::new().name("plaincall-watchdog".into()).spawn(move || {
-            let _ = io::copy(&mut channel, &mut io::sink());
+            while channel.read_exact(&mut [0]).is_ok() {
+                stop();
+            }
             let _ = killpg(getpgrp(), Signal::SIGKILL);
         })?;
         Ok(())
+    }
+}
+
+/// Exits where SIGTERM would kill, so that exit handlers run. One of them writes the coverage profile.
+fn stop() {
+    // A handler may hang, and this thread must keep watching.
+    let is_exiting = has_default_sigterm() && std::thread::Builder::new().spawn(|| std::process::exit(0)).is_ok();
+    if !is_exiting {
+        let _ = killpg(getpgrp(), Signal::SIGTERM);
+    }
+}
+
+#[allow(unsafe_code)]
+fn has_default_sigterm() -> bool {
+    // SAFETY: zeros are a valid `sigaction`, and with no new action the call only reads the current one.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGTERM, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_DFL
     }
 }
 

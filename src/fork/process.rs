@@ -176,6 +176,14 @@ impl Process {
     pub fn set_grace(&self, grace: Duration) {
         lock(&self.0.state).grace = grace;
     }
+
+    /// For a process that has been asked to stop by other means.
+    pub(super) fn kill_after_grace(&self) {
+        let state = lock(&self.0.state);
+        let grace = state.grace;
+        drop(wait_until(&self.0.changed, state, grace, |state| state.reaped));
+        self.kill();
+    }
 }
 
 impl Shared {
