@@ -13,6 +13,7 @@ use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
+use nix::sys::resource::{Resource, setrlimit};
 use plaincall::fork::{Options, Process};
 use plaincall::{Endpoint, Error, ErrorKind, Result, Service, fork, fork_server};
 
@@ -275,4 +276,36 @@ fn a_dropped_child_that_handles_sigterm_gets_it() {
     let _ready = probe.accept();
     drop(child);
     assert!(folder.join("terminated").exists());
+}
+
+#[test]
+fn a_stack_overflow_is_named() {
+    const HINT: &str = "perhaps a stack overflow";
+    const OVERFLOW: Endpoint<(), ()> = Endpoint::get("overflow", []);
+    fn overflow() -> Result<()> {
+        fn recurse(depth: u64) -> u64 {
+            let frame = std::hint::black_box([depth; 512]);
+            if depth == u64::MAX { 0 } else { recurse(depth + 1) + std::hint::black_box(&frame)[0] }
+        }
+        setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
+        // The main thread's stack may have no limit.
+        std::thread::spawn(|| recurse(0)).join().unwrap();
+        Ok(())
+    }
+    let error = fork!(overflow).unwrap().result(LIMIT).unwrap_err();
+    assert!(error.message().contains("SIGSEGV") && error.message().contains(HINT), "{error}");
+    let error = fork!(|| -> Result<()> { std::process::exit(11) }).unwrap().result(LIMIT).unwrap_err();
+    assert!(!error.message().contains(HINT), "{error}");
+
+    // A server's caller sees only a closed connection, so the hint is in the test's output.
+    fn call_a_server() -> Result<bool> {
+        let server = fork_server!(|| Service::new("").endpoint(OVERFLOW, overflow))?;
+        let outcome = server.client().call(&OVERFLOW, ());
+        server.process().unwrap().wait(LIMIT);
+        Ok(outcome.is_err())
+    }
+    let test = fork!(call_a_server).unwrap();
+    test.wait(LIMIT).unwrap();
+    assert!(test.stderr_tail().contains(HINT), "{}", test.stderr_tail());
+    assert!(test.result(LIMIT).unwrap());
 }

@@ -11,8 +11,8 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
-use super::Process;
 use super::entry::{self, Outcome, VARIABLE};
+use super::process::{Process, describe};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::{self, Wire};
 
@@ -131,7 +131,7 @@ impl<R: Wire> Child<R> {
                 let ending = self
                     .process
                     .wait(timeout)
-                    .map_or("closed its channel".into(), |status| format!("ended with {status}"));
+                    .map_or("closed its channel".into(), |status| format!("ended with {}", describe(status)));
                 let message = format!(
                     "the child {ending} before it gave a result; its stderr ends with:\n{}",
                     self.process.stderr_tail()

@@ -84,6 +84,15 @@ fn pid_of(child: &Child) -> Pid {
     Pid::from_raw(child.id() as i32)
 }
 
+/// The status of a forked child. Rust's own report of a stack overflow is set up by `main`, which a child never reaches.
+pub(super) fn describe(status: ExitStatus) -> String {
+    if is_segfault(status) { format!("{status} (perhaps a stack overflow)") } else { status.to_string() }
+}
+
+fn is_segfault(status: ExitStatus) -> bool {
+    status.signal() == Some(Signal::SIGSEGV as i32)
+}
+
 impl Process {
     /// Starts a command, with no stdin and with its output passed on. It needs `/bin/sh`, which watches over it.
     pub fn spawn(command: Command) -> Result<Process> {
@@ -227,9 +236,15 @@ impl Shared {
                 _ => break 255 << 8,
             }
         };
+        let status = ExitStatus::from_raw(status);
+        let is_forked = members.watchdog.is_none();
+        if is_forked && is_segfault(status) {
+            // Nobody waits for a server's result, so nothing else would tell.
+            let _ = std::panic::catch_unwind(|| eprintln!("the child {} ended with {}", self.pid, describe(status)));
+        }
         self.signal(Signal::SIGTERM);
         let mut state = lock(&self.state);
-        state.status = Some(ExitStatus::from_raw(status));
+        state.status = Some(status);
         self.changed.notify_all();
         // What it started shares its output, so the end of that tells when they have gone.
         let grace = state.grace;
