@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use nix::libc;
 use nix::sys::signal::{SigHandler, Signal, killpg, signal};
-use nix::unistd::{Uid, dup2_stdin, getpgrp};
+use nix::unistd::{dup2_stdin, getpgrp};
 
 use super::constructors::{self, Position};
 use crate::error::{Error, ErrorKind, Result};
@@ -161,9 +161,12 @@ pub(super) fn is_before_function() -> bool {
 /// The loader must be calling `position.entry`.
 #[allow(unsafe_code)]
 pub unsafe fn enter(site: TypeId, position: &Position, run: fn(&Parent)) {
-    // A set-user-ID program takes no orders from its environment.
-    if std::env::var(VARIABLE).ok().is_none_or(|wanted| wanted != key(site)) || Uid::current() != Uid::effective() {
+    if std::env::var(VARIABLE).ok().is_none_or(|wanted| wanted != key(site)) {
         return;
+    }
+    // Such a program takes no orders from its environment. Returning would run its `main` a second time.
+    if has_raised_privileges() {
+        refuse("it has raised privileges (set-user-ID, set-group-ID or file capabilities)");
     }
     IS_LOADING.store(true, Ordering::SeqCst);
     // SAFETY: `main` has not begun, so no other thread reads the environment.
@@ -179,6 +182,13 @@ pub unsafe fn enter(site: TypeId, position: &Position, run: fn(&Parent)) {
     parent.watch().unwrap_or_else(|error| refuse(format_args!("it cannot watch its parent: {error}")));
     let finished = std::panic::catch_unwind(|| run(&parent));
     std::process::exit(if finished.is_ok() { 0 } else { FAILED });
+}
+
+/// The kernel's verdict at `exec`. macOS and the BSDs give it through `issetugid`.
+#[allow(unsafe_code)]
+fn has_raised_privileges() -> bool {
+    // SAFETY: this only reads the auxiliary vector.
+    unsafe { libc::getauxval(libc::AT_SECURE) != 0 }
 }
 
 /// The parent reports this text, as the end of our stderr.
