@@ -26,6 +26,10 @@ impl Access {
     /// Returns whether the request is a preflight that is to be answered with no body.
     #[inline]
     pub fn check(&self, context: &Context, is_loopback: bool) -> Result<bool> {
+        // Otherwise a cache could give an allowed origin a stored reply that lacks the CORS headers.
+        if !self.origins.is_empty() {
+            context.add_reply_header("vary", "Origin")?;
+        }
         let mut hosts = context.head().all("host");
         let host = hosts.next();
         if hosts.next().is_some() || (host.is_none() && !context.head().is_http_10) {
@@ -51,10 +55,9 @@ impl Access {
             return Err(forbidden("origin_not_allowed", "Origin", origin, "allow_origin"));
         }
         context.add_reply_header("access-control-allow-origin", origin)?;
-        context.add_reply_header("vary", "Origin")?;
-        let method = context.header("access-control-request-method").filter(|method| is_token(method));
-        let Some(method) = method.filter(|_| context.method() == "OPTIONS") else {
-            return context.add_reply_header("access-control-expose-headers", "*").map(|()| false);
+        let method = match context.header("access-control-request-method") {
+            Some(method) if is_token(method) && context.method() == "OPTIONS" => method,
+            _ => return context.add_reply_header("access-control-expose-headers", "*").map(|()| false),
         };
         context.add_reply_header("access-control-allow-methods", method)?;
         if let Some(headers) = context.header("access-control-request-headers") {

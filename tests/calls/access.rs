@@ -114,3 +114,15 @@ fn a_loopback_listener_answers_only_to_its_own_names() {
     );
     assert!(with_host("other.example").body.contains("allow_host"));
 }
+
+#[test]
+fn with_cors_on_every_reply_varies_by_origin() {
+    let (server, _) = start(Server::builder().service(service("")).allow_origin("http://a"));
+    for headers in [&[][..], &["Origin: http://localhost"], &["Origin: http://a"], &["Origin: http://b"]] {
+        for path in ["/who", "/absent"] {
+            assert_eq!(get(&server, path, headers).head.matches("vary: Origin").count(), 1, "{path} {headers:?}");
+        }
+    }
+    let (without_cors, _) = start(service(""));
+    assert_eq!(get(&without_cors, "/who", &[]).header("vary"), None);
+}
