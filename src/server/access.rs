@@ -22,6 +22,12 @@ fn without_port(host: &str) -> &str {
     }
 }
 
+/// Whether no one can point this name elsewhere. RFC 6761 keeps all names under `localhost` for loopback.
+fn is_local(name: &str) -> bool {
+    let top_label = || name.as_bytes().rsplit(|&byte| byte == b'.').next().unwrap_or_default();
+    name == "127.0.0.1" || top_label().eq_ignore_ascii_case(b"localhost") || name.parse::<IpAddr>().is_ok()
+}
+
 impl Access {
     /// Returns whether the request is a preflight that is to be answered with no body.
     #[inline]
@@ -36,12 +42,12 @@ impl Access {
             return Err(Error::refusal(400, "bad_request", "a request must have exactly one Host header"));
         }
         // A page whose own name has been pointed at 127.0.0.1 passes the Origin check, but not this one.
-        if let Some(name) = host.filter(|_| is_loopback).map(without_port) {
-            let is_local =
-                name == "127.0.0.1" || name.eq_ignore_ascii_case("localhost") || name.parse::<IpAddr>().is_ok();
-            if !is_local && !allows(&self.hosts, name) {
-                return Err(forbidden("host_not_allowed", "Host", name, "allow_host"));
-            }
+        if is_loopback
+            && let Some(name) = host.map(without_port)
+            && !is_local(name)
+            && !allows(&self.hosts, name)
+        {
+            return Err(forbidden("host_not_allowed", "Host", name, "allow_host"));
         }
         context.header("origin").map_or(Ok(false), |origin| self.check_origin(context, origin, host))
     }

@@ -126,3 +126,11 @@ fn with_cors_on_every_reply_varies_by_origin() {
     let (without_cors, _) = start(service(""));
     assert_eq!(get(&without_cors, "/who", &[]).header("vary"), None);
 }
+
+#[test]
+fn names_under_localhost_are_local() {
+    let (server, _) = start(Server::builder());
+    let status = |host| ask(&server, format!("GET / HTTP/1.1\r\nHost: {host}\r\n\r\n")).status;
+    assert_eq!(["app.localhost", "a.b.LocalHost:8080"].map(status), [200; 2]);
+    assert_eq!(["notlocalhost", "app.localhost.example", "éocalhost"].map(status), [403; 3]);
+}
