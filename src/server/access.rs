@@ -1,4 +1,4 @@
-//! Keeps web pages of other sites from calling: the Host and Origin checks, and CORS for the sites that may.
+//! Keeps web pages of other sites from calling: the Host, Origin and Sec-Fetch checks, and CORS for the sites that may.
 
 use std::net::IpAddr;
 
@@ -28,6 +28,24 @@ fn is_local(name: &str) -> bool {
     name == "127.0.0.1" || top_label().eq_ignore_ascii_case(b"localhost") || name.parse::<IpAddr>().is_ok()
 }
 
+/// `https://a.example` of `https://a.example/page`.
+fn origin_of(url: &str) -> &str {
+    let mut slashes = url.bytes().enumerate().filter(|&(_, byte)| byte == b'/');
+    slashes.nth(2).map_or(url, |(at, _)| &url[..at])
+}
+
+/// Whether the browser makes this request for a page of another site, other than to follow a link.
+fn is_cross_site_load(context: &Context, site: &str) -> bool {
+    // Chromium gives a page's speculative navigation the site `none`, as if the user had typed it.
+    if context.header("sec-purpose").is_some() {
+        return matches!(site, "cross-site" | "none");
+    }
+    // A download, and a navigation that a service worker passes on, have no destination.
+    let is_top_level = matches!(context.header("sec-fetch-dest"), Some("document" | "empty"));
+    let is_link = is_top_level && context.header("sec-fetch-mode") == Some("navigate");
+    site == "cross-site" && !is_link
+}
+
 impl Access {
     /// Returns whether the request is a preflight that is to be answered with no body.
     #[inline]
@@ -50,6 +68,28 @@ impl Access {
             return Err(forbidden("host_not_allowed", "Host", name, "allow_host"));
         }
         context.header("origin").map_or(Ok(false), |origin| self.check_origin(context, origin, host))
+    }
+
+    /// Refuses what another site loads without an Origin, as `<img>` does.
+    #[inline]
+    pub fn check_fetch_metadata(&self, context: &Context) -> Result<()> {
+        context.header("sec-fetch-site").map_or(Ok(()), |site| self.check_site(context, site))
+    }
+
+    fn check_site(&self, context: &Context, site: &str) -> Result<()> {
+        // An Origin has passed `check` already.
+        if context.header("origin").is_some() || !is_cross_site_load(context, site) {
+            return Ok(());
+        }
+        if allows(&self.origins, origin_of(context.header("referer").unwrap_or_default())) {
+            return Ok(());
+        }
+        Err(Error::refusal(
+            403,
+            "origin_not_allowed",
+            "a page of another site may link to this endpoint but not load it; \
+             the server can permit that with `allow_origin`, if the page sends an Origin or a Referer",
+        ))
     }
 
     fn check_origin(&self, context: &Context, origin: &str, host: Option<&str>) -> Result<bool> {

@@ -181,6 +181,7 @@ impl Shared {
                 responder.raw(run(request)?)
             }
             Target::Action(Action::Typed(route)) => {
+                self.access.check_fetch_metadata(context)?;
                 let mut incoming = request::from_url(&route.spec, context, &search.captures, self.reading, reservation);
                 if route.spec.via == Via::WebSocket && HAS_WEBSOCKETS.load(Ordering::Relaxed) {
                     return websocket::serve(self, responder, route, incoming, reservation);

@@ -134,3 +134,51 @@ fn names_under_localhost_are_local() {
     assert_eq!(["app.localhost", "a.b.LocalHost:8080"].map(status), [200; 2]);
     assert_eq!(["notlocalhost", "app.localhost.example", "éocalhost"].map(status), [403; 3]);
 }
+
+/// The reply to a browser's GET with these `Sec-Fetch-Site`, `-Mode` and `-Dest`.
+fn fetched(server: &Server, path: &str, [site, mode, destination]: [&str; 3], more: &[&str]) -> Reply {
+    let site = format!("Sec-Fetch-Site: {site}");
+    let mode = format!("Sec-Fetch-Mode: {mode}");
+    let destination = format!("Sec-Fetch-Dest: {destination}");
+    get(server, path, &[&[&*site, &mode, &destination], more].concat())
+}
+
+const FOREIGN_IMAGE: [&str; 3] = ["cross-site", "no-cors", "image"];
+
+#[test]
+fn another_site_may_link_to_an_endpoint_but_not_load_it() {
+    let (server, _) = start(service("").route("GET", "logo", |_| Ok(plaincall::Response::new(200))));
+    for (fetch, status) in [
+        (FOREIGN_IMAGE, 403),
+        (["cross-site", "no-cors", "empty"], 403),
+        (["cross-site", "navigate", "iframe"], 403),
+        (["cross-site", "navigate", "object"], 403),
+        (["cross-site", "navigate", "document"], 200),
+        (["same-site", "no-cors", "image"], 200),
+        (["same-origin", "cors", "empty"], 200),
+        (["none", "navigate", "document"], 200),
+    ] {
+        assert_eq!(fetched(&server, "/who", fetch, &[]).status, status, "{fetch:?}");
+    }
+    let prefetch = |site| fetched(&server, "/who", [site, "navigate", "document"], &["Sec-Purpose: prefetch"]).status;
+    assert_eq!(["cross-site", "none", "same-origin"].map(prefetch), [403, 403, 200]);
+    assert!(fetched(&server, "/who", FOREIGN_IMAGE, &[]).body.contains("allow_origin"));
+    assert_eq!(["/logo", "/heartbeat"].map(|path| fetched(&server, path, FOREIGN_IMAGE, &[]).status), [200; 2]);
+}
+
+#[test]
+fn an_allowed_origin_may_load_an_endpoint() {
+    let (server, _) = start(Server::builder().service(service("")).allow_origin("https://app.example"));
+    for (header, status) in [
+        ("Origin: https://app.example", 200),
+        ("Referer: https://app.example/", 200),
+        ("Referer: https://app.example/page?a=/", 200),
+        ("Referer: https://app.example.org/", 403),
+        ("Referer: https://other.example/https://app.example/", 403),
+        ("Referer: ", 403),
+    ] {
+        assert_eq!(fetched(&server, "/who", FOREIGN_IMAGE, &[header]).status, status, "{header}");
+    }
+    let (open, _) = start(Server::builder().service(service("")).allow_origin("*"));
+    assert_eq!(fetched(&open, "/who", FOREIGN_IMAGE, &[]).status, 200);
+}

@@ -10,6 +10,7 @@ mod models;
 #[cfg(target_os = "linux")]
 mod proxy;
 mod showcase;
+mod visits;
 
 use plaincall::{Error, Result};
 
@@ -19,8 +20,11 @@ fn main() -> Result<()> {
         ["call-kaia", url, dialect] => kaia::call_everything(url, dialect == "legacy"),
         ["validate"] => models::validate_lines(),
         ["showcase", port, folder, ref token @ ..] => showcase::serve(port.parse()?, folder, token.first().copied()),
+        ["visits", port, allowed_origin] => visits::serve(port.parse()?, allowed_origin),
         #[cfg(target_os = "linux")]
         ["proxy", folder] => proxy::check(folder.as_ref()),
-        _ => Err(Error::new("usage: call-kaia URL legacy|current, validate, showcase PORT DIR [TOKEN], or proxy DIR")),
+        _ => Err(Error::new(
+            "usage: call-kaia URL legacy|current, validate, showcase PORT DIR [TOKEN], visits PORT ORIGIN, or proxy DIR",
+        )),
     }
 }
