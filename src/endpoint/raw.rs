@@ -24,6 +24,19 @@ pub(crate) fn query_pairs(query: &str) -> impl Iterator<Item = (Option<Cow<'_, s
     pairs.map(|(name, value)| (decode(name), decode(value)))
 }
 
+impl Context {
+    /// Refuses a body with a content coding, which would otherwise pass for the content.
+    pub(crate) fn require_identity_coding(&self) -> Result<()> {
+        let is_identity = |coding: &str| coding.is_empty() || coding.eq_ignore_ascii_case("identity");
+        let Some(coding) = self.head().elements("content-encoding").find(|coding| !is_identity(coding)) else {
+            return Ok(());
+        };
+        self.add_reply_header("accept-encoding", "identity")?;
+        let message = format!("the Content-Encoding {coding:?} is not supported; send the body unencoded");
+        Err(Error::refusal(415, "unsupported_media_type", message))
+    }
+}
+
 /// A request to a raw route. See [`Service::route`](super::Service::route).
 #[derive(Debug)]
 pub struct Request {
@@ -52,14 +65,17 @@ impl Request {
         wire::from_pairs(pairs).map_err(|error| Error::invalid_arguments(error.into_fields()))
     }
 
-    /// The whole body, which is at most the body limit.
+    /// The whole body, which is at most the body limit. A `Content-Encoding` is the handler's to decode.
     pub fn body(&self) -> &[u8] {
         &self.body
     }
 
-    /// The body as JSON. What does not fit is a 400.
+    /// The body as JSON. What does not fit is a 400, or a 415 if it has a `Content-Encoding`.
     pub fn json<T: Wire>(&self) -> Result<T> {
-        wire::from_json(&self.body).map_err(|error| Error::invalid_arguments(error.into_fields()))
+        wire::from_json(&self.body).or_else(|error| {
+            self.context.require_identity_coding()?;
+            Err(Error::invalid_arguments(error.into_fields()))
+        })
     }
 }
 

@@ -63,6 +63,9 @@ pub(super) fn add_body<'a>(
     buffer: &'a mut Vec<u8>,
     reservation: &Reservation,
 ) -> Result<()> {
+    if exchange.announced() != Some(0) {
+        context.require_identity_coding()?;
+    }
     match spec.body() {
         // The body is read and ignored, so that the connection can be used again.
         Body::Nothing => return read_body(exchange, reservation, buffer),

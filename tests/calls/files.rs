@@ -145,3 +145,30 @@ fn a_wrong_dialect_is_an_error_that_names_the_setting() {
         assert!(error.message().contains("legacy_files"), "{error}");
     }
 }
+
+#[test]
+fn an_encoded_body_is_never_taken_for_the_content() {
+    let service = service().post("stream", ["data"], |_: ByteStream| Ok(())).post("list", ["n"], |_: Vec<u8>| Ok(()));
+    let (server, _) = start(service);
+    for line in ["POST /echo", "POST /stream", "POST /list"] {
+        let send = |coding| ask(&server, with_body(line, &[&format!("Content-Encoding: {coding}")], r#"{"n": []}"#));
+        for coding in ["gzip", "identity, br", "identity\r\nContent-Encoding: zstd"] {
+            let reply = send(coding);
+            assert_eq!((reply.status, reply.header("accept-encoding")), (415, Some("identity")), "{line} {coding}");
+        }
+        assert_eq!(["Identity", ""].map(|coding| send(coding).status), [200; 2]);
+    }
+    assert_eq!(ask(&server, head("POST /maybe", &["Content-Encoding: gzip"])).body, "null");
+}
+
+#[test]
+fn a_raw_route_gets_an_encoded_body_as_it_came() {
+    let service = Service::new("")
+        .route("POST", "bytes", |request| Ok(plaincall::Response::new(200).json(&request.body().len())))
+        .route("POST", "json", |request| Ok(plaincall::Response::new(200).json(&request.json::<u8>()?)));
+    let (server, _) = start(service);
+    assert_eq!(ask(&server, with_body("POST /bytes", &["Content-Encoding: gzip"], "\x1f\x08")).body, "2");
+    let undecoded = ask(&server, with_body("POST /json", &["Content-Encoding: gzip"], "\x1f\x08"));
+    assert_eq!((undecoded.status, undecoded.header("accept-encoding")), (415, Some("identity")));
+    assert_eq!(ask(&server, with_body("POST /json", &["Content-Encoding: utf-8"], "7")).body, "7");
+}
