@@ -15,21 +15,23 @@ pub(crate) struct Part<'a> {
     pub file_name: Option<String>,
     pub content_type: Option<String>,
     pub content: &'a [u8],
+    /// It has `filename=""` and no content.
+    is_blank_file: bool,
 }
 
 fn malformed(problem: &str) -> Error {
     Error::refusal(400, "invalid_multipart", format!("the multipart body {problem}"))
 }
 
-/// Gives each part to `visit`. A body without its closing boundary is an error.
+/// Gives each part to `visit`, but for a browser's untouched file inputs. A body without its closing boundary is an error.
 pub(crate) fn parse<'a>(
     content_type: &str,
     body: &'a [u8],
     mut visit: impl FnMut(Part<'a>) -> Result<()>,
 ) -> Result<()> {
     let boundary = parameter(content_type, "boundary").filter(|boundary| (1..=200).contains(&boundary.len()));
-    let delimiter =
-        format!("\r\n--{}", boundary.ok_or_else(|| malformed("has no usable boundary in its Content-Type"))?);
+    let boundary = boundary.ok_or_else(|| malformed("has no usable boundary in its Content-Type"))?;
+    let delimiter = format!("\r\n--{boundary}");
     let finder = memmem::Finder::new(&delimiter);
     // Splits at the next delimiter line. What follows is `None` after the closing one.
     let split = |bytes: &'a [u8]| {
@@ -44,10 +46,18 @@ pub(crate) fn parse<'a>(
     };
     while let Some(bytes) = rest {
         let (part, after) = split(bytes)?;
-        visit(parse_part(part)?)?;
+        let part = parse_part(part)?;
+        if !part.is_blank_file || is_our_boundary(&boundary) {
+            visit(part)?;
+        }
         rest = after;
     }
     Ok(())
+}
+
+/// Our client writes an empty file without a name just as a browser writes no file. Only the boundary differs.
+fn is_our_boundary(boundary: &str) -> bool {
+    boundary.len() == 32 && boundary.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 /// `None` if the boundary is only the start of a longer line, and so is content.
@@ -77,12 +87,9 @@ fn parse_part(part: &[u8]) -> Result<Part<'_>> {
     }
     let disposition = header("content-disposition").unwrap_or_default();
     let name = parameter(disposition, "name").ok_or_else(|| malformed("has a part with no name"))?;
-    Ok(Part {
-        name,
-        file_name: file_name(disposition),
-        content_type: header("content-type").map(String::from),
-        content,
-    })
+    let file_name = file_name(disposition);
+    let is_blank_file = content.is_empty() && file_name.is_none() && parameter(disposition, "filename").is_some();
+    Ok(Part { name, file_name, content_type: header("content-type").map(String::from), content, is_blank_file })
 }
 
 /// The content type and body for these parts. Files are read only as the body is.

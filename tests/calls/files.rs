@@ -172,3 +172,28 @@ fn a_raw_route_gets_an_encoded_body_as_it_came() {
     assert_eq!((undecoded.status, undecoded.header("accept-encoding")), (415, Some("identity")));
     assert_eq!(ask(&server, with_body("POST /json", &["Content-Encoding: utf-8"], "7")).body, "7");
 }
+
+#[test]
+fn an_untouched_file_input_is_no_file() {
+    let (server, _) = start(service());
+    let send = |line, file_name: &str, content: &str| {
+        let form = format!(
+            "--B\r\nContent-Disposition: form-data; name=\"file\"{file_name}\r\n\
+             Content-Type: application/octet-stream\r\n\r\n{content}\r\n--B--\r\n"
+        );
+        ask(&server, with_body(line, &[FORM], &form)).json()
+    };
+    assert!(send("POST /maybe", "; filename=\"\"", "").is_null());
+    assert_eq!(send("POST /echo", "; filename=\"\"", "")["detail"], "file: this argument is required");
+    for (file_name, content) in [("; filename=\"empty.txt\"", ""), ("; filename=\"\"", "x"), ("", "")] {
+        assert!(send("POST /maybe", file_name, content).is_array(), "{file_name} {content}");
+    }
+}
+
+#[test]
+fn our_clients_empty_file_without_a_name_is_a_file() {
+    let (_server, client) = start(service());
+    let empty = || File::from_bytes([]);
+    let (_, _, first, second) = client.call(&MIXED, (1, vec![], empty(), Some(empty()))).unwrap();
+    assert!(first.is_some() && second.is_some());
+}
