@@ -5,12 +5,12 @@ use std::net::{TcpListener, ToSocketAddrs};
 use std::sync::Arc;
 
 use super::access::Access;
+use super::pattern::Pattern;
 use super::report::Counters;
 use super::router::{Mounted, Observer, Shared, Target};
 use super::routes::{Routes, Step};
 use super::{CallReport, Limits, Listener, Router, Server};
-use crate::endpoint::spec::{Place, Via};
-use crate::endpoint::{Action, Guard, Service, is_token};
+use crate::endpoint::{Guard, Service};
 use crate::error::{Error, Result};
 use crate::protocol::budget::Budget;
 use crate::wire::Reading;
@@ -118,13 +118,15 @@ impl ServerBuilder {
         if let Some(describe) = self.describer {
             self.services.push(describe(&self));
         }
-        let (mut routes, mut mounted) = (Routes::default(), Vec::<Mounted>::new());
+        let mut routes = Routes::default();
+        let mut mounted = Vec::<Mounted>::new();
+        let mut patterns = Vec::new();
         for mut service in self.services {
             for route in std::mem::take(&mut service.routes) {
                 let name = service.path_of(&route);
                 let refuse = |problem: String| Error::new(format!("cannot mount {name}: {problem}"));
-                let (method, steps, parameters) = pattern(&name, &route.action).map_err(refuse)?;
-                routes.insert(&steps, method, mounted.len()).map_err(|taken| {
+                let mut pattern = Pattern::new(&name, &route.action).map_err(refuse)?;
+                routes.insert(&pattern.steps, &pattern.method, mounted.len()).map_err(|taken| {
                     refuse(format!(
                         "{} has the same method and path; rename one or move its service with `at`",
                         mounted[taken].name
@@ -132,8 +134,15 @@ impl ServerBuilder {
                 })?;
                 let guards =
                     if route.unguarded { Vec::new() } else { [self.guards.as_slice(), &service.guards].concat() };
+                let parameters = std::mem::take(&mut pattern.parameters);
                 mounted.push(Mounted { name, guards, parameters, target: Target::Action(route.action) });
+                patterns.push(pattern);
             }
+        }
+        for (number, pattern) in patterns.iter_mut().enumerate() {
+            pattern.unescape();
+            // The place may be taken, by this route itself or by one that is written without escapes.
+            let _ = routes.insert(&pattern.steps, &pattern.method, number);
         }
         for name in ["", "heartbeat"] {
             let steps = (!name.is_empty()).then(|| Step::Literal(name.into()));
@@ -167,44 +176,6 @@ impl ServerBuilder {
 
 fn cannot_listen(address: &dyn fmt::Display, error: std::io::Error) -> Error {
     std::io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")).into()
-}
-
-/// A route's method, its steps, and the names of a raw route's parameters.
-fn pattern<'a>(path: &str, action: &'a Action) -> Result<(&'a str, Vec<Step>, Vec<String>), String> {
-    let (mut steps, mut parameters) = (Vec::new(), Vec::new());
-    for segment in path.split('/').filter(|segment| !segment.is_empty()) {
-        let parameter = segment
-            .strip_prefix('{')
-            .and_then(|rest| rest.strip_suffix('}'))
-            .filter(|_| matches!(action, Action::Raw { .. }));
-        if steps.last() == Some(&Step::Rest) {
-            return Err("nothing may follow `{*name}`".into());
-        }
-        parameters.extend(parameter.map(|name| name.trim_start_matches('*').to_owned()));
-        steps.push(match parameter {
-            Some(name) if name.starts_with('*') => Step::Rest,
-            Some(_) => Step::One,
-            None if segment.contains(['{', '}', '?', '*']) => {
-                return Err(
-                    "only a raw route has parameters in its path, written as whole segments: `{name}` or `{*name}`"
-                        .into(),
-                );
-            }
-            None => Step::Literal(segment.to_owned()),
-        });
-    }
-    let method = match action {
-        Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
-        Action::Raw { method, .. } => method,
-        Action::Typed(typed) => {
-            typed.spec.check()?;
-            steps.extend(
-                typed.spec.in_path().map(|argument| if argument.place == Place::Rest { Step::Rest } else { Step::One }),
-            );
-            if typed.spec.via == Via::Post { "POST" } else { "GET" }
-        }
-    };
-    Ok((method, steps, parameters))
 }
 
 impl fmt::Debug for ServerBuilder {

@@ -6,6 +6,7 @@ mod exchange;
 mod handle;
 mod host;
 mod limits;
+mod pattern;
 mod report;
 mod request;
 mod response;

@@ -4,6 +4,8 @@ use plaincall::{ByteStream, Context, Endpoint, Error, ErrorKind, File, Response,
 
 use crate::support::*;
 
+mod routes;
+
 record! {
     #[derive(Debug, PartialEq, Clone)]
     struct Point { x: i64, y: i64 }

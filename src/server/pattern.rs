@@ -1,0 +1,64 @@
+//! Reads a route's path into the steps that a request's path must take.
+
+use super::routes::Step;
+use crate::endpoint::spec::{Place, Via};
+use crate::endpoint::{Action, is_token, percent_decode};
+
+pub(super) struct Pattern {
+    pub method: String,
+    pub steps: Vec<Step>,
+    /// The names of a raw route's parameters.
+    pub parameters: Vec<String>,
+}
+
+impl Pattern {
+    /// Fails with what is wrong, and how to mend it.
+    pub fn new(path: &str, action: &Action) -> Result<Pattern, String> {
+        let mut pattern = Pattern { method: String::new(), steps: Vec::new(), parameters: Vec::new() };
+        for segment in path.split('/').filter(|segment| !segment.is_empty()) {
+            pattern.push(segment, matches!(action, Action::Raw { .. }))?;
+        }
+        let method = match action {
+            Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
+            Action::Raw { method, .. } => method,
+            Action::Typed(typed) => {
+                typed.spec.check()?;
+                for argument in typed.spec.in_path() {
+                    pattern.steps.push(if argument.place == Place::Rest { Step::Rest } else { Step::One });
+                }
+                if typed.spec.via == Via::Post { "POST" } else { "GET" }
+            }
+        };
+        pattern.method.push_str(method);
+        Ok(pattern)
+    }
+
+    fn push(&mut self, segment: &str, is_raw: bool) -> Result<(), &'static str> {
+        if matches!(self.steps.last(), Some(Step::Rest)) {
+            return Err("nothing may follow `{*name}`");
+        }
+        if !segment.contains(['{', '}', '?', '*']) {
+            self.steps.push(Step::Literal(segment.to_owned()));
+            return Ok(());
+        }
+        if !is_raw {
+            return Err("only a raw route has parameters in its path");
+        }
+        let name = segment.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+        let name = name.ok_or("a parameter is written `{name}`, or `{*name}` as the whole last segment")?;
+        self.steps.push(if name.starts_with('*') { Step::Rest } else { Step::One });
+        self.parameters.push(name.trim_start_matches('*').to_owned());
+        Ok(())
+    }
+
+    /// Takes `a%20b` as the URL that it looks like, and no longer as a name with a `%` in it.
+    pub fn unescape(&mut self) {
+        for step in &mut self.steps {
+            if let Step::Literal(name) = step
+                && let Some(decoded) = percent_decode(name)
+            {
+                *name = decoded.into_owned();
+            }
+        }
+    }
+}
