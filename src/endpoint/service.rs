@@ -122,7 +122,8 @@ impl Service {
     /// Adds a raw route, for a webhook or to stand in for someone else's API.
     ///
     /// `method` may be `*` for any. In `path`, `{name}` stands for one segment and a final `{*name}` for all the rest.
-    /// A literal segment goes before `{name}`, and that before `{*name}`.
+    /// A segment may also mix names with text, as `{name}.diff` does. The [manual](crate::guide::calls#raw-routes) says
+    /// which route wins.
     ///
     /// ```
     /// use plaincall::{Response, Service};

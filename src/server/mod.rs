@@ -12,6 +12,7 @@ mod request;
 mod response;
 mod router;
 mod routes;
+mod template;
 #[cfg(feature = "tiny-http")]
 mod tiny_host;
 mod websocket;

@@ -1,14 +1,21 @@
 //! Reads a route's path into the steps that a request's path must take.
 
 use super::routes::Step;
+use super::template::Template;
 use crate::endpoint::spec::{Place, Via};
 use crate::endpoint::{Action, is_token, percent_decode};
 
 pub(super) struct Pattern {
     pub method: String,
     pub steps: Vec<Step>,
-    /// The names of a raw route's parameters.
-    pub parameters: Vec<String>,
+    /// A raw route's parameters, for each step that has any.
+    pub parameters: Vec<Capture>,
+}
+
+/// How the text that one step matched becomes parameters.
+pub(super) enum Capture {
+    Whole(String),
+    Split(Template, Vec<String>),
 }
 
 impl Pattern {
@@ -44,10 +51,23 @@ impl Pattern {
         if !is_raw {
             return Err("only a raw route has parameters in its path");
         }
+        match Template::parse(segment) {
+            Some((template, _)) if template.is_lone_parameter() => {}
+            Some((template, names)) => {
+                self.steps.push(Step::Template(template.clone()));
+                self.parameters.push(Capture::Split(template, names));
+                return Ok(());
+            }
+            None => {}
+        }
         let name = segment.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
         let name = name.ok_or("a parameter is written `{name}`, or `{*name}` as the whole last segment")?;
         self.steps.push(if name.starts_with('*') { Step::Rest } else { Step::One });
-        self.parameters.push(name.trim_start_matches('*').to_owned());
+        let name = name.trim_start_matches('*');
+        if name.contains(['{', '}']) {
+            log::warn!("the path segment {segment} is taken as one parameter, whose name is {name:?}");
+        }
+        self.parameters.push(Capture::Whole(name.to_owned()));
         Ok(())
     }
 

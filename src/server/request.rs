@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 
 use super::exchange::Exchange;
+use super::pattern::Capture;
 use crate::endpoint::cargo::{Form, Inflow};
 use crate::endpoint::spec::{Body, Place, Spec};
 use crate::endpoint::{ByteStream, Context, File, Incoming, Request, percent_decode};
@@ -161,14 +162,23 @@ fn add_parts(
 pub(super) fn raw(
     exchange: &mut dyn Exchange,
     context: &Context,
-    names: &[String],
-    captures: &[&str],
+    captures: &[Capture],
+    texts: &[&str],
     reservation: &Reservation,
 ) -> Result<Request> {
-    let decode = |(name, text): (&String, &&str)| Some((name.clone(), percent_decode(text)?.into_owned()));
-    let parameters = names.iter().zip(captures).map(decode).collect::<Option<_>>();
-    let parameters =
-        parameters.ok_or_else(|| Error::refusal(400, "bad_request", "the percent-encoded path is not UTF-8"))?;
+    let mut parameters = Vec::new();
+    for (capture, text) in captures.iter().zip(texts) {
+        let text = percent_decode(text)
+            .ok_or_else(|| Error::refusal(400, "bad_request", "the percent-encoded path is not UTF-8"))?;
+        match capture {
+            Capture::Whole(name) => parameters.push((name.clone(), text.into_owned())),
+            Capture::Split(template, names) => {
+                for (name, value) in names.iter().zip(template.split(&text).unwrap_or_default()) {
+                    parameters.push((name.clone(), value.to_owned()));
+                }
+            }
+        }
+    }
     let mut body = Vec::new();
     read_body(exchange, reservation, &mut body)?;
     Ok(Request { context: context.clone(), parameters, body })

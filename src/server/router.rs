@@ -9,6 +9,7 @@ use std::time::Instant;
 use super::access::Access;
 use super::builder::Hook;
 use super::exchange::Exchange;
+use super::pattern::Capture;
 use super::report::Counters;
 use super::response::{Responder, Scratch};
 use super::routes::{Routes, Search};
@@ -47,7 +48,7 @@ pub(super) struct Shared {
 pub(super) struct Mounted {
     pub name: String,
     pub guards: Vec<Guard>,
-    pub parameters: Vec<String>,
+    pub parameters: Vec<Capture>,
     pub target: Target,
 }
 

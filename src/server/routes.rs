@@ -1,10 +1,12 @@
 //! Finds the route for a method and a path.
 
+use super::template::Template;
 use crate::endpoint::percent_decode;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Step {
     Literal(String),
+    Template(Template),
     /// Any one segment.
     One,
     /// All that remains, which may be nothing.
@@ -15,6 +17,8 @@ pub(super) enum Step {
 #[derive(Default)]
 pub(super) struct Routes {
     literals: Vec<(String, Routes)>,
+    /// Those with more literal text come first.
+    templates: Vec<(Template, Routes)>,
     any: Option<Box<Routes>>,
     here: Vec<(String, usize)>,
     rest: Vec<(String, usize)>,
@@ -22,7 +26,7 @@ pub(super) struct Routes {
 
 #[derive(Default)]
 pub(super) struct Search<'r, 'p> {
-    /// What stood for each `One` and `Rest`, still escaped.
+    /// What stood for each step but the literal ones, still escaped.
     pub captures: Vec<&'p str>,
     /// The methods of routes that have the path but not the method.
     pub other_methods: Vec<&'r str>,
@@ -35,6 +39,7 @@ impl Routes {
             [] => &mut self.here,
             [Step::Rest, ..] => &mut self.rest,
             [Step::One, tail @ ..] => return self.any.get_or_insert_default().insert(tail, method, number),
+            [Step::Template(template), tail @ ..] => return self.below(template).insert(tail, method, number),
             [Step::Literal(name), tail @ ..] => {
                 let at = self.literals.binary_search_by(|(known, _)| known.cmp(name)).unwrap_or_else(|at| {
                     self.literals.insert(at, (name.clone(), Routes::default()));
@@ -50,6 +55,16 @@ impl Routes {
         Ok(())
     }
 
+    fn below(&mut self, template: &Template) -> &mut Routes {
+        let at = self.templates.iter().position(|(known, _)| known == template).unwrap_or_else(|| {
+            let goes_first = |(known, _): &&(Template, Routes)| known.literal_length() >= template.literal_length();
+            let at = self.templates.iter().take_while(goes_first).count();
+            self.templates.insert(at, (template.clone(), Routes::default()));
+            at
+        });
+        &mut self.templates[at].1
+    }
+
     pub fn find<'r, 'p>(&'r self, method: &str, path: &'p str, search: &mut Search<'r, 'p>) -> Option<usize> {
         let path = path.strip_prefix('/')?;
         self.descend(method, Some(path), search)
@@ -62,18 +77,24 @@ impl Routes {
                 Some(at) => (&path[..at], Some(&path[at + 1..])),
                 None => (path, None),
             };
-            let child = percent_decode(segment)
-                .and_then(|name| self.literals.binary_search_by(|(known, _)| known.as_str().cmp(&name)).ok());
+            let name = percent_decode(segment);
+            let child = name
+                .as_deref()
+                .and_then(|name| self.literals.binary_search_by(|(known, _)| known.as_str().cmp(name)).ok());
             if let Some(found) = child.and_then(|at| self.literals[at].1.descend(method, tail, search)) {
                 return Some(found);
             }
             // A trailing slash is first nothing at all, and only then an empty argument.
-            if let Some(found) = path.is_empty().then(|| pick(&self.here, method, search)).flatten() {
+            if path.is_empty()
+                && let Some(found) = pick(&self.here, method, search)
+            {
                 return Some(found);
             }
-            if let Some(any) = &self.any {
+            let fits = |template: &Template| name.as_deref().is_some_and(|name| template.split(name).is_some());
+            let fitting = self.templates.iter().filter(|(template, _)| fits(template)).map(|(_, child)| child);
+            for child in fitting.chain(self.any.as_deref()) {
                 search.captures.push(segment);
-                if let Some(found) = any.descend(method, tail, search) {
+                if let Some(found) = child.descend(method, tail, search) {
                     return Some(found);
                 }
                 search.captures.pop();
@@ -89,7 +110,7 @@ impl Routes {
 
 fn pick<'r>(leaves: &'r [(String, usize)], method: &str, search: &mut Search<'r, '_>) -> Option<usize> {
     let with = |wanted: &str| leaves.iter().find(|(known, _)| known == wanted).map(|(_, number)| *number);
-    let found = with(method).or_else(|| with("GET").filter(|_| method == "HEAD")).or_else(|| with("*"));
+    let found = with(method).or_else(|| if method == "HEAD" { with("GET") } else { None }).or_else(|| with("*"));
     if found.is_none() {
         search.other_methods.extend(leaves.iter().map(|(known, _)| known.as_str()));
     }
