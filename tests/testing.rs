@@ -7,6 +7,7 @@ use plaincall::testing::{Fault, Replies, TestServer};
 use plaincall::{ByteStream, Client, Endpoint, Error, ErrorKind, File, Response, Result, Service, Stream};
 
 type Saved = (String, Option<bool>, Vec<u8>, File);
+type Planned = (String, Option<u8>, Vec<String>);
 
 const ADD: Endpoint<(i64, i64), i64> = Endpoint::get("add", ["a", "b"]);
 const SAVE: Endpoint<Saved, ()> = Endpoint::post("save_it", ["name", "flag", "list", "file"]);
@@ -21,6 +22,7 @@ fn service() -> Service {
         .endpoint(COUNT, || Ok(Stream::from_items(0..5)))
         .endpoint(SOCKET_COUNT, || Ok(Stream::from_items(0..5)))
         .endpoint(CHUNKS, || Ok(Stream::from_items([vec![1], vec![2], vec![3]]).into()))
+        .post("plan", ["name", "limit", "tags"], |name, limit, tags| -> Result<Planned> { Ok((name, limit, tags)) })
         .route("POST", "v1/charges/{id}", |request| {
             Ok(Response::new(201).header("X-Id", "7").json(&request.body().len()))
         })
@@ -201,4 +203,34 @@ fn a_forked_servers_set_up_may_fail() {
     };
     assert_eq!(start("1").unwrap().client().service("1").call(&ADD, (1, 2)).unwrap(), 3);
     assert_eq!(start("x").unwrap_err().message(), "invalid digit found in string");
+}
+
+/// Sends `POST /s/plan` with this query and a body that is labelled as curl does. Returns what the handler got.
+fn plan(server: &TestServer, query: &str, body: &str) -> Planned {
+    let mut socket = std::net::TcpStream::connect(server.url().trim_start_matches("http://")).unwrap();
+    let head = format!("POST /s/plan{query} HTTP/1.0\r\nContent-Type: application/x-www-form-urlencoded");
+    std::io::Write::write_all(
+        &mut socket,
+        format!("{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len()).as_bytes(),
+    )
+    .unwrap();
+    let reply = std::io::read_to_string(socket).unwrap();
+    plaincall::wire::from_json(reply.split_once("\r\n\r\n").unwrap().1).expect(&reply)
+}
+
+#[test]
+fn a_recorded_argument_is_the_one_that_the_handler_got() {
+    with_each(|server, _| {
+        for (query, body) in [
+            ("/a?name=b&limit=1&tags=q", r#"{"name": "c", "limit": 2, "tags": ["j"]}"#),
+            ("?name=b&tags=q&tags=r", r#"{"name": "c", "limit": 2}"#),
+            ("/?limit=1&limit=2&name=b", r#"name=c&limit=3&tags=["f"]"#),
+            ("/", "tags=f"),
+        ] {
+            let got = plan(server, query, body);
+            let call = server.calls("plan").pop().unwrap();
+            assert_eq!((call.argument("name"), call.argument("limit"), call.argument("tags")), got, "{call:?}");
+        }
+        assert_eq!(format!("{:?}", server.calls("plan")[3]), r#"POST /s/plan/ tags="f" -> 200"#);
+    });
 }

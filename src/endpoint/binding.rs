@@ -1,17 +1,17 @@
 //! Fills a handler's arguments from what arrived, and gathers all that is wrong with them.
 
-use std::borrow::Cow;
-
 use super::cargo::{Cargo, Inflow};
-use super::spec::{Place, Spec};
+use super::spec::texts::{Source, Text, Texts};
+use super::spec::{Body, Parameter, Place, Spec, Via};
 use super::{Arguments, Endpoint};
 use crate::error::{Error, Result};
-use crate::wire::{self, Allowance, Decoded, Decoder, FieldError, Reading, Rules};
+use crate::wire::text::Reader;
+use crate::wire::{Allowance, Decoded, Decoder, FieldError, Reading, Rules, Wire};
 
 /// The raw material of one call. Indexes are those of the arguments.
 pub(crate) struct Incoming<'a> {
-    /// From the URL. `None` stands for text that is not UTF-8.
-    pub texts: Vec<(usize, Option<Cow<'a, str>>)>,
+    /// From the URL and from a form.
+    pub texts: Vec<Text<'a>>,
     pub json: &'a [u8],
     pub inflows: Vec<(usize, Inflow)>,
     pub reading: Reading,
@@ -55,7 +55,8 @@ impl<T: Cargo> Slot for Rules<T> {
 impl<A: Arguments, R> Endpoint<A, R> {
     #[inline]
     pub(super) fn bind(&self, incoming: Incoming<'_>) -> Result<A> {
-        let (mut rules, quote) = (A::empty(), incoming.reading.has_excerpts());
+        let mut rules = A::empty();
+        let quote = incoming.reading.has_excerpts();
         let mut errors = A::with_slots(&mut rules, |slots| fill(&self.spec, incoming, slots));
         if let Some(declare) = self.rules {
             declare(&mut rules);
@@ -63,7 +64,10 @@ impl<A: Arguments, R> Endpoint<A, R> {
             declare(&mut rules);
             A::with_slots(&mut rules, |slots| gather_broken(&self.spec, slots, quote, &mut errors));
         }
-        A::take(rules).filter(|_| errors.is_empty()).ok_or_else(|| refuse(errors))
+        match A::take(rules) {
+            Some(arguments) if errors.is_empty() => Ok(arguments),
+            _ => Err(refuse(errors)),
+        }
     }
 }
 
@@ -77,44 +81,122 @@ fn gather_broken(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: 
     errors.extend(slots.iter_mut().zip(spec.names).filter_map(|(slot, name)| Some(slot.take_broken(quote)?.at(name))));
 }
 
+/// An argument is taken from its usual place, else from the JSON, else from the first fallback that has it.
 fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
-    let (mut errors, mut given) = (Vec::new(), 0u16);
-    for (index, text) in incoming.texts {
-        given |= 1 << index;
-        let read = match text {
-            Some(text) => wire::text::read(incoming.reading, &text, &mut |input| slots[index].read(input)),
-            None => Err(FieldError::new("string_unicode", "the percent-encoded text is not UTF-8").into()),
-        };
-        if let Err(error) = read {
-            errors.extend(error.into_fields().into_iter().map(|field| field.at(spec.names[index])));
+    let Incoming { texts, json, inflows, reading, allowance } = incoming;
+    let texts = Texts { all: &texts, reader: Reader { reading, allowance: Some(allowance) } };
+    let mut binder = Binder { spec, open: (1 << slots.len()) - 1, slots, errors: Vec::new() };
+    for (index, inflow) in inflows {
+        binder.close(index);
+        binder.slots[index].receive(inflow);
+    }
+    binder.read_texts(&texts, None);
+    if !json.trim_ascii_start().is_empty() {
+        binder.read_json(json, reading, allowance);
+    }
+    if binder.open != 0 {
+        for source in Source::FALLBACKS {
+            binder.read_texts(&texts, Some(source));
+        }
+        binder.leave_out_the_rest();
+    }
+    binder.errors
+}
+
+struct Binder<'a, 's> {
+    spec: &'a Spec,
+    slots: &'a mut [&'s mut dyn Slot],
+    /// A bit for each argument that has not been found yet.
+    open: u16,
+    errors: Vec<FieldError>,
+}
+
+impl Binder<'_, '_> {
+    fn is_open(&self, index: usize) -> bool {
+        self.open & (1 << index) != 0
+    }
+
+    fn close(&mut self, index: usize) {
+        self.open &= !(1 << index);
+    }
+
+    fn read(&mut self, parameter: Parameter, input: &mut Decoder<'_>) -> Decoded<()> {
+        if parameter.place != Place::File {
+            return self.slots[parameter.index].read(input);
+        }
+        let misplaced = "a file cannot be sent as text; send its bytes, in a form as multipart/form-data";
+        Err(input.reject(FieldError::new("wrong_type", misplaced)))
+    }
+
+    /// Reads open arguments from `source`, or without one from their usual places.
+    fn read_texts(&mut self, texts: &Texts<'_>, source: Option<Source>) {
+        let mut tried = 0u16;
+        for text in texts.all {
+            let index = text.index;
+            if !self.is_open(index) || tried & (1 << index) != 0 {
+                continue;
+            }
+            let parameter = self.spec.parameter(index);
+            if source.or(Source::usual(parameter.place)) != Some(text.source) {
+                continue;
+            }
+            tried |= 1 << index;
+            let read = &mut |input: &mut Decoder<'_>| self.read(parameter, input);
+            let Some(outcome) = texts.read(index, text.source, parameter.is_structured(), read) else { continue };
+            self.close(index);
+            if let Err(error) = outcome {
+                self.errors.extend(error.into_fields().into_iter().map(|field| field.at(parameter.name)));
+            }
         }
     }
-    if !incoming.json.trim_ascii_start().is_empty() {
-        let read = incoming.reading.run(incoming.json, Some(incoming.allowance), |input| {
-            input.object(|key, input| match spec.at(Place::Json).find(|parameter| parameter.name == key) {
-                Some(parameter) => {
-                    given |= 1 << parameter.index;
-                    slots[parameter.index].read(input)
+
+    fn read_json(&mut self, json: &[u8], reading: Reading, allowance: &dyn Allowance) {
+        let wanted = self.open;
+        let outcome = reading.run(json, Some(allowance), |input| {
+            input.object(|key, input| match self.spec.named(key) {
+                Some(parameter) if wanted & (1 << parameter.index) != 0 => {
+                    if parameter.place == Place::File && input.attempt(<()>::decode).is_some() {
+                        return Ok(());
+                    }
+                    self.close(parameter.index);
+                    self.read(parameter, input)
                 }
-                None => input.skip(),
+                _ => input.skip(),
             })
         });
-        if let Err(error) = read {
-            // When the body as a whole is unreadable, calling its arguments missing would mislead.
-            if error.fields().iter().any(|field| field.location().is_empty()) {
-                spec.at(Place::Json).for_each(|parameter| given |= 1 << parameter.index);
+        let Err(error) = outcome else { return };
+        if error.fields().iter().any(|field| field.location().is_empty()) {
+            if self.open == wanted && self.can_ignore(json) {
+                return;
             }
-            errors.extend(error.into_fields());
+            // When the body as a whole is unreadable, calling its arguments missing would mislead.
+            self.open = 0;
+        }
+        self.errors.extend(error.into_fields());
+    }
+
+    /// An endpoint that needs no body takes any, such as `null` or `ping`, unless an argument may be lost with it.
+    #[cold]
+    fn can_ignore(&self, body: &[u8]) -> bool {
+        let may_hold = |parameter: Parameter| {
+            self.is_open(parameter.index)
+                && (body.trim_ascii_start().starts_with(b"{") || mentions(body, parameter.name))
+        };
+        self.spec.via != Via::WebSocket && self.spec.body() == Body::Nothing && !self.spec.parameters().any(may_hold)
+    }
+
+    fn leave_out_the_rest(&mut self) {
+        for index in 0..self.slots.len() {
+            if self.is_open(index) && !self.slots[index].leave_out() {
+                self.errors.push(FieldError::new("missing", "this argument is required").at(self.spec.names[index]));
+            }
         }
     }
-    for (index, inflow) in incoming.inflows {
-        given |= 1 << index;
-        slots[index].receive(inflow);
-    }
-    for (index, slot) in slots.iter_mut().enumerate() {
-        if given & (1 << index) == 0 && !slot.leave_out() {
-            errors.push(FieldError::new("missing", "this argument is required").at(spec.names[index]));
-        }
-    }
-    errors
+}
+
+/// Whether `name` is a word of `body`. Only ASCII letters and digits are compared, so it works in UTF-16 too.
+fn mentions(body: &[u8], name: &str) -> bool {
+    let letters = |word| <[u8]>::iter(word).filter(|byte| byte.is_ascii_alphanumeric());
+    let ends_word = |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"\0_-.".contains(byte);
+    body.split(ends_word).any(|word| letters(word).eq(letters(name.as_bytes())))
 }

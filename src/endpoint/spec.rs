@@ -1,5 +1,7 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
+pub(crate) mod texts;
+
 use super::cargo::{Form, Shape};
 use super::head::check_header;
 use crate::wire::Kind;
@@ -58,6 +60,12 @@ pub(crate) struct Parameter {
     pub place: Place,
 }
 
+impl Parameter {
+    pub fn is_structured(&self) -> bool {
+        self.shape.form == Form::Value(Kind::Structured)
+    }
+}
+
 impl Spec {
     pub fn parameter(&self, index: usize) -> Parameter {
         let (name, shape) = (self.names[index], &self.shapes[index]);
@@ -74,6 +82,11 @@ impl Spec {
 
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
         (0..self.shapes.len()).map(|index| self.parameter(index))
+    }
+
+    pub fn named(&self, name: &str) -> Option<Parameter> {
+        let index = self.names[..self.shapes.len()].iter().position(|known| *known == name)?;
+        Some(self.parameter(index))
     }
 
     pub fn at(&self, place: Place) -> impl Iterator<Item = Parameter> {

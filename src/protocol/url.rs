@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use crate::endpoint::spec::texts::{Source, Text};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{percent_decode, query_pairs};
 
@@ -39,17 +40,37 @@ pub(crate) fn push_argument(url: &mut String, text: &str, place: Place) -> Resul
     Ok(())
 }
 
-/// The arguments in a URL by their index. `captures` are the path's parts that the router matched.
-pub(crate) fn arguments<'a>(spec: &Spec, captures: &[&'a str], query: &'a str) -> Vec<(usize, Option<Cow<'a, str>>)> {
+/// A name and its value in a query or a URL-encoded form.
+pub(crate) struct Field<'a> {
+    pub name: Cow<'a, str>,
+    /// `None` stands for text that is not UTF-8.
+    pub value: Option<Cow<'a, str>>,
+}
+
+impl<'a> Field<'a> {
+    /// Reads what stands between two `&`. `None` if it has no name.
+    pub fn parse(pair: &'a [u8]) -> Option<Field<'a>> {
+        let chunk = pair.utf8_chunks().next()?;
+        let (name, value) = query_pairs(chunk.valid()).next()?;
+        let value = if chunk.invalid().is_empty() { value } else { None };
+        Some(Field { name: name?, value })
+    }
+}
+
+/// The arguments in a URL. `captures` are the path's parts that the router matched.
+pub(crate) fn arguments<'a>(spec: &Spec, captures: &[&'a str], query: &'a str) -> Vec<Text<'a>> {
     let mut texts = Vec::new();
     if !captures.is_empty() {
-        texts.extend(spec.in_path().zip(captures).map(|(parameter, text)| (parameter.index, percent_decode(text))));
+        for (parameter, text) in spec.in_path().zip(captures) {
+            let source = if text.is_empty() { Source::EmptyPath } else { Source::Path };
+            texts.push(Text { index: parameter.index, source, value: percent_decode(text) });
+        }
     }
-    for (name, value) in query_pairs(query) {
-        if let Some(parameter) = spec.at(Place::Query).find(|parameter| name.as_deref() == Some(parameter.name)) {
-            // Of a repeated name the last one counts, as with kaia's server.
-            texts.retain(|(index, _)| *index != parameter.index);
-            texts.push((parameter.index, value));
+    if !query.is_empty() {
+        for field in query.as_bytes().split(|&byte| byte == b'&').filter_map(Field::parse) {
+            if let Some(parameter) = spec.named(&field.name) {
+                texts.push(Text { index: parameter.index, source: Source::Query, value: field.value });
+            }
         }
     }
     texts

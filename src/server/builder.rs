@@ -139,9 +139,12 @@ impl ServerBuilder {
                 patterns.push(pattern);
             }
         }
+        let mut short_routes = Routes::default();
         for (number, pattern) in patterns.iter_mut().enumerate() {
+            pattern.insert_short_paths(&mut short_routes, number);
             pattern.unescape();
-            // The place may be taken, by this route itself or by one that is written without escapes.
+            pattern.insert_short_paths(&mut short_routes, number);
+            // A route that is written without escapes keeps its place.
             let _ = routes.insert(&pattern.steps, &pattern.method, number);
         }
         for name in ["", "heartbeat"] {
@@ -160,6 +163,7 @@ impl ServerBuilder {
         let reading = Reading::new().max_depth(self.limits.json_depth);
         Ok(Router(Arc::new(Shared {
             routes,
+            short_routes,
             mounted,
             guards: self.guards,
             access: self.access,

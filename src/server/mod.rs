@@ -3,6 +3,7 @@
 mod access;
 mod builder;
 mod exchange;
+mod form;
 mod handle;
 mod host;
 mod limits;

@@ -1,6 +1,6 @@
 //! Reads a route's path into the steps that a request's path must take.
 
-use super::routes::Step;
+use super::routes::{Routes, Step};
 use super::template::Template;
 use crate::endpoint::spec::{Place, Via};
 use crate::endpoint::{Action, is_token, percent_decode};
@@ -10,6 +10,7 @@ pub(super) struct Pattern {
     pub steps: Vec<Step>,
     /// A raw route's parameters, for each step that has any.
     pub parameters: Vec<Capture>,
+    is_typed: bool,
 }
 
 /// How the text that one step matched becomes parameters.
@@ -21,9 +22,10 @@ pub(super) enum Capture {
 impl Pattern {
     /// Fails with what is wrong, and how to mend it.
     pub fn new(path: &str, action: &Action) -> Result<Pattern, String> {
-        let mut pattern = Pattern { method: String::new(), steps: Vec::new(), parameters: Vec::new() };
+        let is_typed = matches!(action, Action::Typed(_));
+        let mut pattern = Pattern { method: String::new(), steps: Vec::new(), parameters: Vec::new(), is_typed };
         for segment in path.split('/').filter(|segment| !segment.is_empty()) {
-            pattern.push(segment, matches!(action, Action::Raw { .. }))?;
+            pattern.push(segment)?;
         }
         let method = match action {
             Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
@@ -40,7 +42,7 @@ impl Pattern {
         Ok(pattern)
     }
 
-    fn push(&mut self, segment: &str, is_raw: bool) -> Result<(), &'static str> {
+    fn push(&mut self, segment: &str) -> Result<(), &'static str> {
         if matches!(self.steps.last(), Some(Step::Rest)) {
             return Err("nothing may follow `{*name}`");
         }
@@ -48,7 +50,7 @@ impl Pattern {
             self.steps.push(Step::Literal(segment.to_owned()));
             return Ok(());
         }
-        if !is_raw {
+        if self.is_typed {
             return Err("only a raw route has parameters in its path");
         }
         match Template::parse(segment) {
@@ -69,6 +71,15 @@ impl Pattern {
         }
         self.parameters.push(Capture::Whole(name.to_owned()));
         Ok(())
+    }
+
+    /// Inserts a typed endpoint's path once for each number of its last path arguments that can be left off.
+    pub fn insert_short_paths(&self, routes: &mut Routes, number: usize) {
+        for (length, step) in self.steps.iter().enumerate() {
+            if self.is_typed && matches!(step, Step::One) {
+                routes.insert_unless_ambiguous(&self.steps[..length], &self.method, number);
+            }
+        }
     }
 
     /// Takes `a%20b` as the URL that it looks like, and no longer as a name with a `%` in it.

@@ -3,9 +3,11 @@
 use std::io::{self, Read};
 
 use super::exchange::Exchange;
+use super::form;
 use super::pattern::Capture;
 use crate::endpoint::cargo::{Form, Inflow};
-use crate::endpoint::spec::{Body, Place, Spec};
+use crate::endpoint::spec::texts::{Source, Text};
+use crate::endpoint::spec::{Body, Parameter, Spec};
 use crate::endpoint::{ByteStream, Context, File, Incoming, Request, percent_decode};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
@@ -69,12 +71,27 @@ pub(super) fn add_body<'a>(
     }
     match spec.body() {
         // The body is read and ignored, so that the connection can be used again.
-        Body::Nothing => return read_body(exchange, reservation, buffer),
-        Body::Json => read_body(exchange, reservation, buffer)?,
+        Body::Nothing if exchange.announced() == Some(0) || is_all_in_url(spec, &incoming.texts) => {
+            return read_body(exchange, reservation, buffer);
+        }
+        Body::Nothing | Body::Json => {
+            read_body(exchange, reservation, buffer)?;
+            if !buffer.is_empty() && !form::opens_object(buffer) {
+                form::unpack(incoming, spec, context.header("content-type"), buffer, reservation)?;
+            }
+        }
         body => add_files(incoming, spec, body, exchange, context, buffer, reservation)?,
     }
     incoming.json = buffer;
     Ok(())
+}
+
+/// Whether each argument has a value in its usual place, so that nothing in a body could count.
+fn is_all_in_url(spec: &Spec, texts: &[Text<'_>]) -> bool {
+    let fills = |text: &Text<'_>, parameter: Parameter| {
+        text.index == parameter.index && Some(text.source) == Source::usual(parameter.place)
+    };
+    spec.parameters().all(|parameter| texts.iter().any(|text| fills(text, parameter)))
 }
 
 #[inline(never)]
@@ -90,7 +107,9 @@ fn add_files(
     let content_type = context.header("content-type");
     let is_multipart = disposition::has_type(content_type, multipart::CONTENT_TYPE);
     let wrong_type = |message: &str| Err(Error::refusal(415, "unsupported_media_type", message));
-    let mut bytes = Vec::new();
+    let needs_form = || wrong_type("send multipart/form-data, with a part for each file and one named json_arguments");
+    let may_be_text = content_type.is_none()
+        || [form::URL_ENCODED, "text/plain"].iter().any(|text| disposition::has_type(content_type, text));
     match body {
         Body::Raw(index) if spec.shapes[index].form == Form::Bytes => {
             if is_multipart {
@@ -103,6 +122,7 @@ fn add_files(
             incoming.inflows.push((index, Inflow::Bytes(stream.into())));
         }
         Body::Raw(index) if !is_multipart => {
+            let mut bytes = Vec::new();
             read_body(exchange, reservation, &mut bytes)?;
             if !(bytes.is_empty() && content_type.is_none() && spec.shapes[index].form == Form::OptionalFile) {
                 let name = context.header("content-disposition").and_then(disposition::file_name);
@@ -111,52 +131,22 @@ fn add_files(
             }
         }
         _ if is_multipart => {
-            read_body(exchange, reservation, &mut bytes)?;
-            add_parts(incoming, spec, content_type.unwrap_or_default(), &bytes, json, reservation)?;
+            read_body(exchange, reservation, json)?;
+            form::unpack(incoming, spec, content_type, json, reservation)?;
         }
-        // With no file to send, the JSON object may come alone.
+        // With no file to send, the other arguments may come alone.
         _ if disposition::has_type(content_type, "application/json") || exchange.announced() == Some(0) => {
             read_body(exchange, reservation, json)?;
         }
-        _ => return wrong_type("send multipart/form-data, with a part for each file and one named json_arguments"),
+        _ if may_be_text => {
+            read_body(exchange, reservation, json)?;
+            if !form::opens_object(json) && !form::unpack(incoming, spec, content_type, json, reservation)? {
+                return needs_form();
+            }
+        }
+        _ => return needs_form(),
     }
     Ok(())
-}
-
-fn add_parts(
-    incoming: &mut Incoming<'_>,
-    spec: &Spec,
-    content_type: &str,
-    body: &[u8],
-    json: &mut Vec<u8>,
-    reservation: &Reservation,
-) -> Result<()> {
-    let mut seen = Vec::new();
-    multipart::parse(content_type, body, |part| {
-        let parameter = spec.at(Place::File).find(|parameter| parameter.name == part.name);
-        if parameter.is_none() && part.name != multipart::JSON_PART {
-            return Ok(());
-        }
-        if seen.contains(&part.name) {
-            return Err(Error::refusal(
-                400,
-                "invalid_multipart",
-                format!("the multipart body has two parts named {:?}", part.name),
-            ));
-        }
-        seen.push(part.name);
-        let mut content = Vec::new();
-        reservation.grow(&mut content, part.content.len(), 0)?;
-        content.extend_from_slice(part.content);
-        match parameter {
-            Some(parameter) => {
-                let file = File { content: content.into(), name: part.file_name, content_type: part.content_type };
-                incoming.inflows.push((parameter.index, Inflow::Bytes(file)));
-            }
-            None => *json = content,
-        }
-        Ok(())
-    })
 }
 
 pub(super) fn raw(

@@ -32,6 +32,8 @@ pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync
 
 pub(super) struct Shared {
     pub routes: Routes,
+    /// Endpoints with path arguments left off. They get only requests that no route takes.
+    pub short_routes: Routes,
     pub mounted: Vec<Mounted>,
     /// For requests that match no route, so that a stranger cannot map the server.
     pub guards: Vec<Guard>,
@@ -169,8 +171,8 @@ impl Shared {
             return responder.whole(204, None, &[]);
         }
         let mut search = Search::default();
-        let mounted =
-            self.routes.find(context.method(), context.path(), &mut search).map(|number| &self.mounted[number]);
+        let mut find = |routes: &'a Routes| routes.find(context.method(), context.path(), &mut search);
+        let mounted = find(&self.routes).or_else(|| find(&self.short_routes)).map(|number| &self.mounted[number]);
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
         mounted.map_or(&self.guards, |mounted| &mounted.guards).iter().try_for_each(|guard| guard.admit(context))?;
         let Some(mounted) = mounted else { return Err(no_route(context, search.other_methods)) };

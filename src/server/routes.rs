@@ -3,6 +3,9 @@
 use super::template::Template;
 use crate::endpoint::percent_decode;
 
+/// Stands for a route number in a place that two routes want.
+const AMBIGUOUS: usize = usize::MAX;
+
 #[derive(Debug, PartialEq)]
 pub(super) enum Step {
     Literal(String),
@@ -35,24 +38,38 @@ pub(super) struct Search<'r, 'p> {
 impl Routes {
     /// Fails with the number of the route that is in the way.
     pub fn insert(&mut self, steps: &[Step], method: &str, number: usize) -> Result<(), usize> {
+        let holder = *self.leaf(steps, method, number);
+        if holder == number { Ok(()) } else { Err(holder) }
+    }
+
+    /// If another route is in the way, neither gets the place.
+    pub fn insert_unless_ambiguous(&mut self, steps: &[Step], method: &str, number: usize) {
+        let holder = self.leaf(steps, method, number);
+        if *holder != number {
+            *holder = AMBIGUOUS;
+        }
+    }
+
+    /// The route number in this place, which becomes `number` if the place is free.
+    fn leaf(&mut self, steps: &[Step], method: &str, number: usize) -> &mut usize {
         let leaves = match steps {
             [] => &mut self.here,
             [Step::Rest, ..] => &mut self.rest,
-            [Step::One, tail @ ..] => return self.any.get_or_insert_default().insert(tail, method, number),
-            [Step::Template(template), tail @ ..] => return self.below(template).insert(tail, method, number),
+            [Step::One, tail @ ..] => return self.any.get_or_insert_default().leaf(tail, method, number),
+            [Step::Template(template), tail @ ..] => return self.below(template).leaf(tail, method, number),
             [Step::Literal(name), tail @ ..] => {
                 let at = self.literals.binary_search_by(|(known, _)| known.cmp(name)).unwrap_or_else(|at| {
                     self.literals.insert(at, (name.clone(), Routes::default()));
                     at
                 });
-                return self.literals[at].1.insert(tail, method, number);
+                return self.literals[at].1.leaf(tail, method, number);
             }
         };
-        if let Some((_, taken)) = leaves.iter().find(|(known, _)| known == method) {
-            return Err(*taken);
-        }
-        leaves.push((method.to_owned(), number));
-        Ok(())
+        let at = leaves.iter().position(|(known, _)| known == method).unwrap_or_else(|| {
+            leaves.push((method.to_owned(), number));
+            leaves.len() - 1
+        });
+        &mut leaves[at].1
     }
 
     fn below(&mut self, template: &Template) -> &mut Routes {
@@ -67,7 +84,7 @@ impl Routes {
 
     pub fn find<'r, 'p>(&'r self, method: &str, path: &'p str, search: &mut Search<'r, 'p>) -> Option<usize> {
         let path = path.strip_prefix('/')?;
-        self.descend(method, Some(path), search)
+        self.descend(method, Some(path), search).filter(|&number| number != AMBIGUOUS)
     }
 
     /// `path` is what follows a slash, or `None` if no slash is left.

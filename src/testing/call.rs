@@ -3,12 +3,33 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::wire::{self, Base64, RawJson, Reading, Wire};
+use crate::endpoint::spec::texts::{Source, Text, Texts};
+use crate::wire::text::Reader;
+use crate::wire::{self, Base64, Decoder, RawJson, Reading, Wire};
+
+crate::enumeration! { impl Source { Path, Query, Form, EmptyPath } }
 
 crate::record! {
+    /// An endpoint's argument, or a raw route's parameter.
+    #[derive(Clone, Debug)]
+    pub(super) struct Declared {
+        pub name: String,
+        pub usual: Option<Source>,
+        pub is_structured: bool,
+    }
+
+    /// A [`Text`] that can come from a forked server.
+    #[derive(Clone, Debug)]
+    pub(super) struct RecordedText {
+        pub index: usize,
+        pub source: Source,
+        pub value: Option<String>,
+    }
+
     #[derive(Clone, Debug, Default)]
     pub(super) struct Input {
-        pub texts: BTreeMap<String, String>,
+        pub declared: Vec<Declared>,
+        pub texts: Vec<RecordedText>,
         pub files: BTreeMap<String, Base64>,
         /// The JSON arguments, or the body of a raw route.
         pub body: Base64,
@@ -26,6 +47,43 @@ crate::record! {
         pub(super) headers: Vec<(String, String)>,
         pub(super) status: u16,
         pub(super) input: Input,
+    }
+}
+
+impl RecordedText {
+    pub fn of(text: &Text<'_>) -> Self {
+        RecordedText { index: text.index, source: text.source, value: text.value.as_deref().map(String::from) }
+    }
+
+    fn as_text(&self) -> Text<'_> {
+        Text { index: self.index, source: self.source, value: self.value.as_deref().map(Into::into) }
+    }
+}
+
+impl Input {
+    /// Looks in the same places, in the same order, as the server does for a handler.
+    fn argument<T: Wire>(&self, name: &str) -> Option<Result<T, wire::Error>> {
+        let usual = self.declared.iter().find(|declared| declared.name == name).and_then(|declared| declared.usual);
+        usual
+            .and_then(|source| self.text(name, source))
+            .or_else(|| self.member(name))
+            .or_else(|| Source::FALLBACKS.into_iter().find_map(|source| self.text(name, source)))
+    }
+
+    fn text<T: Wire>(&self, name: &str, source: Source) -> Option<Result<T, wire::Error>> {
+        let index = self.declared.iter().position(|declared| declared.name == name)?;
+        let all: Vec<_> = self.texts.iter().map(RecordedText::as_text).collect();
+        let texts = Texts { all: &all, reader: Reader { reading: Reading::new(), allowance: None } };
+        let mut value = None;
+        let read = &mut |input: &mut Decoder<'_>| T::decode(input).map(|read| value = Some(read));
+        let outcome = texts.read(index, source, self.declared[index].is_structured, read)?;
+        outcome.map(|()| value).transpose()
+    }
+
+    fn member<T: Wire>(&self, name: &str) -> Option<Result<T, wire::Error>> {
+        let reading = if self.lax { Reading::new().lax() } else { Reading::new() };
+        let mut members = wire::from_json::<BTreeMap<String, RawJson>>(&*self.body).ok()?;
+        Some(reading.json(members.remove(name)?.0))
     }
 }
 
@@ -55,17 +113,10 @@ impl Call {
         self.status
     }
 
-    /// An argument as a typed value, wherever it travelled.
+    /// An argument as a typed value, wherever it travelled. The endpoint's rules are not applied to it.
     #[track_caller]
     pub fn argument<T: Wire>(&self, name: &str) -> T {
-        let reading = if self.input.lax { Reading::new().lax() } else { Reading::new() };
-        let mut members = wire::from_json::<BTreeMap<String, RawJson>>(self.body()).unwrap_or_default();
-        let read = match (self.input.texts.get(name), members.remove(name)) {
-            (Some(text), _) => Some(reading.lax().convert(text)),
-            (None, Some(json)) => Some(reading.json(json.0)),
-            (None, None) => T::absent().map(Ok),
-        };
-        match read {
+        match self.input.argument(name).or_else(|| T::absent().map(Ok)) {
             Some(Ok(value)) => value,
             Some(Err(error)) => panic!("the argument `{name}` is not of this type ({error}) in {self:?}"),
             None => panic!("there is no argument `{name}` in {self:?}"),
@@ -93,6 +144,10 @@ impl fmt::Debug for Call {
         if !self.body().is_empty() {
             let (shown, rest) = self.body().split_at(self.body().len().min(SHOWN));
             write!(f, " {}{}", String::from_utf8_lossy(shown), if rest.is_empty() { "" } else { "…" })?;
+        }
+        for field in self.input.texts.iter().filter(|text| text.source == Source::Form) {
+            let value = field.value.as_deref().unwrap_or("\u{FFFD}");
+            write!(f, " {}=\"{value:.SHOWN$}\"", self.input.declared[field.index].name)?;
         }
         self.input.files.iter().try_for_each(|(name, content)| write!(f, " {name}=<{} bytes>", content.len()))?;
         write!(f, " -> {}", self.status)

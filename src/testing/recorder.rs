@@ -3,11 +3,12 @@
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
-use super::call::{Call, Input};
+use super::call::{Call, Declared, Input, RecordedText};
 use super::fault::Fault;
 use crate::endpoint::cargo::Inflow;
+use crate::endpoint::spec::texts::{Source, Text};
 use crate::endpoint::spec::{Place, Spec};
-use crate::endpoint::{Action, Context, Incoming, Response, TypedRoute};
+use crate::endpoint::{Action, Context, Incoming, Request, Response, TypedRoute};
 use crate::error::{Error, Result};
 use crate::server::ServerBuilder;
 use crate::sync::{lock, wait_until};
@@ -65,13 +66,8 @@ impl Recorder {
                 Action::Typed(Box::new(TypedRoute { spec, run, describe }))
             }
             Action::Raw { method, path, run } => {
-                let run = Box::new(move |request: crate::Request| {
-                    let input = Input {
-                        texts: request.parameters.iter().cloned().collect(),
-                        body: request.body.clone().into(),
-                        ..Input::default()
-                    };
-                    let Some(fault) = self.begin(&endpoint, input)? else { return run(request) };
+                let run = Box::new(move |request: Request| {
+                    let Some(fault) = self.begin(&endpoint, raw_input_of(&request))? else { return run(request) };
                     run(request)
                         .map(|response| Response { body: response.body.map(|body| fault.on_file(body)), ..response })
                 });
@@ -123,18 +119,34 @@ impl Recorder {
     }
 }
 
+fn raw_input_of(request: &Request) -> Input {
+    let mut input = Input { body: request.body.clone().into(), ..Input::default() };
+    for (index, (name, value)) in request.parameters.iter().enumerate() {
+        input.declared.push(Declared { name: name.clone(), usual: Some(Source::Path), is_structured: false });
+        input.texts.push(RecordedText::of(&Text { index, source: Source::Path, value: Some(value.into()) }));
+    }
+    input
+}
+
 fn input_of(spec: &Spec, incoming: &Incoming<'_>) -> Input {
-    let texts = incoming
-        .texts
-        .iter()
-        .filter_map(|(index, text)| Some((spec.names[*index].to_owned(), text.as_deref()?.to_owned())));
+    let declared = spec.parameters().map(|parameter| Declared {
+        name: parameter.name.to_owned(),
+        usual: Source::usual(parameter.place),
+        is_structured: parameter.is_structured(),
+    });
     let files = incoming.inflows.iter().filter_map(|(index, inflow)| match inflow {
         Inflow::Bytes(file) if spec.parameter(*index).place == Place::File => {
             Some((spec.names[*index].to_owned(), file.content.in_memory()?.to_vec().into()))
         }
         _ => None,
     });
-    Input { texts: texts.collect(), files: files.collect(), body: incoming.json.to_vec().into(), lax: spec.lax }
+    Input {
+        declared: declared.collect(),
+        texts: incoming.texts.iter().map(RecordedText::of).collect(),
+        files: files.collect(),
+        body: incoming.json.to_vec().into(),
+        lax: spec.lax,
+    }
 }
 
 impl Control for Recorder {

@@ -1,7 +1,12 @@
-//! Primitives as bare text, the form they have in URLs and map keys.
+//! Values as bare text, the form they have in URLs, forms and map keys.
 
 use super::encoder::append;
-use super::{Decoded, Decoder, Error, Reading};
+use super::{Allowance, Decoded, Decoder, Error, FieldError, Reading};
+
+/// Text is copied into JSON to be read. A copy of up to this size is not claimed from the allowance.
+const UNCLAIMED: usize = 8 << 10;
+
+type Read<'a> = &'a mut dyn FnMut(&mut Decoder<'_>) -> Decoded<()>;
 
 /// The bare text of one JSON value, or `None` for null. A container stays JSON.
 pub(crate) fn from_json(json: &str) -> Option<String> {
@@ -16,12 +21,74 @@ pub(crate) fn from_json(json: &str) -> Option<String> {
 }
 
 /// Reads bare text with `read`, as the lax form of a JSON string.
-pub(crate) fn read(
-    reading: Reading,
-    text: &str,
-    read: &mut dyn FnMut(&mut Decoder<'_>) -> Decoded<()>,
-) -> Result<(), Error> {
-    let mut quoted = Vec::new();
-    append(&mut quoted, |out| out.string(text))?;
-    reading.lax().run(&quoted, None, read)
+pub(crate) fn read(reading: Reading, text: &str, read: Read<'_>) -> Result<(), Error> {
+    Reader { reading, allowance: None }.primitive(text, read)
+}
+
+/// Reads bare text, always laxly.
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a> {
+    pub reading: Reading,
+    pub allowance: Option<&'a dyn Allowance>,
+}
+
+impl Reader<'_> {
+    pub fn primitive(&self, text: &str, read: Read<'_>) -> Result<(), Error> {
+        self.json(&self.quote("", &[text], "")?, read)
+    }
+
+    pub fn list(&self, texts: &[&str], read: Read<'_>) -> Result<(), Error> {
+        self.json(&self.quote("[", texts, "]")?, read)
+    }
+
+    /// One text for any type. Only the type knows whether it is a string, JSON, or the one item of a list.
+    pub fn structured(&self, text: &str, read: Read<'_>) -> Result<(), Error> {
+        let as_primitive = self.primitive(text, read);
+        let empty_container = match text.trim_ascii_start().as_bytes() {
+            [b'[', ..] => b"[]",
+            [b'{', ..] => b"{}",
+            _ if as_primitive.as_ref().is_err_and(wants_list) => return self.list(&[text], read),
+            _ => return as_primitive,
+        };
+        // A password may begin with a bracket. For a type that takes both, broken JSON must not pass as a string.
+        if as_primitive.is_ok() && self.json(empty_container, read).is_err() {
+            return Ok(());
+        }
+        self.json(text.as_bytes(), read)
+    }
+
+    fn json(&self, json: &[u8], read: Read<'_>) -> Result<(), Error> {
+        self.reading.lax().run(json, self.allowance, read)
+    }
+
+    fn quote(&self, opening: &str, texts: &[&str], closing: &str) -> Result<Vec<u8>, Error> {
+        let size = texts.iter().map(|text| quoted_size(text) + 1).sum::<usize>() + 1;
+        if size > UNCLAIMED && self.allowance.is_some_and(|allowance| !allowance.claim(size)) {
+            return Err(FieldError::new("too_large", "the text needs more memory than is allowed").into());
+        }
+        let mut json = Vec::with_capacity(size);
+        json.extend_from_slice(opening.as_bytes());
+        for (index, text) in texts.iter().enumerate() {
+            if index > 0 {
+                json.push(b',');
+            }
+            append(&mut json, |out| out.string(text))?;
+        }
+        json.extend_from_slice(closing.as_bytes());
+        Ok(json)
+    }
+}
+
+/// The most that `text` can take as a JSON string.
+fn quoted_size(text: &str) -> usize {
+    let size = |byte| match byte {
+        0..0x20 => 6,
+        b'"' | b'\\' => 2,
+        _ => 1,
+    };
+    text.bytes().map(size).sum::<usize>() + 2
+}
+
+fn wants_list(error: &Error) -> bool {
+    error.fields().iter().any(|field| ["list_type", "set_type", "tuple_type"].contains(&field.code()))
 }

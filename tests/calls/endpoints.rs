@@ -4,6 +4,7 @@ use plaincall::{ByteStream, Context, Endpoint, Error, ErrorKind, File, Response,
 
 use crate::support::*;
 
+mod arguments;
 mod routes;
 
 record! {

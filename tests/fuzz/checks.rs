@@ -34,12 +34,16 @@ pub const TARGETS: [Target; 6] = [
         b"-P1W2DT3H4M5.5S",
         b"2 days, 3:04:05.5",
     ]),
-    ("url", url, &[b"typed/-1/a%2Fb%C3%A9/x/y/?when=2025-01-15T12:00:00+01:00&flag=on&flag=0", b"raw/a/b/c?n=1&list=2&list=3"]),
+    ("url", url, &[b"typed/-1/a%2Fb%C3%A9/x/y/?when=2025-01-15T12:00:00+01:00&flag=on&flag=0", b"raw/a/b/c?n=1&list=2&list=3", b"typed/1?text=a&rest=b&when=", b"v1-%C3%A9-2.diff"]),
     ("multipart", multipart, &[
+        b"--B\r\nContent-Disposition: form-data; name=n\r\n\r\n[1]\r\n--B\r\nContent-Disposition: form-data; name=a\r\n\r\nx\r\n\
+          --B\r\nContent-Disposition: form-data; name=b; filename=\"\"\r\n\r\n\r\n--B--",
         b"--B\r\nContent-Disposition: form-data; name=\"json_arguments\"\r\n\r\n{\"n\":[1]}\r\n--B \r\n\
           Content-Disposition: form-data; name=a; filename=\"x\\\"y\"; filename*=UTF-8''%C3%A9\r\nContent-Type: a/b\r\n\r\n\r\n--Bx\r\n--B--\r\n",
     ]),
     ("http", http, &[
+        b"POST /json?n=[3] HTTP/1.0\r\nConnection: keep-alive\r\nContent-Length: 37\r\n\r\nn=1&n=%32&json_arguments=%7B%7D&x+y=1\
+          GET /typed?number=1 HTTP/1.0\r\nSec-Fetch-Site: cross-site\r\nReferer: http://a/\r\nContent-Length: 6\r\n\r\ntext=a",
         b"POST /count HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\nExpect: 100-continue\r\n\r\n2;x\r\nab\r\n0\r\nA: b\r\n\r\n\
           HEAD http://localhost/heartbeat HTTP/1.0\r\nConnection: keep-alive\r\n\r\n",
         b"POST /json HTTP/1.1\r\nHost: [::1]:1\r\nOrigin: http://a\r\nContent-Length: 9\r\n\r\n{\"n\":[1]}OPTIONS /json HTTP/1.1\r\n\
@@ -159,6 +163,7 @@ static SERVER: LazyLock<Server> = LazyLock::new(|| {
             Ok((n, text, rest, when, flag))
         })
         .route("GET", "raw/{one}/{*rest}", |request| Ok(Response::new(200).json(&request.query::<Search>()?)))
+        .route("GET", "v{a}-{b}.diff", |request| Ok(Response::new(200).text(request.parameter("b").unwrap())))
         .post("files", ["n", "a", "b"], |_: Vec<u8>, a: File, _: Option<File>| {
             Ok(File::from_bytes([]).with_name(a.name().unwrap_or("-")))
         })

@@ -1,0 +1,87 @@
+//! Arguments that came as text, and which of several texts counts.
+
+use std::borrow::Cow;
+
+use super::Place;
+use crate::endpoint::cargo::ReadValue;
+use crate::wire::text::Reader;
+use crate::wire::{Error, FieldError};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Source {
+    Path,
+    Query,
+    Form,
+    /// A part of the path that is empty, and so may as well have been left out.
+    EmptyPath,
+}
+
+impl Source {
+    /// Where to look, in order, for an argument that is neither in its usual place nor in the JSON.
+    pub const FALLBACKS: [Source; 3] = [Source::Form, Source::Query, Source::EmptyPath];
+
+    pub fn usual(place: Place) -> Option<Source> {
+        match place {
+            Place::Segment | Place::Rest => Some(Source::Path),
+            Place::Query => Some(Source::Query),
+            Place::Json | Place::File | Place::Stream => None,
+        }
+    }
+}
+
+pub(crate) struct Text<'a> {
+    /// The argument's index.
+    pub index: usize,
+    pub source: Source,
+    /// `None` stands for text that is not UTF-8.
+    pub value: Option<Cow<'a, str>>,
+}
+
+impl Text<'_> {
+    fn as_str(&self) -> Result<&str, Error> {
+        let problem = match self.source {
+            Source::Form => "the form field is not UTF-8",
+            _ => "the percent-encoded text is not UTF-8",
+        };
+        self.value.as_deref().ok_or_else(|| FieldError::new("string_unicode", problem).into())
+    }
+}
+
+/// All the texts of one call.
+pub(crate) struct Texts<'a> {
+    pub all: &'a [Text<'a>],
+    pub reader: Reader<'a>,
+}
+
+impl Texts<'_> {
+    /// Reads one argument from one source. `None` if that has no value for it.
+    pub fn read(
+        &self,
+        index: usize,
+        source: Source,
+        is_structured: bool,
+        read: ReadValue<'_>,
+    ) -> Option<Result<(), Error>> {
+        let own = self.all.iter().filter(|text| text.index == index && text.source == source);
+        let mut earlier = own.clone().rev();
+        // Of a primitive's repeated name the last one counts, as with kaia's server.
+        let last = earlier.next()?;
+        if is_structured && earlier.next().is_some() {
+            return Some(self.read_list(own, read));
+        }
+        Some(self.read_one(last, is_structured, read))
+    }
+
+    fn read_one(&self, text: &Text<'_>, is_structured: bool, read: ReadValue<'_>) -> Result<(), Error> {
+        let text = text.as_str()?;
+        if is_structured { self.reader.structured(text, read) } else { self.reader.primitive(text, read) }
+    }
+
+    fn read_list<'t>(&self, texts: impl Iterator<Item = &'t Text<'t>>, read: ReadValue<'_>) -> Result<(), Error> {
+        let mut items = Vec::new();
+        for text in texts {
+            items.push(text.as_str()?);
+        }
+        self.reader.list(&items, read)
+    }
+}
