@@ -234,3 +234,13 @@ fn a_recorded_argument_is_the_one_that_the_handler_got() {
         assert_eq!(format!("{:?}", server.calls("plan")[3]), r#"POST /s/plan/ tags="f" -> 200"#);
     });
 }
+
+#[test]
+fn a_recorded_empty_value_is_none_as_for_the_handler() {
+    with_each(|server, _| {
+        for (body, limit) in [("tags=a", None), ("tags=a&limit=3", Some(3))] {
+            assert_eq!(plan(server, "/a?limit=", body).1, limit);
+            assert_eq!(server.calls("plan").pop().unwrap().argument::<Option<u8>>("limit"), limit);
+        }
+    });
+}

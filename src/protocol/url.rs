@@ -45,6 +45,8 @@ pub(crate) struct Field<'a> {
     pub name: Cow<'a, str>,
     /// `None` stands for text that is not UTF-8.
     pub value: Option<Cow<'a, str>>,
+    /// Nothing follows its `=`. A name alone, as in `?dry_run`, is not blank: it is meant to say something.
+    pub is_blank: bool,
 }
 
 impl<'a> Field<'a> {
@@ -53,7 +55,8 @@ impl<'a> Field<'a> {
         let chunk = pair.utf8_chunks().next()?;
         let (name, value) = query_pairs(chunk.valid()).next()?;
         let value = if chunk.invalid().is_empty() { value } else { None };
-        Some(Field { name: name?, value })
+        let is_blank = value.as_deref() == Some("") && pair.ends_with(b"=");
+        Some(Field { name: name?, value, is_blank })
     }
 }
 
@@ -63,13 +66,13 @@ pub(crate) fn arguments<'a>(spec: &Spec, captures: &[&'a str], query: &'a str) -
     if !captures.is_empty() {
         for (parameter, text) in spec.in_path().zip(captures) {
             let source = if text.is_empty() { Source::EmptyPath } else { Source::Path };
-            texts.push(Text { index: parameter.index, source, value: percent_decode(text) });
+            texts.push(Text { index: parameter.index, source, value: percent_decode(text), is_blank: false });
         }
     }
     if !query.is_empty() {
-        for field in query.as_bytes().split(|&byte| byte == b'&').filter_map(Field::parse) {
-            if let Some(parameter) = spec.named(&field.name) {
-                texts.push(Text { index: parameter.index, source: Source::Query, value: field.value });
+        for Field { name, value, is_blank } in query.as_bytes().split(|&byte| byte == b'&').filter_map(Field::parse) {
+            if let Some(parameter) = spec.named(&name) {
+                texts.push(Text { index: parameter.index, source: Source::Query, value, is_blank });
             }
         }
     }

@@ -69,7 +69,7 @@ impl Form<'_, '_> {
         let pairs = without_mark(body).trim_ascii().split(|&byte| byte == b'&');
         for field in pairs.filter_map(Field::parse) {
             if let Some(parameter) = self.spec.named(&field.name) {
-                self.add_text(parameter.index, field.value)?;
+                self.add_text(parameter.index, field.value, field.is_blank)?;
             } else if field.name == multipart::JSON_PART {
                 let not_utf8 = || Error::refusal(400, "bad_request", "the form field json_arguments is not UTF-8");
                 self.json = self.copy(field.value.ok_or_else(not_utf8)?.as_bytes())?;
@@ -86,7 +86,7 @@ impl Form<'_, '_> {
                 _ if part.name == multipart::JSON_PART => None,
                 Some(parameter) => {
                     let value = str::from_utf8(without_mark(part.content)).ok();
-                    return self.add_text(parameter.index, value.map(Cow::Borrowed));
+                    return self.add_text(parameter.index, value.map(Cow::Borrowed), value == Some(""));
                 }
                 None => return Ok(()),
             };
@@ -107,13 +107,13 @@ impl Form<'_, '_> {
         })
     }
 
-    fn add_text(&mut self, index: usize, value: Option<Cow<'_, str>>) -> Result<()> {
+    fn add_text(&mut self, index: usize, value: Option<Cow<'_, str>>, is_blank: bool) -> Result<()> {
         if self.is_counted {
             // The entry counts thrice: its list doubles as it grows, and reading makes a second list.
             self.reservation.require(3 * size_of::<Text<'_>>() + value.as_deref().map_or(0, str::len))?;
         }
         let value = value.map(|value| Cow::Owned(value.into_owned()));
-        self.incoming.texts.push(Text { index, source: Source::Form, value });
+        self.incoming.texts.push(Text { index, source: Source::Form, value, is_blank });
         Ok(())
     }
 

@@ -89,7 +89,7 @@ pub(super) fn add_body<'a>(
 /// Whether each argument has a value in its usual place, so that nothing in a body could count.
 fn is_all_in_url(spec: &Spec, texts: &[Text<'_>]) -> bool {
     let fills = |text: &Text<'_>, parameter: Parameter| {
-        text.index == parameter.index && Some(text.source) == Source::usual(parameter.place)
+        text.index == parameter.index && Some(text.source) == Source::usual(parameter.place) && !text.is_blank
     };
     spec.parameters().all(|parameter| texts.iter().any(|text| fills(text, parameter)))
 }

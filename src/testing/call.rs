@@ -24,6 +24,7 @@ crate::record! {
         pub index: usize,
         pub source: Source,
         pub value: Option<String>,
+        pub is_blank: bool,
     }
 
     #[derive(Clone, Debug, Default)]
@@ -52,11 +53,21 @@ crate::record! {
 
 impl RecordedText {
     pub fn of(text: &Text<'_>) -> Self {
-        RecordedText { index: text.index, source: text.source, value: text.value.as_deref().map(String::from) }
+        RecordedText {
+            index: text.index,
+            source: text.source,
+            value: text.value.as_deref().map(String::from),
+            is_blank: text.is_blank,
+        }
     }
 
     fn as_text(&self) -> Text<'_> {
-        Text { index: self.index, source: self.source, value: self.value.as_deref().map(Into::into) }
+        Text {
+            index: self.index,
+            source: self.source,
+            value: self.value.as_deref().map(Into::into),
+            is_blank: self.is_blank,
+        }
     }
 }
 

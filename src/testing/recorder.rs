@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::call::{Call, Declared, Input, RecordedText};
 use super::fault::Fault;
 use crate::endpoint::cargo::Inflow;
-use crate::endpoint::spec::texts::{Source, Text};
+use crate::endpoint::spec::texts::Source;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Action, Context, Incoming, Request, Response, TypedRoute};
 use crate::error::{Error, Result};
@@ -123,7 +123,7 @@ fn raw_input_of(request: &Request) -> Input {
     let mut input = Input { body: request.body.clone().into(), ..Input::default() };
     for (index, (name, value)) in request.parameters.iter().enumerate() {
         input.declared.push(Declared { name: name.clone(), usual: Some(Source::Path), is_structured: false });
-        input.texts.push(RecordedText::of(&Text { index, source: Source::Path, value: Some(value.into()) }));
+        input.texts.push(RecordedText { index, source: Source::Path, value: Some(value.clone()), is_blank: false });
     }
     input
 }

@@ -45,6 +45,7 @@ impl Reader<'_> {
     pub fn structured(&self, text: &str, read: Read<'_>) -> Result<(), Error> {
         let as_primitive = self.primitive(text, read);
         let empty_container = match text.trim_ascii_start().as_bytes() {
+            _ if text.is_empty() => return as_primitive,
             [b'[', ..] => b"[]",
             [b'{', ..] => b"{}",
             _ if as_primitive.as_ref().is_err_and(wants_list) => return self.list(&[text], read),

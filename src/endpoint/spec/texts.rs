@@ -35,6 +35,8 @@ pub(crate) struct Text<'a> {
     pub source: Source,
     /// `None` stands for text that is not UTF-8.
     pub value: Option<Cow<'a, str>>,
+    /// It is a field with nothing after its `=`, as a browser sends for an input that was left empty.
+    pub is_blank: bool,
 }
 
 impl Text<'_> {
@@ -69,7 +71,13 @@ impl Texts<'_> {
         if is_structured && earlier.next().is_some() {
             return Some(self.read_list(own, read));
         }
-        Some(self.read_one(last, is_structured, read))
+        let outcome = self.read_one(last, is_structured, read);
+        if outcome.is_ok() || !last.is_blank {
+            return Some(outcome);
+        }
+        // The type has no empty value, so a blank field is none.
+        let filled = earlier.find(|text| !text.is_blank)?;
+        Some(self.read_one(filled, is_structured, read))
     }
 
     fn read_one(&self, text: &Text<'_>, is_structured: bool, read: ReadValue<'_>) -> Result<(), Error> {

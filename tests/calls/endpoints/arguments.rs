@@ -110,7 +110,7 @@ fn values_beside_a_file_are_read_anywhere_but_in_its_bytes() {
     let (server, _) = start(service());
     let form = multipart(&[("tags", "a"), ("photo", "x"), ("tags", "b")]);
     assert_eq!(post(&server, "/photo", MULTIPART, &form), json!([["a", "b"], true]));
-    assert_eq!(post(&server, "/photo", FORM, "tags=a"), json!([["a"], false]));
+    assert_eq!(post(&server, "/photo", FORM, "tags=a&photo="), json!([["a"], false]));
     assert_eq!(post(&server, "/photo", FORM, r#"{"tags": [], "photo": null}"#), json!([[], false]));
     assert_eq!(post(&server, "/save", MULTIPART, &multipart(&[("name", "n"), ("file", "xy")])), json!(["n", 2]));
     for target in ["/save?name=n&file=x", "/pour?name=n"] {
@@ -168,4 +168,19 @@ fn a_form_counts_against_the_memory_budget() {
     assert_eq!(send("POST /water", &"seconds=1&".repeat(90_000)), 413);
     assert_eq!(send("POST /sum", &format!("numbers=[{}1]", "1,".repeat(300_000))), 413);
     assert_eq!(send("POST /greet", &format!("name={}", "\x01".repeat(400_000))), 413);
+}
+
+#[test]
+fn an_empty_value_is_none_where_the_type_has_no_empty_one() {
+    let (server, _) = start(service());
+    assert_eq!(post(&server, "/water/5?dry_run=", JSON, ""), json!([5, null]));
+    assert_eq!(post(&server, "/water/5?dry_run=", JSON, r#"{"dry_run": true}"#), json!([5, true]));
+    assert_eq!(post(&server, "/water/5?dry_run=true&dry_run=", JSON, ""), json!([5, true]));
+    assert_eq!(post(&server, "/water", FORM, "seconds=5&dry_run="), json!([5, null]));
+    assert_eq!(post(&server, "/water", MULTIPART, &multipart(&[("seconds", "5"), ("dry_run", "")])), json!([5, null]));
+    assert_eq!(post(&server, "/water", FORM, "seconds="), "seconds: this argument is required");
+    assert_eq!(post(&server, "/draw", FORM, "tags=a&at="), json!([["a"], null]));
+    assert_eq!(post(&server, "/greet/a?title=", JSON, ""), json!(["a", ""]));
+    // A name alone is meant as a flag, and must not pass for its opposite.
+    assert_eq!(ask(&server, head("POST /water/5?dry_run", &[])).status, 400);
 }
