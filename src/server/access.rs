@@ -40,7 +40,7 @@ fn is_cross_site_load(context: &Context, site: &str) -> bool {
     if context.header("sec-purpose").is_some() {
         return matches!(site, "cross-site" | "none");
     }
-    // A download, and a navigation that a service worker passes on, have no destination.
+    // A download, or a navigation that a service worker passes on, may have no destination.
     let is_top_level = matches!(context.header("sec-fetch-dest"), Some("document" | "empty"));
     let is_link = is_top_level && context.header("sec-fetch-mode") == Some("navigate");
     site == "cross-site" && !is_link

@@ -28,7 +28,7 @@ pub(super) fn opens_object(body: &[u8]) -> bool {
 
 /// curl labels any body as a URL-encoded form, so only one that begins with a name and `=` is taken for one.
 fn is_url_encoded(content_type: Option<&str>, body: &[u8]) -> bool {
-    let ends_name = |byte: &&u8| **byte <= b' ' || b"={\"'`<".contains(byte);
+    let ends_name = |byte: &&u8| **byte <= b' ' || b"={\"'`<?:".contains(byte);
     let has_label = content_type.is_none() || disposition::has_type(content_type, URL_ENCODED);
     has_label && body.trim_ascii_start().iter().find(ends_name) == Some(&b'=')
 }

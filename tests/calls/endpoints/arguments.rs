@@ -130,7 +130,8 @@ fn an_unreadable_body_is_refused_if_it_may_hold_an_argument() {
     };
     let utf16: Vec<_> = "\u{feff}dry_run=1".encode_utf16().flat_map(u16::to_le_bytes).collect();
     let bodies = [&br#"{"dry_r"#[..], b"'{dry_run:true}'", b"dry_run: true", b"dry_run", br#"[{"dry_run":true}]"#];
-    for body in bodies.into_iter().chain([&b"dry_run=\xE9"[..], b"dry_run=%E9", &utf16]) {
+    let forms = [&b"dry_run=\xE9"[..], b"dry_run=%E9", b"?dry_run=true", b"dry_run:=true", &utf16];
+    for body in bodies.into_iter().chain(forms) {
         assert_eq!(status("/water/5", FORM, body), 400, "{}", body.escape_ascii());
         assert_eq!(status("/water/5?dry_run=1", FORM, body), 200, "{}", body.escape_ascii());
     }
