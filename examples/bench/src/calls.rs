@@ -1,5 +1,6 @@
 //! The cost of one call: on the server, through the client, and from a cold start.
 
+use std::path::Path;
 use std::process::Command;
 
 use plaincall::testing::TestServer;
@@ -21,44 +22,55 @@ fn agent() -> ureq::Agent {
     ureq::Agent::config_builder().proxy(None).build().into()
 }
 
+/// The server's CPU time for each of wrk's calls, in microseconds.
+fn load(server: &Running, script: &Path, header: &str) -> Result<f64> {
+    let before = server.cpu_seconds()?;
+    let mut wrk = Command::new("wrk");
+    wrk.args(["-t1", "-c32", "-d1s", "-H", header, "-s"]).arg(script).arg(server.url() + PATH);
+    let report = String::from_utf8(wrk.output()?.stdout)?;
+    let calls = report.lines().find_map(|line| line.split_once(" requests in")?.0.trim().parse::<f64>().ok());
+    // oxhttp closes when asked to but does not say so, which wrk counts as a read error after each whole reply.
+    let has_errors = report.contains("errors") && !(server.name == "oxhttp" && header == "Connection: close");
+    match calls {
+        Some(calls) if !report.contains("Non-2xx") && !has_errors => {
+            Ok((server.cpu_seconds()? - before) * 1e6 / calls)
+        }
+        _ => Err(Error::new(report)),
+    }
+}
+
+/// The first of `names` is ours, and the next two are its peers.
+fn compare_cpu<const N: usize>(names: [&str; N], header: &str, count: i64, target: f64) -> Result<()> {
+    let servers = names.iter().map(|name| Running::named(name)).collect::<Result<Vec<_>>>()?;
+    for server in &servers {
+        assert_eq!(with_ureq(&agent(), &(server.url() + PATH), points(count))?, points(count));
+    }
+    let script = std::env::temp_dir().join(format!("plaincall-bench-{}.lua", std::process::id()));
+    let body = serde_json::to_string(&Arguments { points: points(count) })?;
+    std::fs::write(
+        &script,
+        format!("wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = '{body}'\n"),
+    )?;
+    let samples: [Samples; N] = interleave(9, |index| load(&servers[index], &script, header))?;
+    let figures: Vec<_> =
+        names.iter().zip(&samples).map(|(name, samples)| format!("{name} {:.1} us", samples.median())).collect();
+    let ratio = samples[0].ratio(&samples[1]).max(samples[0].ratio(&samples[2]));
+    println!(
+        "{count} points: {}; {ratio:.2}x the better peer (at most {target}: {})",
+        figures.join(", "),
+        verdict(ratio <= target)
+    );
+    Ok(std::fs::remove_file(script)?)
+}
+
 pub fn cpu_per_call() -> Result<()> {
     const NAMES: [&str; 4] = ["plaincall", "axum", "oxhttp", "floor"];
-    let servers = NAMES.iter().map(|name| Running::named(name)).collect::<Result<Vec<_>>>()?;
-    let script = std::env::temp_dir().join(format!("plaincall-bench-{}.lua", std::process::id()));
-    for (count, target) in [(8, 0.95), (1000, 0.90)] {
-        for server in &servers {
-            assert_eq!(with_ureq(&agent(), &(server.url() + PATH), points(count))?, points(count));
-        }
-        let body = serde_json::to_string(&Arguments { points: points(count) })?;
-        std::fs::write(
-            &script,
-            format!("wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = '{body}'\n"),
-        )?;
-        let samples: [Samples; 4] = interleave(9, |index| {
-            let (server, before) = (&servers[index], servers[index].cpu_seconds()?);
-            let report = Command::new("wrk")
-                .args(["-t1", "-c32", "-d1s", "-s"])
-                .arg(&script)
-                .arg(server.url() + PATH)
-                .output()?
-                .stdout;
-            let report = String::from_utf8(report)?;
-            let calls = report.lines().find_map(|line| line.split_once(" requests in")?.0.trim().parse::<f64>().ok());
-            let calls = calls
-                .filter(|_| !report.contains("Non-2xx") && !report.contains("errors"))
-                .ok_or_else(|| Error::new(report.clone()))?;
-            Ok((server.cpu_seconds()? - before) * 1e6 / calls)
-        })?;
-        let figures: Vec<_> =
-            NAMES.iter().zip(&samples).map(|(name, samples)| format!("{name} {:.1} us", samples.median())).collect();
-        let ratio = samples[0].ratio(&samples[1]).max(samples[0].ratio(&samples[2]));
-        println!(
-            "{count} points: {}; {ratio:.2}x the better peer (at most {target}: {})",
-            figures.join(", "),
-            verdict(ratio <= target)
-        );
-    }
-    Ok(std::fs::remove_file(script)?)
+    compare_cpu(NAMES, "Accept: */*", 8, 0.95)?;
+    compare_cpu(NAMES, "Accept: */*", 1000, 0.90)
+}
+
+pub fn cpu_per_connection() -> Result<()> {
+    compare_cpu(["plaincall", "axum", "oxhttp"], "Connection: close", 8, 0.9)
 }
 
 pub fn round_trip() -> Result<()> {

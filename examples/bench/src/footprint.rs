@@ -32,7 +32,7 @@ fn context_switches(pid: u32) -> Result<u64> {
 pub fn run() -> Result<()> {
     let tree = cargo("tree --edges normal --prefix none")?;
     let crates = tree.lines().skip(1).map(|line| line.trim_end_matches(" (*)")).collect::<BTreeSet<_>>().len();
-    println!("default dependencies: {crates} crates (at most 48: {})", verdict(crates <= 48));
+    println!("default dependencies: {crates} crates (at most 41: {})", verdict(crates <= 41));
 
     cargo("build --profile small --example minimal --target-dir target")?;
     let program = format!("{ROOT}/target/small/examples/minimal");
@@ -46,12 +46,13 @@ pub fn run() -> Result<()> {
         bytes.len() >> 10,
         verdict(bytes.len() <= 600 << 10)
     );
-    let minimal = Running::start(|port| {
+    let minimal = Running::start("minimal", |port| {
         let mut command = Command::new(program);
         command.arg(format!("127.0.0.1:{port}"));
         command
     })?;
-    std::thread::sleep(Duration::from_millis(200));
+    // The thread that served our probe waits a little for another connection before it ends.
+    std::thread::sleep(Duration::from_secs(3));
     let before = context_switches(minimal.pid())?;
     std::thread::sleep(Duration::from_secs(5));
     let (rss, wakes) = (status(minimal.pid(), "VmRSS")?, context_switches(minimal.pid())? - before);

@@ -6,6 +6,7 @@ mod calls;
 mod codec;
 mod footprint;
 mod measure;
+mod one_core;
 mod scaling;
 mod servers;
 mod soak;
@@ -15,8 +16,10 @@ use plaincall::{Error, Result};
 
 type Section = (&'static str, fn() -> Result<()>);
 
-const SECTIONS: [Section; 10] = [
+const SECTIONS: [Section; 12] = [
     ("calls", calls::cpu_per_call),
+    ("connections", calls::cpu_per_connection),
+    ("one-core", one_core::run),
     ("client", calls::round_trip),
     ("startup", calls::startup),
     ("codec", codec::run),

@@ -61,6 +61,7 @@ pub fn status(pid: impl std::fmt::Display, field: &str) -> Result<u64> {
 /// A server in a process of its own.
 pub struct Running {
     process: Process,
+    pub name: String,
     pub address: String,
 }
 
@@ -69,20 +70,20 @@ impl Running {
         let program = std::env::current_exe()?;
         // oxhttp prints a line for each connection that wrk drops.
         let script = if name == "oxhttp" { r#"exec "$0" "$@" 2>/dev/null"# } else { r#"exec "$0" "$@""# };
-        Self::start(|port| {
+        Self::start(name, |port| {
             let mut command = Command::new("sh");
             command.args(["-c", script]).arg(program).args(["serve", name, &port.to_string()]);
             command
         })
     }
 
-    pub fn start(command: impl FnOnce(u16) -> Command) -> Result<Running> {
+    pub fn start(name: &str, command: impl FnOnce(u16) -> Command) -> Result<Running> {
         let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
         let process = Process::spawn(command(address.port()))?;
         let is_up =
             (0..1000).any(|_| process.wait(Duration::from_millis(10)).is_none() && TcpStream::connect(address).is_ok());
         is_up
-            .then(|| Running { process, address: address.to_string() })
+            .then(|| Running { process, name: name.to_owned(), address: address.to_string() })
             .ok_or_else(|| Error::new("the server did not start"))
     }
 

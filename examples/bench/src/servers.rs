@@ -22,6 +22,7 @@ pub fn points(count: i64) -> Vec<Point> {
 }
 
 pub const ECHO_POINTS: Endpoint<(Vec<Point>,), Vec<Point>> = Endpoint::post("echo_points", ["points"]);
+pub const WS_ECHO_POINTS: Endpoint<(Vec<Point>,), Vec<Point>> = Endpoint::websocket("ws_echo_points", ["points"]);
 pub const DOWNLOADS: [Endpoint<(u64,), ByteStream>; 2] =
     [Endpoint::get("down", ["size"]), Endpoint::websocket("ws_down", ["size"])];
 pub const UPLOADS: [Endpoint<(ByteStream,), u64>; 2] =
@@ -51,6 +52,7 @@ pub fn copy(mut from: impl Read, mut to: impl Write) -> Result<u64> {
 pub fn probe() -> Service {
     let mut service = Service::new("probe")
         .endpoint(ECHO_POINTS, Ok)
+        .endpoint(WS_ECHO_POINTS, Ok)
         .endpoint(ECHO_FILE, Ok)
         .endpoint(ANY, |_| Ok(()))
         .endpoint(WS_ANY, |_| Ok(()));
@@ -96,6 +98,8 @@ pub fn serve(name: &str, port: u16) -> Result<()> {
             Ok(oxhttp::Server::new(echo).bind(address).with_max_concurrent_connections(1024).spawn()?.join()?)
         }
         "floor" => per_connection(address, floor),
+        "lines" => per_connection(address, crate::one_core::serve_lines),
+        "tarpc" => crate::one_core::serve_tarpc(address),
         "tcp" => per_connection(address, bare_tcp),
         "tungstenite" => per_connection(address, bare_items),
         _ => Err(Error::new(format!("there is no server {name}"))),
