@@ -23,16 +23,12 @@ mod error;
 pub mod fork;
 #[cfg(any(doc, doctest))]
 pub mod guide;
+mod os;
 #[cfg(feature = "prompter")]
 mod prompter;
 mod protocol;
 mod server;
-mod service_macro;
 pub mod services;
-// It lives with the other code that needs `unsafe`, and works on more systems than that does.
-#[cfg(unix)]
-#[path = "fork/signals.rs"]
-mod signals;
 mod sync;
 pub mod testing;
 pub mod wire;
@@ -45,9 +41,10 @@ pub use endpoint::{
     Response, Service, Sink, Stream,
 };
 pub use error::{Error, ErrorKind, Result};
+pub use os::listener::Listener;
 #[cfg(feature = "prompter")]
 pub use prompter::Prompter;
-pub use server::{CallReport, Limits, Listener, Router, Server, ServerBuilder, Stats};
+pub use server::{CallReport, Limits, Router, Server, ServerBuilder, Stats};
 #[cfg(feature = "tiny-http")]
 pub use tiny_http;
 pub use wire::Wire;

@@ -3,11 +3,11 @@
 use std::io;
 use std::time::Duration;
 
-#[cfg(feature = "tls")]
-use super::tls::Encrypted;
 use crate::error::{Error, Result};
-use crate::protocol::socket::{Link, Socket, is_interval_over};
-use crate::protocol::stall::StallTimer;
+use crate::os::socket::{Link, Socket, is_interval_over};
+use crate::os::stall::StallTimer;
+#[cfg(feature = "tls")]
+use crate::os::tls::Encrypted;
 
 pub(super) struct Connection {
     pub socket: Socket,

@@ -9,7 +9,7 @@ use ureq::http::Uri;
 use super::ClientBuilder;
 use super::connection::Connection;
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::socket::Socket;
+use crate::os::socket::Socket;
 
 enum Target {
     Tcp(String, u16),
@@ -26,7 +26,7 @@ pub(super) struct Dialer {
     pub timeout: Option<Duration>,
     connect_timeout: Duration,
     #[cfg(feature = "tls")]
-    tls: Option<super::tls::Setup>,
+    tls: Option<crate::os::tls::Setup>,
 }
 
 impl Dialer {
@@ -66,7 +66,7 @@ impl Dialer {
         match scheme {
             "http" => Ok(plain),
             #[cfg(feature = "tls")]
-            _ => Ok(Dialer { tls: Some(super::tls::Setup::new(host, &settings.roots)?), ..plain }),
+            _ => Ok(Dialer { tls: Some(crate::os::tls::Setup::new(host, &settings.roots)?), ..plain }),
             #[cfg(not(feature = "tls"))]
             _ => Err(bad("https needs plaincall's `tls` feature")),
         }
@@ -96,7 +96,7 @@ impl Dialer {
                 outcome?.into()
             }
             #[cfg(unix)]
-            Target::Unix(path) => crate::protocol::socket::connect_unix(path, connect_timeout)?.into(),
+            Target::Unix(path) => crate::os::socket::connect_unix(path, connect_timeout)?.into(),
         };
         socket.tune(Duration::from_secs(60));
         #[cfg(feature = "tls")]

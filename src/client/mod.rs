@@ -9,8 +9,6 @@ mod ordinary;
 mod outgoing;
 mod pool;
 mod streamed;
-#[cfg(feature = "tls")]
-mod tls;
 mod upload;
 mod websocket;
 

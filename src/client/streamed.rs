@@ -12,8 +12,8 @@ use super::pool::Pool;
 use super::upload::Upload;
 use crate::endpoint::{ByteStream, Head};
 use crate::error::{Error, ErrorKind, Result};
+use crate::os::socket::Link;
 use crate::protocol::http::{Framing, read_head};
-use crate::protocol::socket::Link;
 
 const MAX_HEAD: usize = 64 << 10;
 

@@ -1,8 +1,8 @@
 //! Fills a handler's arguments from what arrived, and gathers all that is wrong with them.
 
 use super::cargo::{Cargo, Inflow};
-use super::spec::texts::{Source, Text, Texts};
 use super::spec::{Body, Parameter, Place, Spec, Via};
+use super::texts::{Source, Text, Texts};
 use super::{Arguments, Endpoint};
 use crate::error::{Error, Result};
 use crate::wire::text::Reader;

@@ -11,8 +11,10 @@ mod handler;
 mod head;
 mod raw;
 mod service;
+mod service_macro;
 pub(crate) mod spec;
 mod stream;
+pub(crate) mod texts;
 
 pub(crate) use binding::Incoming;
 pub use byte_stream::ByteStream;

@@ -1,7 +1,5 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
-pub(crate) mod texts;
-
 use super::cargo::{Form, Shape};
 use super::head::check_header;
 use crate::wire::Kind;

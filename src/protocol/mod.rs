@@ -6,8 +6,6 @@ pub(crate) mod http;
 pub(crate) mod lines;
 pub(crate) mod multipart;
 pub(crate) mod problem;
-pub(crate) mod socket;
-pub(crate) mod stall;
 pub(crate) mod url;
 pub(crate) mod websocket;
 

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::endpoint::spec::texts::{Source, Text};
 use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{percent_decode, query_pairs};
 
 /// Everything but the unreserved characters of RFC 3986.

@@ -9,9 +9,10 @@ use super::pattern::Pattern;
 use super::report::Counters;
 use super::router::{Mounted, Observer, Shared, Target};
 use super::routes::{Routes, Step};
-use super::{CallReport, Limits, Listener, Router, Server};
+use super::{CallReport, Limits, Router, Server};
 use crate::endpoint::{Guard, Service};
 use crate::error::{Error, Result};
+use crate::os::listener::Listener;
 use crate::protocol::budget::Budget;
 use crate::wire::Reading;
 

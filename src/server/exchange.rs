@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use crate::protocol::socket::Link;
+use crate::os::socket::Link;
 
 /// One request's connection, from the end of the head to the end of the reply.
 pub(super) trait Exchange {

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use crate::endpoint::cargo::Inflow;
-use crate::endpoint::spec::texts::{Source, Text};
 use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{File, Incoming};
 use crate::error::{Error, Result};
 use crate::protocol::budget::{Reservation, UNCOUNTED};

@@ -4,8 +4,10 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::{Listener, Router, ServerBuilder, Stats, host};
+use super::hosts::own;
+use super::{Router, ServerBuilder, Stats};
 use crate::error::Result;
+use crate::os::listener::Listener;
 
 /// What running calls get when the handle is dropped.
 const GRACE_ON_DROP: Duration = Duration::from_secs(1);
@@ -43,7 +45,7 @@ impl Server {
 
     pub(super) fn start(router: Router, listener: Listener) -> Result<Server> {
         let (address, path) = listener.place()?;
-        Ok(Server::new(router.clone(), Box::new(host::start(router, listener, address)?), address, &path))
+        Ok(Server::new(router.clone(), Box::new(own::start(router, listener, address)?), address, &path))
     }
 
     pub(super) fn new(router: Router, host: Box<dyn Host>, address: Option<SocketAddr>, socket_path: &str) -> Server {
@@ -87,7 +89,7 @@ impl Server {
     /// It replaces the process's handlers for the two signals while it waits.
     #[cfg(unix)]
     pub fn wait_for_signal(self, grace: Duration) -> Result<bool> {
-        crate::signals::wait_for_termination()?;
+        crate::os::signals::wait_for_termination()?;
         Ok(self.shutdown(grace))
     }
 

@@ -5,7 +5,7 @@ mod builder;
 mod exchange;
 mod form;
 mod handle;
-mod host;
+mod hosts;
 mod limits;
 mod pattern;
 mod report;
@@ -14,13 +14,10 @@ mod response;
 mod router;
 mod routes;
 mod template;
-#[cfg(feature = "tiny-http")]
-mod tiny_host;
 mod websocket;
 
 pub use builder::ServerBuilder;
 pub use handle::Server;
-pub use host::Listener;
 pub use limits::Limits;
 pub use report::{CallReport, Stats};
 pub use router::Router;

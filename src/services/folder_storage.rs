@@ -12,8 +12,8 @@ use nix::sys::stat::{FileStat, Mode, SFlag, fchmod};
 use nix::unistd::{UnlinkatFlags, fsync, unlinkat};
 use time::OffsetDateTime;
 
-use super::confined::{Folder, MAX_DEPTH, Root, UNFINISHED, failure, is_absent, kind, split};
 use super::{FileDetails, Storage};
+use crate::os::confined::{Folder, MAX_DEPTH, Root, UNFINISHED, failure, is_absent, kind, split};
 use crate::{ByteStream, Error, Result};
 
 /// [`Storage`] in a folder. Unix only.

@@ -2,8 +2,6 @@
 //!
 //! The [manual](crate::guide::services) shows each at work.
 
-#[cfg(unix)]
-mod confined;
 mod description;
 mod documentation;
 #[cfg(unix)]

@@ -7,8 +7,8 @@ use std::path::Path;
 use nix::errno::Errno;
 use nix::sys::stat::SFlag;
 
-use super::confined::{Root, failure, split};
 use super::preconditions::{Evaluation, Validators};
+use crate::os::confined::{Root, failure, split};
 use crate::{ByteStream, Error, File, Request, Response, Result, Service};
 
 /// Serves the files in a folder under `prefix`, which may be empty. Unix only.

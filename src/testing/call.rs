@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::endpoint::spec::texts::{Source, Text, Texts};
+use crate::endpoint::texts::{Source, Text, Texts};
 use crate::wire::text::Reader;
 use crate::wire::{self, Base64, Decoder, RawJson, Reading, Wire};
 

@@ -8,10 +8,10 @@ use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::os::socket::{Link, Socket, is_interval_over};
+use crate::os::stall::Progress;
 use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 use crate::protocol::random;
-use crate::protocol::socket::{Link, Socket, is_interval_over};
-use crate::protocol::stall::Progress;
 use crate::sync::lock;
 
 /// Binary data is sent and handed on in pieces of at most this size.

@@ -11,8 +11,8 @@ use tungstenite::protocol::frame::coding::{Control, Data};
 use super::frames::{CloseCode, Event, PIECE, RECEIPT, Receiver, Role, Sender};
 use crate::endpoint::Context;
 use crate::error::{Error, ErrorKind, Result};
+use crate::os::socket::Link;
 use crate::protocol::budget::{Budget, Reservation};
-use crate::protocol::socket::Link;
 use crate::sync::{lock, wait, wait_until};
 use crate::wire::{Allowance, Reading};
 

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::Place;
-use crate::endpoint::cargo::ReadValue;
+use super::cargo::ReadValue;
+use super::spec::Place;
 use crate::wire::text::Reader;
 use crate::wire::{Error, FieldError};
 

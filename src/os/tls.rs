@@ -9,13 +9,13 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, ClientConnection, RootCertStore};
 
+use super::socket::{Link, Socket};
 use crate::error::{Error, Result};
-use crate::protocol::socket::{Link, Socket};
 use crate::sync::lock;
 
 const RECORD: usize = 16 << 10;
 
-pub(super) struct Setup {
+pub(crate) struct Setup {
     config: Arc<ClientConfig>,
     name: ServerName<'static>,
 }
@@ -82,7 +82,7 @@ fn take_output(engine: &mut ClientConnection) -> io::Result<Vec<u8>> {
     Ok(output)
 }
 
-pub(super) struct Encrypted {
+pub(crate) struct Encrypted {
     engine: Mutex<ClientConnection>,
     /// Bytes from the socket that rustls has not taken yet. Its lock admits one reader.
     unprocessed: Mutex<Vec<u8>>,

@@ -3,7 +3,6 @@
 mod acceptor;
 mod connection;
 mod conversation;
-mod listener;
 mod registry;
 
 use std::net::SocketAddr;
@@ -12,21 +11,20 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use acceptor::Acceptor;
-pub use listener::Listener;
-use listener::Waker;
 use registry::Registry;
 
-use super::Router;
-use super::handle::Host;
 use crate::error::Result;
+use crate::os::listener::{Listener, Waker};
+use crate::server::Router;
+use crate::server::handle::Host;
 
-pub(super) struct OwnHost {
+pub struct OwnHost {
     registry: Arc<Registry>,
     waker: Waker,
     acceptor: Option<JoinHandle<()>>,
 }
 
-pub(super) fn start(router: Router, listener: Listener, address: Option<SocketAddr>) -> Result<OwnHost> {
+pub fn start(router: Router, listener: Listener, address: Option<SocketAddr>) -> Result<OwnHost> {
     let (waker, alarm) = listener.prepare()?;
     let is_loopback = address.is_some_and(|address| address.ip().to_canonical().is_loopback());
     let registry = Arc::new(Registry::new(router, is_loopback));

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use super::connection::{Connection, MOMENT, discard_input, turn_away};
 use super::conversation;
-use super::listener::{Alarm, Listener, Spare};
 use super::registry::Registry;
-use crate::protocol::socket::{Link, Socket};
+use crate::os::listener::{Alarm, Listener, Spare};
+use crate::os::socket::{Link, Socket};
 
 /// How many turned-away connections stay open for a moment, so that they read the 503 instead of a reset.
 const LINGERING: usize = 16;

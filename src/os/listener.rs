@@ -6,7 +6,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::time::Duration;
 
-use crate::protocol::socket::Socket;
+use super::socket::Socket;
 
 /// A `TcpListener` or a `UnixListener`, for [`ServerBuilder::listen`](crate::ServerBuilder::listen).
 #[derive(Debug)]
@@ -28,7 +28,7 @@ impl From<TcpListener> for Listener {
 
 impl Listener {
     /// The TCP address, or else the socket's path.
-    pub(in crate::server) fn place(&self) -> io::Result<(Option<SocketAddr>, String)> {
+    pub(crate) fn place(&self) -> io::Result<(Option<SocketAddr>, String)> {
         Ok(match &self.0 {
             Kind::Tcp(listener) => (Some(listener.local_addr()?), String::new()),
             #[cfg(unix)]
@@ -38,7 +38,7 @@ impl Listener {
         })
     }
 
-    pub(super) fn accept(&self) -> io::Result<(Socket, Option<SocketAddr>)> {
+    pub(crate) fn accept(&self) -> io::Result<(Socket, Option<SocketAddr>)> {
         // Outside Linux an accepted socket takes over the listener's non-blocking mode.
         let inherits = !cfg!(target_os = "linux");
         match &self.0 {
@@ -58,7 +58,7 @@ impl Listener {
 }
 
 #[cfg(unix)]
-pub(super) use unix::{Alarm, Spare, Waker};
+pub(crate) use unix::{Alarm, Spare, Waker};
 
 #[cfg(unix)]
 mod unix {
@@ -69,7 +69,7 @@ mod unix {
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
     use super::*;
-    use crate::protocol::socket::connect_unix;
+    use crate::os::socket::connect_unix;
 
     pub struct Waker(UnixStream);
     pub struct Alarm(UnixStream);
@@ -105,7 +105,7 @@ mod unix {
     }
 
     impl Listener {
-        pub(in crate::server) fn bind_unix(path: &Path) -> io::Result<Listener> {
+        pub(crate) fn bind_unix(path: &Path) -> io::Result<Listener> {
             let is_socket = path.symlink_metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
             if is_socket
                 && connect_unix(path, Duration::from_millis(100))
@@ -125,7 +125,7 @@ mod unix {
             }
         }
 
-        pub(in crate::server::host) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
+        pub(crate) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
             match &self.0 {
                 Kind::Tcp(listener) => listener.set_nonblocking(true)?,
                 Kind::Unix(listener, _) => listener.set_nonblocking(true)?,
@@ -136,7 +136,7 @@ mod unix {
         }
 
         /// Waits for a caller or the alarm. Returns false if `limit` passed first.
-        pub(in crate::server::host) fn wait(&self, alarm: &Alarm, limit: Option<Duration>) -> bool {
+        pub(crate) fn wait(&self, alarm: &Alarm, limit: Option<Duration>) -> bool {
             let mut watched =
                 [self.descriptor(), alarm.0.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
             poll(&mut watched, limit.and_then(|limit| PollTimeout::try_from(limit).ok())) != Ok(0)
@@ -156,7 +156,7 @@ mod unix {
 }
 
 #[cfg(not(unix))]
-pub(super) use other::{Alarm, Spare, Waker};
+pub(crate) use other::{Alarm, Spare, Waker};
 
 /// Without `poll`, the listener blocks in `accept`, and a connection to it is the alarm.
 #[cfg(not(unix))]
@@ -182,7 +182,7 @@ mod other {
     }
 
     impl Listener {
-        pub(in crate::server::host) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
+        pub(crate) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
             let Kind::Tcp(listener) = &self.0;
             listener.set_nonblocking(false)?;
             let mut address = listener.local_addr()?;
@@ -192,7 +192,7 @@ mod other {
             Ok((Waker(address), Alarm))
         }
 
-        pub(in crate::server::host) fn wait(&self, _: &Alarm, _: Option<Duration>) -> bool {
+        pub(crate) fn wait(&self, _: &Alarm, _: Option<Duration>) -> bool {
             true
         }
     }

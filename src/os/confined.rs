@@ -13,13 +13,13 @@ use nix::errno::Errno;
 use nix::fcntl::{AtFlags, OFlag, openat};
 use nix::sys::stat::{FileStat, Mode, SFlag, fstatat, lstat, mkdirat};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Names that start so are uploads in the making. They are never listed or reached.
-pub(super) const UNFINISHED: &str = ".plaincall-upload-";
+pub(crate) const UNFINISHED: &str = ".plaincall-upload-";
 
 /// How deep a path may go, which also bounds the recursion over a tree.
-pub(super) const MAX_DEPTH: usize = 64;
+pub(crate) const MAX_DEPTH: usize = 64;
 
 const FOLDER: OFlag = OFlag::O_DIRECTORY.union(OFlag::O_CLOEXEC);
 
@@ -32,10 +32,10 @@ const SEARCH: OFlag = OFlag::O_SEARCH;
 const SEARCH: OFlag = OFlag::O_RDONLY;
 
 #[derive(Debug)]
-pub(super) struct Folder(pub OwnedFd);
+pub(crate) struct Folder(pub OwnedFd);
 
 /// The parts of a caller's path, without the empty ones and `.`.
-pub(super) fn split(path: &str) -> Result<Vec<&str>> {
+pub(crate) fn split(path: &str) -> Result<Vec<&str>> {
     let parts: Vec<&str> = path.split('/').filter(|part| !["", "."].contains(part)).collect();
     let problem = match () {
         _ if path.starts_with('/') => "it must be relative",
@@ -49,12 +49,12 @@ pub(super) fn split(path: &str) -> Result<Vec<&str>> {
 }
 
 /// Whether this says that nothing of the wanted kind is there. A symlink counts as nothing.
-pub(super) fn is_absent(errno: Errno) -> bool {
+pub(crate) fn is_absent(errno: Errno) -> bool {
     matches!(errno, Errno::ENOENT | Errno::ENOTDIR | Errno::ELOOP | Errno::EMLINK | Errno::ENAMETOOLONG | Errno::ENXIO)
 }
 
 /// The error for the caller. It names the caller's path, never ours.
-pub(super) fn failure(path: &str, errno: Errno) -> Error {
+pub(crate) fn failure(path: &str, errno: Errno) -> Error {
     let (status, code) = match errno {
         Errno::ENAMETOOLONG => (400, "bad_path"),
         _ if is_absent(errno) => {
@@ -68,13 +68,13 @@ pub(super) fn failure(path: &str, errno: Errno) -> Error {
     Error::new(format!("{path:?}: {}", errno.desc())).with_status(status).with_code(code)
 }
 
-pub(super) fn kind(status: &FileStat) -> SFlag {
+pub(crate) fn kind(status: &FileStat) -> SFlag {
     SFlag::from_bits_truncate(status.st_mode) & SFlag::S_IFMT
 }
 
 /// The folder that is served. It is found by its path for each call, so it can be replaced while the server runs.
 #[derive(Debug)]
-pub(super) struct Root {
+pub(crate) struct Root {
     path: PathBuf,
     original: Folder,
 }

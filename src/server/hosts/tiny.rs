@@ -8,14 +8,14 @@ use std::time::Duration;
 
 use tiny_http::{Header, ListenAddr, ReadWrite, Request, Response};
 
-use super::exchange::{Begun, Exchange, Upgraded};
-use super::handle::Host;
-use super::router::Workspace;
-use super::{Router, Server};
 use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
+use crate::os::socket::{Link, Socket};
 use crate::protocol::http::{Body, Framing};
-use crate::protocol::socket::{Link, Socket};
+use crate::server::exchange::{Begun, Exchange, Upgraded};
+use crate::server::handle::Host;
+use crate::server::router::Workspace;
+use crate::server::{Router, Server};
 use crate::sync::{lock, wait, wait_until};
 
 /// An unwanted body up to this size is read before the reply is sent, and a longer one after it.

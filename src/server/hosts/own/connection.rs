@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use crate::endpoint::Peer;
 use crate::error::Error;
+use crate::os::socket::{Link, Socket};
 use crate::protocol::problem;
-use crate::protocol::socket::{Link, Socket};
 
 const BUSY: u64 = 0;
 const CLOSED: u64 = u64::MAX;

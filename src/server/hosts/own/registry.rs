@@ -5,7 +5,7 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 use super::connection::{Connection, MOMENT};
-use crate::protocol::socket::Link;
+use crate::os::socket::Link;
 use crate::server::Router;
 use crate::sync::{lock, wait_until};
 

@@ -1,0 +1,11 @@
+//! The operating system: sockets, TLS, signals, confined files, and all that differs by platform.
+
+#[cfg(unix)]
+pub(crate) mod confined;
+pub(crate) mod listener;
+#[cfg(unix)]
+pub(crate) mod signals;
+pub(crate) mod socket;
+pub(crate) mod stall;
+#[cfg(feature = "tls")]
+pub(crate) mod tls;
