@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::dial::Dialer;
-use super::{Client, Shared, ordinary};
+use super::{Channel, Client, ordinary};
 use crate::error::Result;
 
 /// The settings of a client. [`Client::builder`] makes one.
@@ -73,13 +73,13 @@ impl ClientBuilder {
     pub fn build(self) -> Result<Client> {
         let dialer = Arc::new(Dialer::new(&self)?);
         let prefix = dialer.base_path.as_str().into();
-        let shared = Shared {
+        let channel = Channel {
             agent: ordinary::agent(dialer.clone()),
             pool: Arc::default(),
             dialer,
             body_limit: self.body_limit,
             legacy_files: self.legacy_files,
         };
-        Ok(Client { shared: Arc::new(shared), prefix, headers: Arc::new([]) })
+        Ok(Client { channel: Arc::new(channel), prefix, headers: Arc::new([]) })
     }
 }

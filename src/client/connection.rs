@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::os::socket::{Link, Socket, is_interval_over};
+use crate::os::socket::{Socket, Transport, is_interval_over};
 use crate::os::stall::StallTimer;
 #[cfg(feature = "tls")]
 use crate::os::tls::Encrypted;
@@ -62,7 +62,7 @@ impl Connection {
     }
 }
 
-impl Link for Connection {
+impl Transport for Connection {
     #[inline]
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
         #[cfg(feature = "tls")]

@@ -7,10 +7,10 @@ use ureq::http::{HeaderMap, HeaderValue, Method, header};
 
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
-use super::streamed::Exchange;
+use super::streamed::StreamedCall;
 use super::{Client, ordinary};
-use crate::endpoint::cargo::{Form, Inflow, Outflow, ReadValue};
-use crate::endpoint::spec::{Body, Place, Via};
+use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
+use crate::endpoint::spec::{BodyKind, Place, Via};
 use crate::endpoint::{ByteStream, File, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
@@ -19,42 +19,42 @@ use crate::wire::{self, FieldError, Reading};
 
 const JSON: HeaderValue = HeaderValue::from_static("application/json");
 
-pub(super) fn call(client: &Client, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inflow>> {
-    let form = outgoing.spec.result.form;
+pub(super) fn call(client: &Client, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
+    let kind = outgoing.spec.result.kind;
     let returns_unit = outgoing.returns_unit;
-    let mut reply = send(client, request(client, outgoing)?, form)?.into_success()?;
-    let reservation = Reservation::new(client.shared.budget());
-    match form {
-        Form::Value(_) => {
+    let mut reply = send(client, request(client, outgoing)?, kind)?.into_success()?;
+    let reservation = Reservation::new(client.channel.budget());
+    match kind {
+        PayloadKind::Value(_) => {
             let json = buffer(&reservation, &mut reply)?;
             let is_null = reply.status == 204 || (returns_unit && json.trim_ascii().is_empty());
             let outcome = Reading::new().run(if is_null { b"null" } else { &json }, Some(&reservation), read);
             outcome.map(|()| None).map_err(|error| reservation.explain(unreadable(error.into_fields())))
         }
-        Form::Items => Ok(Some(items(reservation, reply))),
-        Form::Bytes => {
-            Ok(Some(Inflow::Bytes(ByteStream::from_reader(reply.body).with_known_size(reply.length).into())))
+        PayloadKind::Items => Ok(Some(items(reservation, reply))),
+        PayloadKind::Bytes => {
+            Ok(Some(Inbound::Bytes(ByteStream::from_reader(reply.body).with_known_size(reply.length).into())))
         }
-        Form::File | Form::OptionalFile => {
+        PayloadKind::File | PayloadKind::OptionalFile => {
             let content = buffer(&reservation, &mut reply)?.into();
             let name = reply.disposition.as_deref().and_then(disposition::file_name);
-            Ok(Some(Inflow::Bytes(File { content, name, content_type: reply.content_type })))
+            Ok(Some(Inbound::Bytes(File { content, name, content_type: reply.content_type })))
         }
     }
 }
 
 /// ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
-fn send(client: &Client, request: HttpRequest, result: Form) -> Result<HttpReply> {
-    let shared = &*client.shared;
+fn send(client: &Client, request: HttpRequest, result: PayloadKind) -> Result<HttpReply> {
+    let channel = &*client.channel;
     let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
-    if matches!(result, Form::Value(_)) && request.body.as_ref().is_none_or(is_small) {
-        return ordinary::send(&shared.agent, &shared.dialer.authority, request);
+    if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
+        return ordinary::send(&channel.agent, &channel.dialer.authority, request);
     }
-    let connection = match shared.pool.take() {
+    let connection = match channel.pool.take() {
         Some(connection) => connection,
-        None => Arc::new(shared.dialer.connect(None)?),
+        None => Arc::new(channel.dialer.connect(None)?),
     };
-    Ok(Exchange::begin(connection, &shared.dialer.authority, request)?.into_reply(Some(shared.pool.clone())))
+    Ok(StreamedCall::begin(connection, &channel.dialer.authority, request)?.into_reply(Some(channel.pool.clone())))
 }
 
 /// A GET with the client's headers.
@@ -74,16 +74,16 @@ fn request(client: &Client, outgoing: Outgoing<'_>) -> Result<HttpRequest> {
 /// Adds the headers that describe the body.
 fn body(mut outgoing: Outgoing<'_>, headers: &mut HeaderMap) -> Result<ByteStream> {
     let file = match (outgoing.spec.body(), outgoing.stream.take()) {
-        (Body::Json, _) => {
+        (BodyKind::Json, _) => {
             headers.insert(header::CONTENT_TYPE, JSON);
             return Ok(outgoing.take_json().into());
         }
-        (Body::Multipart, _) => {
+        (BodyKind::Multipart, _) => {
             let json = outgoing.spec.at(Place::Json).next().map(|_| outgoing.take_json());
             let (content_type, content) = multipart::compose(json, outgoing.files)?;
             File::from(content).with_content_type(content_type)
         }
-        (_, Some((_, Outflow::Bytes(stream)))) => stream,
+        (_, Some((_, Outbound::Bytes(stream)))) => stream,
         _ => {
             let Some((_, mut file)) = outgoing.files.pop() else { return Ok(Vec::new().into()) };
             // With this type, the server would take the file apart.
@@ -113,12 +113,12 @@ pub(super) fn unreadable(fields: Vec<FieldError>) -> Error {
     Error::of(ErrorKind::BadReply, "the reply does not fit the endpoint's result: ".into()).listing(fields)
 }
 
-fn items(reservation: Reservation, reply: HttpReply) -> Inflow {
+fn items(reservation: Reservation, reply: HttpReply) -> Inbound {
     let as_text = disposition::has_type(reply.content_type.as_deref(), lines::TEXT);
     let mut source = ByteStream::from_reader(reply.body);
     let mut line = Vec::new();
     let mut count = 0usize;
-    Inflow::Items(Box::new(move |read| {
+    Inbound::Items(Box::new(move |read| {
         loop {
             if !lines::read(&mut source, &reservation.budget, reply.is_delimited, &mut line)? {
                 return Ok(false);
@@ -140,10 +140,11 @@ fn items(reservation: Reservation, reply: HttpReply) -> Inflow {
 
 /// Any answer shows that the server is up, but for one that a proxy gives when it is not.
 pub(super) fn heartbeat(client: &Client, limit: Duration) -> Result<()> {
-    let dialer = &client.shared.dialer;
+    let dialer = &client.channel.dialer;
     let mut request = get(client, format!("{}/heartbeat", dialer.base_path));
     request.headers.insert(header::CONNECTION, HeaderValue::from_static("close"));
-    let reply = Exchange::begin(Arc::new(dialer.connect(Some(limit))?), &dialer.authority, request)?.into_reply(None);
+    let reply =
+        StreamedCall::begin(Arc::new(dialer.connect(Some(limit))?), &dialer.authority, request)?.into_reply(None);
     // Reading the body spares the server a reset.
     let status = reply.status;
     let refusal = reply.into_refusal();

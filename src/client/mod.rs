@@ -23,7 +23,7 @@ use outgoing::Outgoing;
 use pool::Pool;
 use ureq::http::{HeaderName, HeaderValue};
 
-use crate::endpoint::cargo::{Inflow, ReadValue};
+use crate::endpoint::marshal::{Inbound, ReadValue};
 use crate::endpoint::spec::Via;
 use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
 use crate::error::{Error, ErrorKind, Result};
@@ -45,13 +45,13 @@ use crate::protocol::url::push_names;
 /// It never sends a call twice, follows no redirect and uses no proxy.
 #[derive(Clone)]
 pub struct Client {
-    shared: Arc<Shared>,
+    channel: Arc<Channel>,
     /// Escaped, and either empty or with a leading slash.
     prefix: Arc<str>,
     headers: Arc<[(HeaderName, HeaderValue)]>,
 }
 
-struct Shared {
+struct Channel {
     agent: ureq::Agent,
     pool: Arc<Pool>,
     dialer: Arc<Dialer>,
@@ -59,7 +59,7 @@ struct Shared {
     legacy_files: bool,
 }
 
-impl Shared {
+impl Channel {
     /// Each call has a budget of its own, so that calls on other threads cannot make it fail.
     fn budget(&self) -> Arc<Budget> {
         Budget::for_reply(self.body_limit)
@@ -110,14 +110,14 @@ impl Client {
         outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
         arguments.send(&mut outgoing)?;
         let mut value = None;
-        let inflow = self.perform(outgoing, &mut |input| R::read(input).map(|read| value = Some(read)))?;
+        let inbound = self.perform(outgoing, &mut |input| R::read(input).map(|read| value = Some(read)))?;
         value
-            .or_else(|| R::receive(inflow?))
+            .or_else(|| R::receive(inbound?))
             .ok_or_else(|| Error::of(ErrorKind::BadReply, "the reply holds no result".into()))
     }
 
     /// A value goes to `read`. A file or stream is returned.
-    fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inflow>> {
+    fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
         if outgoing.spec.via == Via::WebSocket {
             websocket::call(self, outgoing, read)
         } else {
@@ -146,7 +146,7 @@ impl Client {
 impl fmt::Debug for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Client")
-            .field("server", &self.shared.dialer.authority)
+            .field("server", &self.channel.dialer.authority)
             .field("prefix", &self.prefix)
             .finish_non_exhaustive()
     }

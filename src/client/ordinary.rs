@@ -16,7 +16,7 @@ use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque, url_too_long};
 use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
 use crate::error::{Error, Result};
-use crate::os::socket::Link;
+use crate::os::socket::Transport as _;
 
 /// A body up to this size fits into the sockets even if the server answers without reading it.
 pub(super) const MAX_BODY: usize = 64 << 10;

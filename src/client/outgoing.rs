@@ -1,7 +1,7 @@
 //! Puts each argument of a call in its place.
 
 use super::Client;
-use crate::endpoint::cargo::Outflow;
+use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Parameter, Place, Spec};
 use crate::endpoint::{ArgumentSink, File};
 use crate::error::{Error, Result};
@@ -20,7 +20,7 @@ pub(super) struct Outgoing<'a> {
     start: usize,
     pub files: Vec<(&'static str, File)>,
     pub absent_files: Vec<String>,
-    pub stream: Option<(&'static str, Outflow)>,
+    pub stream: Option<(&'static str, Outbound)>,
 }
 
 impl<'a> Outgoing<'a> {
@@ -86,20 +86,20 @@ impl ArgumentSink for Outgoing<'_> {
         &mut self.json
     }
 
-    fn end(&mut self, index: usize, sent: Result<Outflow, wire::Error>) -> Result<()> {
+    fn end(&mut self, index: usize, sent: Result<Outbound, wire::Error>) -> Result<()> {
         let parameter = self.spec.parameter(index);
         let unsendable = |fields: Vec<FieldError>| {
             Error::new("an argument cannot be sent: ")
                 .listing(fields.into_iter().map(|field| field.at(parameter.name)).collect())
         };
         match (sent.map_err(|error| unsendable(error.into_fields()))?, parameter.place) {
-            (Outflow::Absent, Place::File) => self.absent_files.push(parameter.name.to_owned()),
-            (Outflow::Absent, _) => self.json.truncate(self.start),
-            (Outflow::Json, Place::Json) => self.json.push(b','),
-            (Outflow::Json, _) => self
+            (Outbound::Absent, Place::File) => self.absent_files.push(parameter.name.to_owned()),
+            (Outbound::Absent, _) => self.json.truncate(self.start),
+            (Outbound::Json, Place::Json) => self.json.push(b','),
+            (Outbound::Json, _) => self
                 .put_in_url(parameter)
                 .map_err(|problem| unsendable(vec![FieldError::new("url_argument", problem)]))?,
-            (Outflow::Bytes(file), Place::File) => self.files.push((parameter.name, file)),
+            (Outbound::Bytes(file), Place::File) => self.files.push((parameter.name, file)),
             (stream, _) => self.stream = Some((parameter.name, stream)),
         }
         Ok(())

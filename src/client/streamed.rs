@@ -12,13 +12,13 @@ use super::pool::Pool;
 use super::upload::Upload;
 use crate::endpoint::{ByteStream, Head};
 use crate::error::{Error, ErrorKind, Result};
-use crate::os::socket::Link;
+use crate::os::socket::Transport;
 use crate::protocol::http::{Framing, read_head};
 
 const MAX_HEAD: usize = 64 << 10;
 
 /// A request that is under way. Dropping it before the end of the reply closes the connection.
-pub(super) struct Exchange {
+pub(super) struct StreamedCall {
     head: Head,
     input: BufReader<Input>,
     /// `None` if the body ends with the connection.
@@ -66,9 +66,9 @@ fn request_head(authority: &str, request: &HttpRequest) -> Result<Vec<u8>> {
     Ok(head)
 }
 
-impl Exchange {
+impl StreamedCall {
     /// Sends the request, and waits for the head of its final reply.
-    pub fn begin(connection: Arc<Connection>, authority: &str, mut request: HttpRequest) -> Result<Exchange> {
+    pub fn begin(connection: Arc<Connection>, authority: &str, mut request: HttpRequest) -> Result<StreamedCall> {
         if let Some(body) = request.body.as_mut().filter(|body| body.size() == Some(0)) {
             // The head alone would be a whole request, so a source that is not empty must show that first.
             body.pending()?;
@@ -85,9 +85,9 @@ impl Exchange {
         }
         connection.check_written(written)?;
         let input = BufReader::with_capacity(16 << 10, Input { connection, upload });
-        let mut exchange = Exchange { head: Head::default(), input, framing: None, pool: None, is_released: false };
-        exchange.read_final_head()?;
-        Ok(exchange)
+        let mut call = StreamedCall { head: Head::default(), input, framing: None, pool: None, is_released: false };
+        call.read_final_head()?;
+        Ok(call)
     }
 
     fn read_final_head(&mut self) -> Result<()> {
@@ -155,7 +155,7 @@ fn body_failure(error: io::Error) -> Error {
     }
 }
 
-impl Read for Exchange {
+impl Read for StreamedCall {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let read = match &mut self.framing {
             Some(framing) => framing.read(&mut self.input, into),
@@ -168,7 +168,7 @@ impl Read for Exchange {
     }
 }
 
-impl Drop for Exchange {
+impl Drop for StreamedCall {
     fn drop(&mut self) {
         let Input { connection, upload } = self.input.get_ref();
         if let Some(upload) = upload {

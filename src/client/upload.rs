@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::connection::Connection;
 use crate::endpoint::{ByteStream, Context};
 use crate::error::{Error, Result};
-use crate::os::socket::{Link, is_timeout};
+use crate::os::socket::{Transport, is_timeout};
 use crate::sync::{lock, wait_until};
 
 /// A chunk up to this size is copied, so that it leaves in one write.

@@ -12,8 +12,8 @@ use ureq::http::{HeaderValue, header};
 use super::Client;
 use super::http::{get, unreadable};
 use super::outgoing::Outgoing;
-use super::streamed::Exchange;
-use crate::endpoint::cargo::{Form, Inflow, Outflow, ReadValue};
+use super::streamed::StreamedCall;
+use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::{Context, File, Head};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
@@ -43,7 +43,7 @@ fn check_handshake(client: &Client, head: &Head, key: &str) -> Result<(), &'stat
 }
 
 fn open(client: &Client, target: String) -> Result<Arc<Session>> {
-    let shared = &client.shared;
+    let channel = &client.channel;
     let key = generate_key();
     let mut request = get(client, target);
     let fixed =
@@ -52,22 +52,22 @@ fn open(client: &Client, target: String) -> Result<Arc<Session>> {
         request.headers.insert(name, HeaderValue::from_static(value));
     }
     request.headers.insert(header::SEC_WEBSOCKET_KEY, key.as_str().try_into()?);
-    let exchange = Exchange::begin(Arc::new(shared.dialer.connect(None)?), &shared.dialer.authority, request)?;
-    if exchange.head().status >= 300 {
-        return Err(exchange.into_reply(None).into_refusal());
+    let call = StreamedCall::begin(Arc::new(channel.dialer.connect(None)?), &channel.dialer.authority, request)?;
+    if call.head().status >= 300 {
+        return Err(call.into_reply(None).into_refusal());
     }
-    check_handshake(client, exchange.head(), &key).map_err(|problem| {
+    check_handshake(client, call.head(), &key).map_err(|problem| {
         Error::of(ErrorKind::BadReply, format!("the server did not accept a WebSocket; {problem}"))
     })?;
-    let (connection, early) = exchange.into_upgraded();
+    let (connection, early) = call.into_upgraded();
     connection.socket.set_read_timeout(connection.timeout)?;
     // The first timeout only brings a ping, so a handler has the whole time even on a host that cannot answer one.
     let settings = Settings {
         role: Role::Client,
-        budget: shared.budget(),
+        budget: channel.budget(),
         reading: Reading::new().max_depth(129),
-        legacy_files: shared.legacy_files,
-        patience: shared.dialer.timeout,
+        legacy_files: channel.legacy_files,
+        timeout: channel.dialer.timeout,
         peer_reads_late: false,
         context: Context::new(None, None),
     };
@@ -75,34 +75,37 @@ fn open(client: &Client, target: String) -> Result<Arc<Session>> {
 }
 
 /// Drops the connection unless it is disarmed, so that no way out leaves the reading thread behind.
-struct Call(Option<Arc<Session>>);
+struct AbortOnDrop(Option<Arc<Session>>);
 
-impl Drop for Call {
+impl Drop for AbortOnDrop {
     fn drop(&mut self) {
         self.0.take().inspect(|session| session.abort());
     }
 }
 
-pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inflow>> {
+pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
     let session = open(client, outgoing.target().concat())?;
-    let (mut call, form, timeout) =
-        (Call(Some(session.clone())), outgoing.spec.result.form, client.shared.dialer.timeout);
+    let (mut call, kind, timeout) =
+        (AbortOnDrop(Some(session.clone())), outgoing.spec.result.kind, client.channel.dialer.timeout);
     let stream = outgoing.stream.take();
     send_arguments(&session, outgoing).map_err(|error| explain(&session, error))?;
-    let pump = stream.map(|(name, stream)| start_pump(session.clone(), name, stream)).transpose()?;
+    let input_thread = stream.map(|(name, stream)| start_input_thread(session.clone(), name, stream)).transpose()?;
     let reading = session.settings.reading;
 
-    if let Form::Value(_) = form {
-        let message = await_reply(&session, "result", pump.as_ref(), timeout)?;
+    if let PayloadKind::Value(_) = kind {
+        let message = await_reply(&session, "result", input_thread.as_ref(), timeout)?;
         session.close();
         let allowance = Reservation::new(session.settings.budget.clone());
         let outcome = message.value(reading, &allowance, read);
         return outcome.map(|()| None).map_err(|fields| allowance.explain(unreadable(fields)));
     }
-    let (has_input, is_file) = (pump.is_some(), form == Form::File);
+    let (has_input, is_file) = (input_thread.is_some(), kind == PayloadKind::File);
     let awaits_opening = has_input && !is_file;
-    let opening =
-        if awaits_opening { Message::default() } else { await_reply(&session, "stream", pump.as_ref(), timeout)? };
+    let opening = if awaits_opening {
+        Message::default()
+    } else {
+        await_reply(&session, "stream", input_thread.as_ref(), timeout)?
+    };
     let ending = call.0.take();
     let on_finish: Option<Box<dyn FnOnce(bool) + Send>> = ending.map(|session| {
         Box::new(move |complete| match complete {
@@ -112,15 +115,15 @@ pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<
             false => session.cancel(),
         }) as _
     });
-    let inflow = InboundStream { session, name: None, awaits_opening, reading, on_finish }.into_inflow(form);
-    let Inflow::Bytes(File { content, .. }) = inflow else { return Ok(Some(inflow)) };
+    let inbound = InboundStream { session, name: None, awaits_opening, reading, on_finish }.into_inbound(kind);
+    let Inbound::Bytes(File { content, .. }) = inbound else { return Ok(Some(inbound)) };
     let mut content = content.with_known_size(opening.size);
     if is_file {
         let (mut bytes, size) = (Vec::new(), content.size());
-        Reservation::new(client.shared.budget()).read_all(&mut content, size, &mut bytes)?;
+        Reservation::new(client.channel.budget()).read_all(&mut content, size, &mut bytes)?;
         content = bytes.into();
     }
-    Ok(Some(Inflow::Bytes(File { content, name: opening.file_name, content_type: opening.content_type })))
+    Ok(Some(Inbound::Bytes(File { content, name: opening.file_name, content_type: opening.content_type })))
 }
 
 fn send_arguments(session: &Session, mut outgoing: Outgoing<'_>) -> Result<()> {
@@ -141,15 +144,15 @@ fn explain(session: &Session, error: Error) -> Error {
 }
 
 /// Sends the input stream from a thread of its own.
-fn start_pump(session: Arc<Session>, name: &'static str, stream: Outflow) -> Result<JoinHandle<()>> {
-    let pump = move || {
+fn start_input_thread(session: Arc<Session>, name: &'static str, stream: Outbound) -> Result<JoinHandle<()>> {
+    let input_thread = move || {
         let _entered = session.settings.context.enter();
         let send = || {
             session.announce("stream", Some(name), None)?;
             match stream {
-                Outflow::Items(items) => session.send_items(items),
-                Outflow::Bytes(file) => session.send_bytes(file.content, "end"),
-                Outflow::Json | Outflow::Absent => Err(Error::new("the argument is not a stream")),
+                Outbound::Items(items) => session.send_items(items),
+                Outbound::Bytes(file) => session.send_bytes(file.content, "end"),
+                Outbound::Json | Outbound::Absent => Err(Error::new("the argument is not a stream")),
             }
         };
         let outcome = catch_unwind(AssertUnwindSafe(send))
@@ -161,19 +164,19 @@ fn start_pump(session: Arc<Session>, name: &'static str, stream: Outflow) -> Res
             session.fail(error);
         }
     };
-    Ok(std::thread::Builder::new().name("plaincall-input".into()).spawn(pump)?)
+    Ok(std::thread::Builder::new().name("plaincall-input".into()).spawn(input_thread)?)
 }
 
 /// The timeout runs only once the server has taken all of the input, since a live input may take any time.
 fn await_reply(
     session: &Session,
     kind: &str,
-    pump: Option<&JoinHandle<()>>,
+    input_thread: Option<&JoinHandle<()>>,
     timeout: Option<Duration>,
 ) -> Result<Message> {
     loop {
-        let input_has_ended = pump.is_none_or(JoinHandle::is_finished);
-        let has_taken_more = pump.map(|_| session.watch_delivery());
+        let input_has_ended = input_thread.is_none_or(JoinHandle::is_finished);
+        let has_taken_more = input_thread.map(|_| session.watch_delivery());
         match session.next(timeout) {
             Ok(Received::Text(message)) if message.kind == kind => return Ok(message),
             Ok(Received::Nothing) if !input_has_ended || has_taken_more.is_some_and(|test| test()) => {}

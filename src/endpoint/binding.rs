@@ -1,7 +1,7 @@
 //! Fills a handler's arguments from what arrived, and gathers all that is wrong with them.
 
-use super::cargo::{Cargo, Inflow};
-use super::spec::{Body, Parameter, Place, Spec, Via};
+use super::marshal::{Inbound, Marshal};
+use super::spec::{BodyKind, Parameter, Place, Spec, Via};
 use super::texts::{Source, Text, Texts};
 use super::{Arguments, Endpoint};
 use crate::error::{Error, Result};
@@ -13,7 +13,7 @@ pub(crate) struct Incoming<'a> {
     /// From the URL and from a form.
     pub texts: Vec<Text<'a>>,
     pub json: &'a [u8],
-    pub inflows: Vec<(usize, Inflow)>,
+    pub inbound: Vec<(usize, Inbound)>,
     pub reading: Reading,
     pub allowance: &'a dyn Allowance,
 }
@@ -21,20 +21,20 @@ pub(crate) struct Incoming<'a> {
 /// One argument while it is being filled.
 pub trait Slot {
     fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()>;
-    fn receive(&mut self, inflow: Inflow);
+    fn receive(&mut self, inbound: Inbound);
     /// Returns whether the argument may be left out.
     fn leave_out(&mut self) -> bool;
     fn begin_checking(&mut self);
     fn take_broken(&mut self, quote: bool) -> Option<FieldError>;
 }
 
-impl<T: Cargo> Slot for Rules<T> {
+impl<T: Marshal> Slot for Rules<T> {
     fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()> {
         T::read(input).map(|value| self.value = Some(value))
     }
 
-    fn receive(&mut self, inflow: Inflow) {
-        self.value = T::receive(inflow);
+    fn receive(&mut self, inbound: Inbound) {
+        self.value = T::receive(inbound);
     }
 
     fn leave_out(&mut self) -> bool {
@@ -83,12 +83,12 @@ fn gather_broken(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: 
 
 /// An argument is taken from its usual place, else from the JSON, else from the first fallback that has it.
 fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
-    let Incoming { texts, json, inflows, reading, allowance } = incoming;
+    let Incoming { texts, json, inbound, reading, allowance } = incoming;
     let texts = Texts { all: &texts, reader: Reader { reading, allowance: Some(allowance) } };
     let mut binder = Binder { spec, open: (1 << slots.len()) - 1, slots, errors: Vec::new() };
-    for (index, inflow) in inflows {
+    for (index, inbound) in inbound {
         binder.close(index);
-        binder.slots[index].receive(inflow);
+        binder.slots[index].receive(inbound);
     }
     binder.read_texts(&texts, None);
     if !json.trim_ascii_start().is_empty() {
@@ -182,7 +182,9 @@ impl Binder<'_, '_> {
             self.is_open(parameter.index)
                 && (body.trim_ascii_start().starts_with(b"{") || mentions(body, parameter.name))
         };
-        self.spec.via != Via::WebSocket && self.spec.body() == Body::Nothing && !self.spec.parameters().any(may_hold)
+        self.spec.via != Via::WebSocket
+            && self.spec.body() == BodyKind::Nothing
+            && !self.spec.parameters().any(may_hold)
     }
 
     fn leave_out_the_rest(&mut self) {

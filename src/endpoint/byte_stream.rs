@@ -14,7 +14,7 @@ const READ_SIZE: usize = 64 << 10;
 /// `Stream<Vec<u8>>` with `into`. If it is cut, reading gives an error and never a clean end.
 #[must_use = "dropping a stream cancels it"]
 pub struct ByteStream {
-    source: Source,
+    source: Producer,
     /// `buffer[start..end]` is yet to be read.
     buffer: Vec<u8>,
     start: usize,
@@ -23,7 +23,7 @@ pub struct ByteStream {
     produced: u64,
 }
 
-enum Source {
+enum Producer {
     Reader(Box<dyn Read + Send>),
     Chunks(Stream<Vec<u8>>),
     Ended,
@@ -31,13 +31,13 @@ enum Source {
 }
 
 impl ByteStream {
-    fn of(source: Source) -> Self {
+    fn of(source: Producer) -> Self {
         ByteStream { source, buffer: Vec::new(), start: 0, end: 0, size: None, produced: 0 }
     }
 
     /// From a reader. What each `read` gives leaves at once.
     pub fn from_reader(reader: impl Read + Send + 'static) -> Self {
-        Self::of(Source::Reader(Box::new(reader)))
+        Self::of(Producer::Reader(Box::new(reader)))
     }
 
     /// Announces the length, so that the other side can show progress. Any other length is then an error.
@@ -83,7 +83,7 @@ impl ByteStream {
 
     /// The unread bytes if all of them are in memory already.
     pub(crate) fn in_memory(&self) -> Option<&[u8]> {
-        matches!(self.source, Source::Ended).then(|| &self.buffer[self.start..self.end])
+        matches!(self.source, Producer::Ended).then(|| &self.buffer[self.start..self.end])
     }
 
     /// The next bytes, which are empty only at the end. [`BufRead::consume`] moves past them.
@@ -92,18 +92,18 @@ impl ByteStream {
             let mut buffer = std::mem::take(&mut self.buffer);
             (self.start, self.end) = (0, 0);
             let outcome = match &mut self.source {
-                Source::Chunks(chunks) => {
+                Producer::Chunks(chunks) => {
                     let chunk = chunks.find(|chunk| !chunk.as_ref().is_ok_and(Vec::is_empty)).transpose();
                     chunk.map(|chunk| buffer = chunk.unwrap_or_default()).map(|()| buffer.len())
                 }
-                Source::Reader(reader) => {
+                Producer::Reader(reader) => {
                     let wanted =
                         self.size.map_or(READ_SIZE, |size| size.saturating_add(1).min(READ_SIZE as u64) as usize);
                     buffer.resize(wanted, 0);
                     read_once(reader, &mut buffer)
                 }
-                Source::Ended => return Ok(&[]),
-                Source::Failed(error) => return Err(error.clone()),
+                Producer::Ended => return Ok(&[]),
+                Producer::Failed(error) => return Err(error.clone()),
             };
             self.buffer = buffer;
             self.end = self.account(outcome)?;
@@ -127,9 +127,9 @@ impl ByteStream {
             }
         });
         match &outcome {
-            Ok(0) => self.source = Source::Ended,
+            Ok(0) => self.source = Producer::Ended,
             Ok(_) => {}
-            Err(error) => self.source = Source::Failed(error.clone()),
+            Err(error) => self.source = Producer::Failed(error.clone()),
         }
         outcome
     }
@@ -137,7 +137,7 @@ impl ByteStream {
     /// As [`pending`](Self::pending), for a sender. The piece that completes an announced size comes only once the
     /// source has ended, since the receiver would take it for the whole and miss a later error.
     pub(crate) fn next_to_send(&mut self) -> Result<&[u8]> {
-        if !self.pending()?.is_empty() && self.size == Some(self.produced) && !matches!(self.source, Source::Ended) {
+        if !self.pending()?.is_empty() && self.size == Some(self.produced) && !matches!(self.source, Producer::Ended) {
             let last = (std::mem::take(&mut self.buffer), self.start, self.end);
             (self.start, self.end) = (0, 0);
             self.pending()?;
@@ -158,7 +158,8 @@ fn read_once(reader: &mut dyn Read, into: &mut [u8]) -> Result<usize> {
 
 impl Read for ByteStream {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        if let (Source::Reader(reader), true) = (&mut self.source, self.start == self.end && into.len() >= READ_SIZE) {
+        if let (Producer::Reader(reader), true) = (&mut self.source, self.start == self.end && into.len() >= READ_SIZE)
+        {
             let outcome = read_once(reader, into);
             return Ok(self.account(outcome)?);
         }
@@ -182,7 +183,7 @@ impl From<Vec<u8>> for ByteStream {
     fn from(bytes: Vec<u8>) -> Self {
         let size = bytes.len() as u64;
         ByteStream {
-            source: Source::Ended,
+            source: Producer::Ended,
             start: 0,
             end: bytes.len(),
             buffer: bytes,
@@ -194,7 +195,7 @@ impl From<Vec<u8>> for ByteStream {
 
 impl From<Stream<Vec<u8>>> for ByteStream {
     fn from(chunks: Stream<Vec<u8>>) -> Self {
-        Self::of(Source::Chunks(chunks))
+        Self::of(Producer::Chunks(chunks))
     }
 }
 

@@ -40,13 +40,13 @@ pub(crate) trait Peer: Send + Sync {
 /// on another thread, move a clone there.
 #[derive(Clone)]
 pub struct Context {
-    call: Arc<Call>,
+    call: Arc<CallState>,
     /// Set in a [`child`](Self::child), which is cancelled through this alone.
     child_cancelled: Option<Arc<AtomicBool>>,
 }
 
 #[derive(Default)]
-struct Call {
+struct CallState {
     head: Head,
     address: Option<SocketAddr>,
     /// Weak, so that a context that a handler keeps does not hold the socket open.
@@ -70,7 +70,7 @@ impl Context {
     }
 
     pub(crate) fn new(address: Option<SocketAddr>, peer: Option<Weak<dyn Peer>>) -> Context {
-        Context { call: Arc::new(Call { address, peer, ..Call::default() }), child_cancelled: None }
+        Context { call: Arc::new(CallState { address, peer, ..CallState::default() }), child_cancelled: None }
     }
 
     /// The same call, for a part of its work that can be cancelled without the rest.

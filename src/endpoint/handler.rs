@@ -1,7 +1,7 @@
 //! Tuples of arguments, and closures that take them, for each arity from 0 to 12.
 
 use super::binding::Slot;
-use super::cargo::{Outflow, Shape};
+use super::marshal::{Outbound, Shape};
 use super::{Argument, Reply};
 use crate::error::{Error, Result};
 use crate::wire::{self, Rules, Schema, Schemas};
@@ -78,13 +78,13 @@ pub trait SealedHandler<A> {}
 pub trait ArgumentSink {
     /// The buffer for this argument's JSON.
     fn begin(&mut self, index: usize) -> &mut Vec<u8>;
-    fn end(&mut self, index: usize, sent: Result<Outflow, wire::Error>) -> Result<()>;
+    fn end(&mut self, index: usize, sent: Result<Outbound, wire::Error>) -> Result<()>;
 }
 
 /// Writes a handler's result. It is generic over the result alone, so that endpoints share it.
-pub(super) fn send_result<R: Reply>(result: Result<R>, json: &mut Vec<u8>) -> Result<Outflow> {
+pub(super) fn send_result<R: Reply>(result: Result<R>, json: &mut Vec<u8>) -> Result<Outbound> {
     match result?.send(json) {
-        Ok(Outflow::Absent) => Err(Error::new("a result cannot be absent; return an Option")),
+        Ok(Outbound::Absent) => Err(Error::new("a result cannot be absent; return an Option")),
         sent => sent.map_err(|error| Error::new("the result cannot be encoded: ").listing(error.into_fields())),
     }
 }

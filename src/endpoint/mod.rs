@@ -2,13 +2,13 @@
 
 mod binding;
 mod byte_stream;
-pub(crate) mod cargo;
 mod context;
 mod declaration;
 mod file;
 mod guard;
 mod handler;
 mod head;
+pub(crate) mod marshal;
 mod raw;
 mod service;
 mod service_macro;
@@ -18,7 +18,6 @@ pub(crate) mod texts;
 
 pub(crate) use binding::Incoming;
 pub use byte_stream::ByteStream;
-pub use cargo::{Argument, Reply};
 pub use context::Context;
 pub(crate) use context::Peer;
 pub use declaration::Endpoint;
@@ -27,6 +26,7 @@ pub use guard::Guard;
 pub(crate) use handler::ArgumentSink;
 pub use handler::{Arguments, Handler, HandlerResult, Named};
 pub(crate) use head::{Head, HeadError, check_header, is_token};
+pub use marshal::{Argument, Reply};
 pub use raw::{Request, Response};
 pub(crate) use raw::{percent_decode, query_pairs};
 pub(crate) use service::{Action, HAS_WEBSOCKETS, TypedRoute};

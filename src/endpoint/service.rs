@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::cargo::Outflow;
 use super::handler::send_result;
+use super::marshal::Outbound;
 use super::spec::{Spec, Via};
 use super::{Arguments, Endpoint, Guard, Handler, HandlerResult, Incoming, Named, Reply, Request, Response};
 use crate::error::Result;
@@ -44,7 +44,7 @@ pub(crate) enum Action {
 }
 
 /// Decodes, runs the handler, and appends a value result to the buffer.
-type Run = dyn Fn(Incoming<'_>, &mut Vec<u8>) -> Result<Outflow> + Send + Sync;
+type Run = dyn Fn(Incoming<'_>, &mut Vec<u8>) -> Result<Outbound> + Send + Sync;
 /// The schemas of the arguments and of the result.
 type Describe = dyn Fn(&mut Schemas) -> (Vec<Schema>, Schema) + Send + Sync;
 

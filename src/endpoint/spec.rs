@@ -1,7 +1,7 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
-use super::cargo::{Form, Shape};
 use super::head::check_header;
+use super::marshal::{PayloadKind, Shape};
 use crate::wire::Kind;
 
 pub(crate) const MAX_ARGUMENTS: usize = 12;
@@ -27,7 +27,7 @@ pub(crate) enum Place {
 
 /// What the body of an HTTP request holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Body {
+pub(crate) enum BodyKind {
     Nothing,
     Json,
     /// The bytes of the argument with this index.
@@ -60,20 +60,20 @@ pub(crate) struct Parameter {
 
 impl Parameter {
     pub fn is_structured(&self) -> bool {
-        self.shape.form == Form::Value(Kind::Structured)
+        self.shape.kind == PayloadKind::Value(Kind::Structured)
     }
 }
 
 impl Spec {
     pub fn parameter(&self, index: usize) -> Parameter {
         let (name, shape) = (self.names[index], &self.shapes[index]);
-        let place = match shape.form {
-            Form::File | Form::OptionalFile => Place::File,
-            Form::Bytes | Form::Items => Place::Stream,
-            Form::Value(_) if self.path_like == Some(name) => Place::Rest,
-            Form::Value(Kind::Primitive) if !self.force_json => Place::Segment,
-            Form::Value(Kind::OptionalPrimitive) if !self.force_json => Place::Query,
-            Form::Value(_) => Place::Json,
+        let place = match shape.kind {
+            PayloadKind::File | PayloadKind::OptionalFile => Place::File,
+            PayloadKind::Bytes | PayloadKind::Items => Place::Stream,
+            PayloadKind::Value(_) if self.path_like == Some(name) => Place::Rest,
+            PayloadKind::Value(Kind::Primitive) if !self.force_json => Place::Segment,
+            PayloadKind::Value(Kind::OptionalPrimitive) if !self.force_json => Place::Query,
+            PayloadKind::Value(_) => Place::Json,
         };
         Parameter { index, name, shape, place }
     }
@@ -95,13 +95,13 @@ impl Spec {
         self.parameters().filter(|parameter| matches!(parameter.place, Place::Segment | Place::Rest))
     }
 
-    pub fn body(&self) -> Body {
+    pub fn body(&self) -> BodyKind {
         let mut payloads = self.parameters().filter(|parameter| matches!(parameter.place, Place::File | Place::Stream));
         match (self.at(Place::Json).next(), payloads.next(), payloads.next()) {
-            (None, None, _) => Body::Nothing,
-            (Some(_), None, _) => Body::Json,
-            (None, Some(only), None) => Body::Raw(only.index),
-            _ => Body::Multipart,
+            (None, None, _) => BodyKind::Nothing,
+            (Some(_), None, _) => BodyKind::Json,
+            (None, Some(only), None) => BodyKind::Raw(only.index),
+            _ => BodyKind::Multipart,
         }
     }
 
@@ -122,7 +122,7 @@ impl Spec {
             }
         }
         if let Some(name) = self.path_like {
-            let is_last = |last: Parameter| last.name == name && last.shape.form == Form::Value(Kind::Primitive);
+            let is_last = |last: Parameter| last.name == name && last.shape.kind == PayloadKind::Value(Kind::Primitive);
             if !self.in_path().last().is_some_and(is_last) {
                 return Err(format!(
                     "the path-like argument `{name}` must exist, be a string or a path, and come last in the URL"
@@ -132,7 +132,7 @@ impl Spec {
         if let Some(Err(error)) = self.content_type.map(|value| check_header("Content-Type", value)) {
             return Err(error.message().to_owned());
         }
-        if self.content_type.is_some() && !matches!(self.result.form, Form::File | Form::Bytes) {
+        if self.content_type.is_some() && !matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) {
             return Err("only a File or ByteStream result has a content type; remove it".into());
         }
         self.check_transport().map_err(String::from)
@@ -140,21 +140,27 @@ impl Spec {
 
     fn check_transport(&self) -> Result<(), &'static str> {
         let (mut streams, body) = (self.at(Place::Stream), self.body());
-        let stream = streams.next().map(|stream| stream.shape.form);
+        let stream = streams.next().map(|stream| stream.shape.kind);
         match self.via {
             _ if streams.next().is_some() => {
                 Err("it takes two streams, and a call carries one; take a File for the other")
             }
-            Via::Get if body != Body::Nothing => Err("a GET has no body, so it takes only primitives; make it a POST"),
+            Via::Get if body != BodyKind::Nothing => {
+                Err("a GET has no body, so it takes only primitives; make it a POST")
+            }
             Via::Get | Via::WebSocket => Ok(()),
-            Via::Post if stream == Some(Form::Items) => Err("it takes an item stream; make it a WebSocket endpoint"),
-            Via::Post if stream.is_some() && body == Body::Multipart => {
+            Via::Post if stream == Some(PayloadKind::Items) => {
+                Err("it takes an item stream; make it a WebSocket endpoint")
+            }
+            Via::Post if stream.is_some() && body == BodyKind::Multipart => {
                 Err("it takes a byte stream beside JSON or files; make it a WebSocket endpoint, or take a File")
             }
-            Via::Post if stream.is_some() && !matches!(self.result.form, Form::Value(_)) => {
+            Via::Post if stream.is_some() && !matches!(self.result.kind, PayloadKind::Value(_)) => {
                 Err("it takes a stream and returns a file or stream; make it a WebSocket endpoint")
             }
-            Via::Post if body == Body::Multipart && self.at(Place::File).any(|file| file.name == "json_arguments") => {
+            Via::Post
+                if body == BodyKind::Multipart && self.at(Place::File).any(|file| file.name == "json_arguments") =>
+            {
                 Err("the multipart form keeps the name `json_arguments` for itself; rename the file")
             }
             Via::Post => Ok(()),

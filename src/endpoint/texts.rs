@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::cargo::ReadValue;
+use super::marshal::ReadValue;
 use super::spec::Place;
 use crate::wire::text::Reader;
 use crate::wire::{Error, FieldError};

@@ -58,7 +58,7 @@ impl Listener {
 }
 
 #[cfg(unix)]
-pub(crate) use unix::{Alarm, Spare, Waker};
+pub(crate) use unix::{Spare, WakeSignal, Waker};
 
 #[cfg(unix)]
 mod unix {
@@ -72,10 +72,10 @@ mod unix {
     use crate::os::socket::connect_unix;
 
     pub struct Waker(UnixStream);
-    pub struct Alarm(UnixStream);
+    pub struct WakeSignal(UnixStream);
     pub type Spare = UnixStream;
 
-    impl Alarm {
+    impl WakeSignal {
         pub fn spare(&self) -> Option<Spare> {
             self.0.try_clone().ok()
         }
@@ -125,20 +125,20 @@ mod unix {
             }
         }
 
-        pub(crate) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
+        pub(crate) fn prepare(&self) -> io::Result<(Waker, WakeSignal)> {
             match &self.0 {
                 Kind::Tcp(listener) => listener.set_nonblocking(true)?,
                 Kind::Unix(listener, _) => listener.set_nonblocking(true)?,
             }
             // std asks for a queue of 128, which a burst of callers overruns.
             let _ = nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN);
-            UnixStream::pair().map(|(waker, alarm)| (Waker(waker), Alarm(alarm)))
+            UnixStream::pair().map(|(waker, wake_signal)| (Waker(waker), WakeSignal(wake_signal)))
         }
 
-        /// Waits for a caller or the alarm. Returns false if `limit` passed first.
-        pub(crate) fn wait(&self, alarm: &Alarm, limit: Option<Duration>) -> bool {
+        /// Waits for a caller or the signal. Returns false if `limit` passed first.
+        pub(crate) fn wait(&self, wake_signal: &WakeSignal, limit: Option<Duration>) -> bool {
             let mut watched =
-                [self.descriptor(), alarm.0.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
+                [self.descriptor(), wake_signal.0.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
             poll(&mut watched, limit.and_then(|limit| PollTimeout::try_from(limit).ok())) != Ok(0)
         }
     }
@@ -156,9 +156,9 @@ mod unix {
 }
 
 #[cfg(not(unix))]
-pub(crate) use other::{Alarm, Spare, Waker};
+pub(crate) use other::{Spare, WakeSignal, Waker};
 
-/// Without `poll`, the listener blocks in `accept`, and a connection to it is the alarm.
+/// Without `poll`, the listener blocks in `accept`, and a connection to it is the signal.
 #[cfg(not(unix))]
 mod other {
     use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
@@ -166,10 +166,10 @@ mod other {
     use super::*;
 
     pub struct Waker(SocketAddr);
-    pub struct Alarm;
+    pub struct WakeSignal;
     pub type Spare = ();
 
-    impl Alarm {
+    impl WakeSignal {
         pub fn spare(&self) -> Option<Spare> {
             None
         }
@@ -182,17 +182,17 @@ mod other {
     }
 
     impl Listener {
-        pub(crate) fn prepare(&self) -> io::Result<(Waker, Alarm)> {
+        pub(crate) fn prepare(&self) -> io::Result<(Waker, WakeSignal)> {
             let Kind::Tcp(listener) = &self.0;
             listener.set_nonblocking(false)?;
             let mut address = listener.local_addr()?;
             if address.ip().is_unspecified() {
                 address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
             }
-            Ok((Waker(address), Alarm))
+            Ok((Waker(address), WakeSignal))
         }
 
-        pub(crate) fn wait(&self, _: &Alarm, _: Option<Duration>) -> bool {
+        pub(crate) fn wait(&self, _: &WakeSignal, _: Option<Duration>) -> bool {
             true
         }
     }

@@ -16,7 +16,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use super::stall::{Progress, StallTimer};
 
 /// A connection that one thread can read while another writes.
-pub(crate) trait Link: Send + Sync {
+pub(crate) trait Transport: Send + Sync {
     fn read(&self, into: &mut [u8]) -> io::Result<usize>;
     /// Writes all of both, which saves joining a frame's head to its data.
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()>;
@@ -37,7 +37,7 @@ pub(crate) fn is_interval_over(error: &io::Error) -> bool {
 
 #[derive(Debug)]
 pub(crate) struct Socket {
-    stream: Stream,
+    stream: Inner,
     /// How long a write may wait with no sign of life from the peer.
     stall_timeout: Duration,
     received: AtomicU64,
@@ -45,7 +45,7 @@ pub(crate) struct Socket {
 }
 
 #[derive(Debug)]
-enum Stream {
+enum Inner {
     Tcp(TcpStream),
     #[cfg(unix)]
     Unix(UnixStream),
@@ -54,9 +54,9 @@ enum Stream {
 macro_rules! either {
     ($socket:expr, $stream:pat => $action:expr) => {
         match &$socket.stream {
-            Stream::Tcp($stream) => $action,
+            Inner::Tcp($stream) => $action,
             #[cfg(unix)]
-            Stream::Unix($stream) => $action,
+            Inner::Unix($stream) => $action,
         }
     };
 }
@@ -73,14 +73,14 @@ fn count(counter: &AtomicU64, bytes: usize) {
 
 impl From<TcpStream> for Socket {
     fn from(stream: TcpStream) -> Socket {
-        Socket::new(Stream::Tcp(stream))
+        Socket::new(Inner::Tcp(stream))
     }
 }
 
 #[cfg(unix)]
 impl From<UnixStream> for Socket {
     fn from(stream: UnixStream) -> Socket {
-        Socket::new(Stream::Unix(stream))
+        Socket::new(Inner::Unix(stream))
     }
 }
 
@@ -109,15 +109,15 @@ pub(crate) fn connect_unix(path: &std::path::Path, _: Duration) -> io::Result<Un
 }
 
 impl Socket {
-    fn new(stream: Stream) -> Socket {
+    fn new(stream: Inner) -> Socket {
         Socket { stream, stall_timeout: Duration::MAX, received: 0.into(), sent: 0.into() }
     }
 
     fn tcp(&self) -> Option<&TcpStream> {
         match &self.stream {
-            Stream::Tcp(stream) => Some(stream),
+            Inner::Tcp(stream) => Some(stream),
             #[cfg(unix)]
-            Stream::Unix(_) => None,
+            Inner::Unix(_) => None,
         }
     }
 
@@ -231,7 +231,7 @@ impl Socket {
 
     #[cfg(not(unix))]
     fn peek_now(&self) -> io::Result<usize> {
-        let Stream::Tcp(stream) = &self.stream;
+        let Inner::Tcp(stream) = &self.stream;
         stream.set_nonblocking(true)?;
         let peeked = stream.peek(&mut [0]);
         stream.set_nonblocking(false).and(peeked)
@@ -269,7 +269,7 @@ impl AsFd for Socket {
     }
 }
 
-impl Link for Socket {
+impl Transport for Socket {
     #[inline]
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
         loop {

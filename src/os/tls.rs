@@ -9,7 +9,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, ClientConnection, RootCertStore};
 
-use super::socket::{Link, Socket};
+use super::socket::{Socket, Transport};
 use crate::error::{Error, Result};
 use crate::sync::lock;
 

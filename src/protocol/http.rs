@@ -187,12 +187,12 @@ fn next_chunk(source: &mut dyn BufRead, first: bool) -> io::Result<Framing> {
 }
 
 /// A body as a reader.
-pub(crate) struct Body<S> {
+pub(crate) struct BodyReader<S> {
     pub source: S,
     pub framing: Framing,
 }
 
-impl<S: BufRead> Read for Body<S> {
+impl<S: BufRead> Read for BodyReader<S> {
     #[inline]
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         self.framing.read(&mut self.source, into)

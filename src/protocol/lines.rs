@@ -4,7 +4,7 @@ use std::io::{BufRead, Read};
 
 use super::budget::Budget;
 use crate::endpoint::ByteStream;
-use crate::endpoint::cargo::ItemWriter;
+use crate::endpoint::marshal::ItemWriter;
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire;
 

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::access::Access;
 use super::pattern::Pattern;
 use super::report::Counters;
-use super::router::{Mounted, Observer, Shared, Target};
-use super::routes::{Routes, Step};
+use super::route_tree::{RouteTree, Step};
+use super::router::{Mounted, Observer, RouterState, Target};
 use super::{CallReport, Limits, Router, Server};
 use crate::endpoint::{Guard, Service};
 use crate::error::{Error, Result};
@@ -119,7 +119,7 @@ impl ServerBuilder {
         if let Some(describe) = self.describer {
             self.services.push(describe(&self));
         }
-        let mut routes = Routes::default();
+        let mut routes = RouteTree::default();
         let mut mounted = Vec::<Mounted>::new();
         let mut patterns = Vec::new();
         for mut service in self.services {
@@ -140,7 +140,7 @@ impl ServerBuilder {
                 patterns.push(pattern);
             }
         }
-        let mut short_routes = Routes::default();
+        let mut short_routes = RouteTree::default();
         for (number, pattern) in patterns.iter_mut().enumerate() {
             pattern.insert_short_paths(&mut short_routes, number);
             pattern.unescape();
@@ -162,7 +162,7 @@ impl ServerBuilder {
             }
         }
         let reading = Reading::new().max_depth(self.limits.json_depth);
-        Ok(Router(Arc::new(Shared {
+        Ok(Router(Arc::new(RouterState {
             routes,
             short_routes,
             mounted,

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use crate::os::socket::Link;
+use crate::os::socket::Transport;
 
 /// One request's connection, from the end of the head to the end of the reply.
 pub(super) trait Exchange {
@@ -33,7 +33,7 @@ pub(super) trait Exchange {
     fn set_unfinished(&mut self, _unfinished: bool) {}
 
     /// Ends the reply in a way that the caller cannot take for its proper end.
-    fn cut(&mut self, framing: Begun);
+    fn cut(&mut self, framing: ReplyFraming);
 
     /// Sends the 101 reply, which has these headers beside `Connection` and `Upgrade`.
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded>;
@@ -47,15 +47,15 @@ pub(super) trait Exchange {
 
 /// How the reply that has begun is framed.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Begun {
-    Not,
+pub(super) enum ReplyFraming {
+    NotBegun,
     Sized,
     Chunked,
     UntilClose,
 }
 
 pub(super) struct Upgraded {
-    pub link: Arc<dyn Link>,
+    pub transport: Arc<dyn Transport>,
     /// What was read past the handshake.
     pub early: Vec<u8>,
     /// Whether one thread can read while another writes.

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::endpoint::cargo::Inflow;
+use crate::endpoint::marshal::Inbound;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{File, Incoming};
@@ -99,7 +99,7 @@ impl Form<'_, '_> {
             match file {
                 Some(parameter) => {
                     let file = File { content: content.into(), name: part.file_name, content_type: part.content_type };
-                    self.incoming.inflows.push((parameter.index, Inflow::Bytes(file)));
+                    self.incoming.inbound.push((parameter.index, Inbound::Bytes(file)));
                 }
                 None => self.json = content,
             }

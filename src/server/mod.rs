@@ -11,8 +11,8 @@ mod pattern;
 mod report;
 mod request;
 mod response;
+mod route_tree;
 mod router;
-mod routes;
 mod template;
 mod websocket;
 

@@ -1,6 +1,6 @@
 //! Reads a route's path into the steps that a request's path must take.
 
-use super::routes::{Routes, Step};
+use super::route_tree::{RouteTree, Step};
 use super::template::Template;
 use crate::endpoint::spec::{Place, Via};
 use crate::endpoint::{Action, is_token, percent_decode};
@@ -74,7 +74,7 @@ impl Pattern {
     }
 
     /// Inserts a typed endpoint's path once for each number of its last path arguments that can be left off.
-    pub fn insert_short_paths(&self, routes: &mut Routes, number: usize) {
+    pub fn insert_short_paths(&self, routes: &mut RouteTree, number: usize) {
         for (length, step) in self.steps.iter().enumerate() {
             if self.is_typed && matches!(step, Step::One) {
                 routes.insert_unless_ambiguous(&self.steps[..length], &self.method, number);

@@ -5,8 +5,8 @@ use std::io::{self, Read};
 use super::exchange::Exchange;
 use super::form;
 use super::pattern::Capture;
-use crate::endpoint::cargo::{Form, Inflow};
-use crate::endpoint::spec::{Body, Parameter, Spec};
+use crate::endpoint::marshal::{Inbound, PayloadKind};
+use crate::endpoint::spec::{BodyKind, Parameter, Spec};
 use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{ByteStream, Context, File, Incoming, Request, percent_decode};
 use crate::error::{Error, ErrorKind, Result};
@@ -26,7 +26,7 @@ pub(super) fn from_url<'a>(
     Incoming {
         texts,
         json: &[],
-        inflows: Vec::new(),
+        inbound: Vec::new(),
         reading: if spec.lax { reading.lax() } else { reading },
         allowance: reservation,
     }
@@ -48,9 +48,9 @@ fn read_body(exchange: &mut dyn Exchange, reservation: &Reservation, buffer: &mu
     reservation.read_all(exchange.body(), announced, buffer).map_err(blame_caller)
 }
 
-struct Upload(Box<dyn Read + Send>);
+struct RequestBody(Box<dyn Read + Send>);
 
-impl Read for Upload {
+impl Read for RequestBody {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         self.0.read(into).map_err(|error| blame_caller(Error::transport("receiving the body", error)).into())
     }
@@ -71,10 +71,10 @@ pub(super) fn add_body<'a>(
     }
     match spec.body() {
         // The body is read and ignored, so that the connection can be used again.
-        Body::Nothing if exchange.announced() == Some(0) || is_all_in_url(spec, &incoming.texts) => {
+        BodyKind::Nothing if exchange.announced() == Some(0) || is_all_in_url(spec, &incoming.texts) => {
             return read_body(exchange, reservation, buffer);
         }
-        Body::Nothing | Body::Json => {
+        BodyKind::Nothing | BodyKind::Json => {
             read_body(exchange, reservation, buffer)?;
             if !buffer.is_empty() && !form::opens_object(buffer) {
                 form::unpack(incoming, spec, context.header("content-type"), buffer, reservation)?;
@@ -98,7 +98,7 @@ fn is_all_in_url(spec: &Spec, texts: &[Text<'_>]) -> bool {
 fn add_files(
     incoming: &mut Incoming<'_>,
     spec: &Spec,
-    body: Body,
+    body: BodyKind,
     exchange: &mut dyn Exchange,
     context: &Context,
     json: &mut Vec<u8>,
@@ -111,23 +111,23 @@ fn add_files(
     let may_be_text = content_type.is_none()
         || [form::URL_ENCODED, "text/plain"].iter().any(|text| disposition::has_type(content_type, text));
     match body {
-        Body::Raw(index) if spec.shapes[index].form == Form::Bytes => {
+        BodyKind::Raw(index) if spec.shapes[index].kind == PayloadKind::Bytes => {
             if is_multipart {
                 return wrong_type(
                     "send the bytes themselves as the body, not a multipart form; with curl, use --data-binary",
                 );
             }
             let announced = exchange.announced();
-            let stream = ByteStream::from_reader(Upload(exchange.lend_body())).with_known_size(announced);
-            incoming.inflows.push((index, Inflow::Bytes(stream.into())));
+            let stream = ByteStream::from_reader(RequestBody(exchange.lend_body())).with_known_size(announced);
+            incoming.inbound.push((index, Inbound::Bytes(stream.into())));
         }
-        Body::Raw(index) if !is_multipart => {
+        BodyKind::Raw(index) if !is_multipart => {
             let mut bytes = Vec::new();
             read_body(exchange, reservation, &mut bytes)?;
-            if !(bytes.is_empty() && content_type.is_none() && spec.shapes[index].form == Form::OptionalFile) {
+            if !(bytes.is_empty() && content_type.is_none() && spec.shapes[index].kind == PayloadKind::OptionalFile) {
                 let name = context.header("content-disposition").and_then(disposition::file_name);
                 let file = File { content: bytes.into(), name, content_type: content_type.map(String::from) };
-                incoming.inflows.push((index, Inflow::Bytes(file)));
+                incoming.inbound.push((index, Inbound::Bytes(file)));
             }
         }
         _ if is_multipart => {

@@ -3,9 +3,9 @@
 use std::io::{BufRead, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use super::exchange::{Begun, Exchange};
+use super::exchange::{Exchange, ReplyFraming};
 use super::router::Observer;
-use crate::endpoint::cargo::{ItemWriter, Outflow};
+use crate::endpoint::marshal::{ItemWriter, Outbound};
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{ByteStream, Context, File, Response, check_header};
 use crate::error::{Error, ErrorKind, Result};
@@ -25,13 +25,13 @@ fn half_closed() -> Error {
 }
 
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct HeadBuffer {
     pub head: Vec<u8>,
     date: String,
     date_second: u64,
 }
 
-impl Scratch {
+impl HeadBuffer {
     fn refresh_date(&mut self) {
         // httpdate panics on a clock outside the years 1970 to 9999, and devices do start with wild clocks.
         let second =
@@ -58,9 +58,9 @@ pub(super) struct Responder<'r, 'a> {
     pub keep_alive: bool,
     /// The connection has become a WebSocket, which carries any error itself.
     pub upgraded: bool,
-    scratch: &'a mut Scratch,
+    scratch: &'a mut HeadBuffer,
     observer: Option<&'r Observer>,
-    begun: Begun,
+    begun: ReplyFraming,
     /// Headers that describe the result, and so are dropped if it fails before its first byte.
     result_headers: Vec<(String, String)>,
 }
@@ -69,10 +69,10 @@ impl<'r, 'a> Responder<'r, 'a> {
     pub fn new(
         exchange: &'a mut dyn Exchange,
         context: &'a Context,
-        scratch: &'a mut Scratch,
+        scratch: &'a mut HeadBuffer,
         observer: Option<&'r Observer>,
     ) -> Self {
-        let (begun, result_headers) = (Begun::Not, Vec::new());
+        let (begun, result_headers) = (ReplyFraming::NotBegun, Vec::new());
         Responder {
             exchange,
             context,
@@ -100,16 +100,16 @@ impl<'r, 'a> Responder<'r, 'a> {
         self.observe(status);
         let request = self.context.head();
         self.begun = match length {
-            Some(_) => Begun::Sized,
-            None if request.is_http_10 => Begun::UntilClose,
-            None => Begun::Chunked,
+            Some(_) => ReplyFraming::Sized,
+            None if request.is_http_10 => ReplyFraming::UntilClose,
+            None => ReplyFraming::Chunked,
         };
         let wanted = if request.is_http_10 {
             request.lists("connection", "keep-alive")
         } else {
             !request.lists("connection", "close")
         };
-        self.keep_alive = self.exchange.begin_reply() && wanted && self.begun != Begun::UntilClose;
+        self.keep_alive = self.exchange.begin_reply() && wanted && self.begun != ReplyFraming::UntilClose;
         let mut headers = self.context.take_reply_headers();
         headers.append(&mut self.result_headers);
         let lacks = |name: &str| !headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name));
@@ -129,7 +129,7 @@ impl<'r, 'a> Responder<'r, 'a> {
         match length {
             _ if bodiless => {}
             Some(length) => push_header(head, "content-length", itoa::Buffer::new().format(length)),
-            None if self.begun == Begun::Chunked => push_header(head, "transfer-encoding", "chunked"),
+            None if self.begun == ReplyFraming::Chunked => push_header(head, "transfer-encoding", "chunked"),
             None => {}
         }
         if lacks("date") {
@@ -161,8 +161,8 @@ impl<'r, 'a> Responder<'r, 'a> {
 
     /// Sends one piece of a streamed body. An empty one ends it.
     fn piece(&mut self, bytes: &[u8]) -> Result<()> {
-        if self.begun != Begun::Chunked {
-            if self.begun == Begun::UntilClose {
+        if self.begun != ReplyFraming::Chunked {
+            if self.begun == ReplyFraming::UntilClose {
                 self.exchange.set_unfinished(!bytes.is_empty());
             }
             return self.flush(bytes);
@@ -209,11 +209,11 @@ impl<'r, 'a> Responder<'r, 'a> {
     }
 
     #[inline]
-    pub fn result(&mut self, spec: &Spec, outflow: Outflow, json: &mut Vec<u8>) -> Result<()> {
-        match outflow {
-            Outflow::Json | Outflow::Absent => self.whole(200, Some("application/json"), json),
-            Outflow::Items(items) => self.items(items, (spec.result.is_text)(), json),
-            Outflow::Bytes(File { content, name, content_type }) => {
+    pub fn result(&mut self, spec: &Spec, outbound: Outbound, json: &mut Vec<u8>) -> Result<()> {
+        match outbound {
+            Outbound::Json | Outbound::Absent => self.whole(200, Some("application/json"), json),
+            Outbound::Items(items) => self.items(items, (spec.result.is_text)(), json),
+            Outbound::Bytes(File { content, name, content_type }) => {
                 let content_type = content_type.as_deref().or(spec.content_type).unwrap_or("application/octet-stream");
                 check_header("Content-Type", content_type)?;
                 self.result_headers.push(("x-content-type-options".into(), "nosniff".into()));
@@ -244,7 +244,7 @@ impl<'r, 'a> Responder<'r, 'a> {
         if self.upgraded {
             return;
         }
-        if self.begun != Begun::Not || error.0.hang_up {
+        if self.begun != ReplyFraming::NotBegun || error.0.hang_up {
             self.observe(problem::status_of(error));
             self.keep_alive = false;
             return self.exchange.cut(self.begun);

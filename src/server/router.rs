@@ -11,8 +11,8 @@ use super::builder::Hook;
 use super::exchange::Exchange;
 use super::pattern::Capture;
 use super::report::Counters;
-use super::response::{Responder, Scratch};
-use super::routes::{Routes, Search};
+use super::response::{HeadBuffer, Responder};
+use super::route_tree::{RouteTree, Search};
 use super::{CallReport, Limits, request, websocket};
 use crate::endpoint::spec::Via;
 use crate::endpoint::{Action, Context, Guard, HAS_WEBSOCKETS};
@@ -25,15 +25,15 @@ use crate::wire::Reading;
 ///
 /// [`ServerBuilder::build`](super::ServerBuilder::build) makes one, for the [tiny_http host](crate::guide::hosts).
 #[derive(Clone)]
-pub struct Router(pub(super) Arc<Shared>);
+pub struct Router(pub(super) Arc<RouterState>);
 
 /// Learns each call's route and status before the caller can.
 pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync>;
 
-pub(super) struct Shared {
-    pub routes: Routes,
+pub(super) struct RouterState {
+    pub routes: RouteTree,
     /// Endpoints with path arguments left off. They get only requests that no route takes.
-    pub short_routes: Routes,
+    pub short_routes: RouteTree,
     pub mounted: Vec<Mounted>,
     /// For requests that match no route, so that a stranger cannot map the server.
     pub guards: Vec<Guard>,
@@ -60,19 +60,19 @@ pub(super) enum Target {
 }
 
 /// What a connection keeps from one request to the next.
-pub(super) struct Workspace {
+pub(super) struct Buffers {
     body: Vec<u8>,
     json: Vec<u8>,
-    scratch: Scratch,
+    scratch: HeadBuffer,
     reservation: Reservation,
 }
 
-impl Workspace {
-    pub fn new(router: &Shared) -> Self {
-        Workspace {
+impl Buffers {
+    pub fn new(router: &RouterState) -> Self {
+        Buffers {
             body: Vec::new(),
             json: Vec::new(),
-            scratch: Scratch::default(),
+            scratch: HeadBuffer::default(),
             reservation: Reservation::new(router.budget.clone()),
         }
     }
@@ -90,13 +90,13 @@ impl Workspace {
 }
 
 /// Runs user code. A panic becomes an error that does not tell its text.
-pub(super) fn shielded<T>(run: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn catch_panic<T>(run: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err(Error::refusal(500, "panic", "the handler panicked")))
 }
 
 /// A failure that comes from the budget, from another server or from the caller's leaving is reported as that.
 #[cold]
-pub(super) fn true_cause(error: Error, context: &Context, reservation: &Reservation) -> Error {
+pub(super) fn root_cause(error: Error, context: &Context, reservation: &Reservation) -> Error {
     if error.0.is_remote {
         return Error::refusal(502, "upstream_error", format!("a call to another server failed: {error}"));
     }
@@ -104,24 +104,24 @@ pub(super) fn true_cause(error: Error, context: &Context, reservation: &Reservat
     reservation.denial().unwrap_or(if is_lost && context.is_cancelled() { error.with_status(499) } else { error })
 }
 
-impl Shared {
+impl RouterState {
     /// Answers one request, with `refusal` if the host has found fault with it. Returns whether another can follow.
     pub fn serve(
         &self,
         exchange: &mut dyn Exchange,
         context: &Context,
-        workspace: &mut Workspace,
+        buffers: &mut Buffers,
         refusal: Option<Error>,
     ) -> bool {
         let is_watched = !self.hooks.is_empty() || log::log_enabled!(log::Level::Warn);
         let (started, _entered) = (is_watched.then(Instant::now), context.enter());
-        let Workspace { body, json, scratch, reservation } = workspace;
+        let Buffers { body, json, scratch, reservation } = buffers;
         let mut responder = Responder::new(exchange, context, scratch, self.observer.as_ref());
         let outcome = match refusal {
             Some(refusal) => Err(refusal),
-            None => shielded(|| self.dispatch(&mut responder, body, json, reservation)),
+            None => catch_panic(|| self.dispatch(&mut responder, body, json, reservation)),
         };
-        let error = outcome.err().map(|error| true_cause(error, context, reservation));
+        let error = outcome.err().map(|error| root_cause(error, context, reservation));
         if let Some(error) = &error {
             responder.fail(error, json);
         }
@@ -140,7 +140,7 @@ impl Shared {
                 context,
             });
         }
-        workspace.reset();
+        buffers.reset();
         keep_alive
     }
 
@@ -171,7 +171,7 @@ impl Shared {
             return responder.whole(204, None, &[]);
         }
         let mut search = Search::default();
-        let mut find = |routes: &'a Routes| routes.find(context.method(), context.path(), &mut search);
+        let mut find = |routes: &'a RouteTree| routes.find(context.method(), context.path(), &mut search);
         let mounted = find(&self.routes).or_else(|| find(&self.short_routes)).map(|number| &self.mounted[number]);
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
         mounted.map_or(&self.guards, |mounted| &mounted.guards).iter().try_for_each(|guard| guard.admit(context))?;
@@ -190,8 +190,8 @@ impl Shared {
                     return websocket::serve(self, responder, route, incoming, reservation);
                 }
                 request::add_body(&mut incoming, &route.spec, responder.exchange, context, body, reservation)?;
-                let outflow = (route.run)(incoming, json)?;
-                responder.result(&route.spec, outflow, json)
+                let outbound = (route.run)(incoming, json)?;
+                responder.result(&route.spec, outbound, json)
             }
         }
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::response::Responder;
-use super::router::{Shared, shielded, true_cause};
-use crate::endpoint::cargo::{Inflow, Outflow};
+use super::router::{RouterState, catch_panic, root_cause};
+use crate::endpoint::marshal::{Inbound, Outbound};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Context, Incoming, TypedRoute};
 use crate::error::{Error, Result};
@@ -42,7 +42,7 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
 // Inlined, its large frame would cost every connection a page of stack.
 #[inline(never)]
 pub(super) fn serve(
-    router: &Shared,
+    router: &RouterState,
     responder: &mut Responder<'_, '_>,
     route: &TypedRoute,
     incoming: Incoming<'_>,
@@ -60,12 +60,12 @@ pub(super) fn serve(
         budget: router.budget.clone(),
         reading: router.reading,
         legacy_files: router.legacy_files,
-        patience: Some(router.limits.stall_timeout),
+        timeout: Some(router.limits.stall_timeout),
         peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
         context: context.clone(),
     };
-    let session = Session::open(upgraded.link, upgraded.early, settings, upgraded.duplex);
-    let outcome = shielded(|| {
+    let session = Session::open(upgraded.transport, upgraded.early, settings, upgraded.duplex);
+    let outcome = catch_panic(|| {
         let mut incoming = incoming;
         responder.exchange.set_waiting(true);
         let received = receive_arguments(router, &session, &route.spec, &mut incoming, reservation, &|| {
@@ -75,11 +75,11 @@ pub(super) fn serve(
         let arguments = received?;
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
         let mut reply = RESULT_OPENING.to_vec();
-        let outflow = (route.run)(Incoming { json, ..incoming }, &mut reply)?;
+        let outbound = (route.run)(Incoming { json, ..incoming }, &mut reply)?;
         responder.observe(200);
-        send_result(&session, &route.spec, outflow, reply)
+        send_result(&session, &route.spec, outbound, reply)
     });
-    let outcome = outcome.map_err(|error| true_cause(error, context, reservation));
+    let outcome = outcome.map_err(|error| root_cause(error, context, reservation));
     let Err(error) = outcome else {
         responder.exchange.set_waiting(true);
         return session.close_after_output().map_err(|error| error.with_status(499));
@@ -98,25 +98,25 @@ pub(super) fn serve(
 
 /// Adds the files and the stream to `incoming`, and returns the `args` message.
 fn receive_arguments(
-    router: &Shared,
+    router: &RouterState,
     session: &Arc<Session>,
     spec: &Spec,
     incoming: &mut Incoming<'_>,
     reservation: &Reservation,
     progress: &dyn Fn(),
 ) -> Result<Message> {
-    let patience = Some(router.limits.stall_timeout);
-    let arguments = session.expect("args", patience)?;
+    let timeout = Some(router.limits.stall_timeout);
+    let arguments = session.expect("args", timeout)?;
     let mut expected: Vec<_> =
         spec.at(Place::File).filter(|file| !arguments.absent.iter().any(|name| name == file.name)).collect();
     while !expected.is_empty() {
-        let opening = session.expect("file", patience)?;
+        let opening = session.expect("file", timeout)?;
         let Some(at) = expected.iter().position(|file| opening.name.as_deref() == Some(file.name)) else {
             return Err(session.violation(format!("the next file must be named \"{}\"", expected[0].name)));
         };
-        incoming.inflows.push((
+        incoming.inbound.push((
             expected.remove(at).index,
-            Inflow::Bytes(session.receive_file(opening, reservation, patience, progress)?),
+            Inbound::Bytes(session.receive_file(opening, reservation, timeout, progress)?),
         ));
     }
     match spec.at(Place::Stream).next() {
@@ -130,26 +130,26 @@ fn receive_arguments(
                 reading: incoming.reading,
                 on_finish,
             };
-            incoming.inflows.push((stream.index, inbound.into_inflow(stream.shape.form)));
+            incoming.inbound.push((stream.index, inbound.into_inbound(stream.shape.kind)));
         }
         None => session.discard_input(),
     }
     Ok(arguments)
 }
 
-fn send_result(session: &Session, spec: &Spec, outflow: Outflow, mut reply: Vec<u8>) -> Result<()> {
-    match outflow {
-        Outflow::Json | Outflow::Absent => {
+fn send_result(session: &Session, spec: &Spec, outbound: Outbound, mut reply: Vec<u8>) -> Result<()> {
+    match outbound {
+        Outbound::Json | Outbound::Absent => {
             reply.push(b'}');
             session.send_text(&reply)
         }
-        Outflow::Bytes(mut file) => {
+        Outbound::Bytes(mut file) => {
             file.content_type = file.content_type.or(spec.content_type.map(String::from));
             session.read_ahead()?;
             session.announce("stream", None, Some(&file))?;
             session.send_bytes(file.content, "end")
         }
-        Outflow::Items(items) => {
+        Outbound::Items(items) => {
             session.read_ahead()?;
             session.announce("stream", None, None)?;
             session.send_items(items)

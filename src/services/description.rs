@@ -1,6 +1,6 @@
 //! Documentation as Rust values.
 
-use crate::endpoint::cargo::{Form, Shape};
+use crate::endpoint::marshal::{PayloadKind, Shape};
 use crate::endpoint::spec::{Place, Via};
 use crate::endpoint::{Action, Service, TypedRoute};
 use crate::wire::derive::doc_text;
@@ -88,12 +88,12 @@ pub enum Payload {
 
 impl Payload {
     fn of(shape: &Shape, schema: Schema) -> Payload {
-        match shape.form {
-            Form::Value(_) => Payload::Value(schema),
-            Form::File | Form::OptionalFile => Payload::File,
-            Form::Bytes => Payload::ByteStream,
-            Form::Items if (shape.is_text)() => Payload::TextStream,
-            Form::Items => Payload::Stream(schema),
+        match shape.kind {
+            PayloadKind::Value(_) => Payload::Value(schema),
+            PayloadKind::File | PayloadKind::OptionalFile => Payload::File,
+            PayloadKind::Bytes => Payload::ByteStream,
+            PayloadKind::Items if (shape.is_text)() => Payload::TextStream,
+            PayloadKind::Items => Payload::Stream(schema),
         }
     }
 

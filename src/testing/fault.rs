@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::endpoint::cargo::{ItemWriter, Outflow};
+use crate::endpoint::marshal::{ItemWriter, Outbound};
 use crate::endpoint::{Context, File, Stream};
 use crate::error::{Error, Result};
 
@@ -80,15 +80,15 @@ impl Fault {
         File { content: Stream::new(file.content.chunks().take(count).chain([Err(hang_up())])).into(), ..file }
     }
 
-    pub(super) fn on_result(&self, outflow: Outflow) -> Result<Outflow> {
-        let Effect::CutAfter(mut left) = self.effect else { return Ok(outflow) };
-        match outflow {
-            Outflow::Bytes(file) => Ok(Outflow::Bytes(self.on_file(file))),
-            Outflow::Items(mut items) => Ok(Outflow::Items(Box::new(move |json: &mut Vec<u8>| {
+    pub(super) fn on_result(&self, outbound: Outbound) -> Result<Outbound> {
+        let Effect::CutAfter(mut left) = self.effect else { return Ok(outbound) };
+        match outbound {
+            Outbound::Bytes(file) => Ok(Outbound::Bytes(self.on_file(file))),
+            Outbound::Items(mut items) => Ok(Outbound::Items(Box::new(move |json: &mut Vec<u8>| {
                 left = left.checked_sub(1).ok_or_else(hang_up)?;
                 if items(json)? { Ok(true) } else { Err(hang_up()) }
             }) as ItemWriter)),
-            Outflow::Json | Outflow::Absent => Err(hang_up()),
+            Outbound::Json | Outbound::Absent => Err(hang_up()),
         }
     }
 }

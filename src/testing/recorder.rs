@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::call::{Call, Declared, Input, RecordedText};
 use super::fault::Fault;
-use crate::endpoint::cargo::Inflow;
+use crate::endpoint::marshal::Inbound;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::texts::Source;
 use crate::endpoint::{Action, Context, Incoming, Request, Response, TypedRoute};
@@ -134,8 +134,8 @@ fn input_of(spec: &Spec, incoming: &Incoming<'_>) -> Input {
         usual: Source::usual(parameter.place),
         is_structured: parameter.is_structured(),
     });
-    let files = incoming.inflows.iter().filter_map(|(index, inflow)| match inflow {
-        Inflow::Bytes(file) if spec.parameter(*index).place == Place::File => {
+    let files = incoming.inbound.iter().filter_map(|(index, inbound)| match inbound {
+        Inbound::Bytes(file) if spec.parameter(*index).place == Place::File => {
             Some((spec.names[*index].to_owned(), file.content.in_memory()?.to_vec().into()))
         }
         _ => None,

@@ -8,7 +8,7 @@ use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::os::socket::{Link, Socket, is_interval_over};
+use crate::os::socket::{Socket, Transport, is_interval_over};
 use crate::os::stall::Progress;
 use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 use crate::protocol::random;
@@ -45,7 +45,7 @@ fn apply_mask(bytes: &mut [u8], mask: [u8; 4]) {
 }
 
 pub(super) struct Sender {
-    pub link: Arc<dyn Link>,
+    pub transport: Arc<dyn Transport>,
     role: Role,
     /// Held for the whole of a frame.
     output: Mutex<Vec<u8>>,
@@ -62,9 +62,9 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub fn new(link: Arc<dyn Link>, role: Role) -> Self {
+    pub fn new(transport: Arc<dyn Transport>, role: Role) -> Self {
         Sender {
-            link,
+            transport,
             role,
             output: Mutex::default(),
             closed: false.into(),
@@ -85,7 +85,7 @@ impl Sender {
     }
 
     pub fn progress(&self) -> Progress {
-        self.link.socket().map(Socket::progress).unwrap_or_default()
+        self.transport.socket().map(Socket::progress).unwrap_or_default()
     }
 
     /// The first reason counts.
@@ -137,7 +137,7 @@ impl Sender {
             let queued = lock(&self.queued).take();
             let Some((kind, payload)) = queued else { continue };
             // The receiver must not block on a peer that is not reading, and such a peer would not see a pong anyway.
-            if kind == Control::Close || self.link.socket().is_none_or(Socket::has_room) {
+            if kind == Control::Close || self.transport.socket().is_none_or(Socket::has_room) {
                 let _ = self.write(&mut output, OpCode::Control(kind), true, &payload);
             }
         }
@@ -153,12 +153,12 @@ impl Sender {
             .format(payload.len() as u64, buffer)
             .map_err(io::Error::other)?;
         let written = if mask.is_none() && payload.len() > UNCOUNTED {
-            self.link.write(buffer, payload)
+            self.transport.write(buffer, payload)
         } else {
             let start = buffer.len();
             buffer.extend_from_slice(payload);
             mask.inspect(|&mask| apply_mask(&mut buffer[start..], mask));
-            self.link.write(buffer, &[])
+            self.transport.write(buffer, &[])
         };
         if buffer.capacity() > 4 * PIECE {
             *buffer = Vec::new();
@@ -178,8 +178,8 @@ pub(super) enum Event {
     Binary { data: Vec<u8>, ends_message: bool },
 }
 
-/// Reads the link. After one timeout it pings, and after a second with no sign of life it gives up.
-struct Listening {
+/// Reads the transport. After one timeout it pings, and after a second with no sign of life it gives up.
+struct PingingReader {
     sender: Arc<Sender>,
     pings: bool,
 }
@@ -190,7 +190,7 @@ struct BeforePing {
     progress: Progress,
 }
 
-impl Listening {
+impl PingingReader {
     /// A peer that takes our data is alive, though its pong may be far behind. Taking the ping alone proves nothing.
     fn has_taken_data(&self, before: &BeforePing) -> bool {
         let activity = self.sender.activity();
@@ -201,11 +201,11 @@ impl Listening {
     }
 }
 
-impl Read for Listening {
+impl Read for PingingReader {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let mut before_ping = None;
         loop {
-            match self.sender.link.read(into) {
+            match self.sender.transport.read(into) {
                 Err(error) if is_interval_over(&error) && self.pings => {
                     if before_ping.is_some_and(|before| !self.has_taken_data(&before)) {
                         return Err(error);
@@ -222,7 +222,7 @@ impl Read for Listening {
 }
 
 pub(super) struct Receiver {
-    source: BufReader<io::Chain<Cursor<Vec<u8>>, Listening>>,
+    source: BufReader<io::Chain<Cursor<Vec<u8>>, PingingReader>>,
     sender: Arc<Sender>,
     budget: Arc<Budget>,
     /// The kind of the message that is under way.
@@ -245,8 +245,10 @@ fn lost(error: io::Error) -> Error {
 impl Receiver {
     /// `early` is what was read along with the handshake.
     pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, pings: bool) -> Self {
-        let source =
-            BufReader::with_capacity(16 << 10, Cursor::new(early).chain(Listening { sender: sender.clone(), pings }));
+        let source = BufReader::with_capacity(
+            16 << 10,
+            Cursor::new(early).chain(PingingReader { sender: sender.clone(), pings }),
+        );
         Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false }
     }
 

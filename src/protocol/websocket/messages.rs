@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::frames::{Event, PIECE, Role};
 use super::session::Session;
-use crate::endpoint::cargo::{Form, Inflow, ItemWriter, ReadValue};
+use crate::endpoint::marshal::{Inbound, ItemWriter, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, File, Stream};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
@@ -90,8 +90,8 @@ impl Message {
 
 impl Session {
     /// The peer's error message comes out as the error.
-    pub fn next(&self, patience: Option<Duration>) -> Result<Received> {
-        let (text, reservation) = match self.receive(patience)? {
+    pub fn next(&self, timeout: Option<Duration>) -> Result<Received> {
+        let (text, reservation) = match self.receive(timeout)? {
             None => return Ok(Received::Nothing),
             Some(Event::Binary { data, ends_message }) => return Ok(Received::Binary { data, ends_message }),
             Some(Event::Text(text, reservation)) => (text, reservation),
@@ -112,9 +112,9 @@ impl Session {
     }
 
     /// The next message, which must be of this type.
-    pub fn expect(&self, kind: &str, patience: Option<Duration>) -> Result<Message> {
+    pub fn expect(&self, kind: &str, timeout: Option<Duration>) -> Result<Message> {
         loop {
-            match self.next(patience)? {
+            match self.next(timeout)? {
                 Received::Text(message) if message.kind == kind => return Ok(message),
                 Received::Binary { data, .. } if data.is_empty() => {}
                 other => {
@@ -150,12 +150,12 @@ impl Session {
         &self,
         opening: Message,
         reservation: &Reservation,
-        patience: Option<Duration>,
+        timeout: Option<Duration>,
         progress: &dyn Fn(),
     ) -> Result<File> {
         let mut content = Vec::new();
         loop {
-            match self.next(patience)? {
+            match self.next(timeout)? {
                 Received::Binary { data, ends_message } => {
                     reservation.grow(&mut content, data.len(), usize::MAX)?;
                     if (content.len() + data.len()) >> 14 > content.len() >> 14 {
@@ -287,17 +287,17 @@ impl InboundStream {
         }
     }
 
-    pub fn into_inflow(mut self, form: Form) -> Inflow {
-        if form != Form::Items {
+    pub fn into_inbound(mut self, kind: PayloadKind) -> Inbound {
+        if kind != PayloadKind::Items {
             let chunk = move || match self.next().transpose()? {
                 Ok(Received::Binary { data, .. }) => Some(Ok(data)),
                 Ok(other) => Some(Err(self.session.unexpected("binary data or \"end\"", &other, false))),
                 Err(error) => Some(Err(error)),
             };
-            return Inflow::Bytes(ByteStream::from(Stream::new(std::iter::from_fn(chunk))).into());
+            return Inbound::Bytes(ByteStream::from(Stream::new(std::iter::from_fn(chunk))).into());
         }
         let (allowance, mut count) = (Reservation::new(self.session.settings.budget.clone()), 0usize);
-        Inflow::Items(Box::new(move |read| {
+        Inbound::Items(Box::new(move |read| {
             let message = loop {
                 match self.next()? {
                     None => return Ok(false),

@@ -11,7 +11,7 @@ use tungstenite::protocol::frame::coding::{Control, Data};
 use super::frames::{CloseCode, Event, PIECE, RECEIPT, Receiver, Role, Sender};
 use crate::endpoint::Context;
 use crate::error::{Error, ErrorKind, Result};
-use crate::os::socket::Link;
+use crate::os::socket::Transport;
 use crate::protocol::budget::{Budget, Reservation};
 use crate::sync::{lock, wait, wait_until};
 use crate::wire::{Allowance, Reading};
@@ -37,8 +37,8 @@ pub(crate) struct Settings {
     pub budget: Arc<Budget>,
     pub reading: Reading,
     pub legacy_files: bool,
-    /// With one, a read timeout of the link leads to a ping, and a second one ends the session.
-    pub patience: Option<Duration>,
+    /// With one, a read timeout of the transport leads to a ping, and a second one ends the session.
+    pub timeout: Option<Duration>,
     /// Whether the peer may send all of its input before it reads, as kaia's client does.
     pub peer_reads_late: bool,
     /// Cancelled when the connection ends.
@@ -51,7 +51,7 @@ pub(crate) struct Session {
     inbox: Mutex<Inbox>,
     arrived: Condvar,
     room: Condvar,
-    /// Present when the link cannot be read and written at once. Whoever wants input then reads it.
+    /// Present when the transport cannot be read and written at once. Whoever wants input then reads it.
     /// It is locked before the inbox.
     on_demand: Option<Mutex<OnDemand>>,
     /// Covers what is queued beyond the window.
@@ -117,9 +117,9 @@ impl Event {
 
 impl Session {
     /// `early` is what was read along with the handshake. Without `duplex`, no thread is started.
-    pub fn open(link: Arc<dyn Link>, early: Vec<u8>, settings: Settings, duplex: bool) -> Arc<Session> {
-        let sender = Arc::new(Sender::new(link, settings.role));
-        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.patience.is_some());
+    pub fn open(transport: Arc<dyn Transport>, early: Vec<u8>, settings: Settings, duplex: bool) -> Arc<Session> {
+        let sender = Arc::new(Sender::new(transport, settings.role));
+        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout.is_some());
         let (for_thread, on_demand) = if duplex {
             (Some(receiver), None)
         } else {
@@ -160,9 +160,9 @@ impl Session {
         let kind = error.kind();
         self.end(error);
         match (kind, self.settings.role) {
-            (ErrorKind::Timeout, _) => self.sender.link.close(),
+            (ErrorKind::Timeout, _) => self.sender.transport.close(),
             // Our input stream would otherwise run on until the caller has read up to here.
-            (ErrorKind::Disconnected, Role::Client) => self.sender.link.close(),
+            (ErrorKind::Disconnected, Role::Client) => self.sender.transport.close(),
             (ErrorKind::Refused, _) => self.drain(),
             _ => {}
         }
@@ -177,7 +177,7 @@ impl Session {
     fn drain(&self) {
         let start = Instant::now();
         let mut unwanted = [0; 4096];
-        while start.elapsed() < CLOSE_WAIT && self.sender.link.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+        while start.elapsed() < CLOSE_WAIT && self.sender.transport.read(&mut unwanted).is_ok_and(|count| count > 0) {}
     }
 
     /// The error for a peer whose messages break the protocol.
@@ -204,8 +204,8 @@ impl Session {
         let (mut seen, mut since, mut ponged) = (self.sender.activity(), Instant::now(), Instant::now());
         let pong_every = self
             .settings
-            .patience
-            .map_or(LONGEST_SILENCE, |patience| (patience / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE));
+            .timeout
+            .map_or(LONGEST_SILENCE, |timeout| (timeout / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE));
         while inbox.bytes >= self.window() && !inbox.closing {
             let activity = self.sender.activity();
             if activity != seen {
@@ -239,8 +239,8 @@ impl Session {
         self.arrived.notify_all();
     }
 
-    /// `Ok(None)` means that nothing came within `patience`.
-    pub(super) fn receive(&self, patience: Option<Duration>) -> Result<Option<Event>> {
+    /// `Ok(None)` means that nothing came within `timeout`.
+    pub(super) fn receive(&self, timeout: Option<Duration>) -> Result<Option<Event>> {
         let mut on_demand = self.on_demand.as_ref().map(lock);
         let (mut inbox, mut start) = (lock(&self.inbox), None);
         loop {
@@ -267,8 +267,7 @@ impl Session {
                 drop(inbox);
                 return receiver.next().map(Some).inspect_err(|error| self.end(error.clone()));
             }
-            let left =
-                patience.map(|patience| patience.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
+            let left = timeout.map(|timeout| timeout.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
             if left == Some(Duration::ZERO) {
                 return Ok(None);
             }
@@ -342,7 +341,7 @@ impl Session {
         self.begin_closing();
         self.sender.send_close();
         drop(wait_until(&self.arrived, lock(&self.inbox), CLOSE_WAIT, |inbox| inbox.reader_done));
-        self.sender.link.close();
+        self.sender.transport.close();
     }
 
     /// Runs the close handshake with a peer that may be far behind. It fails if that peer stalls short of the end.
@@ -355,7 +354,7 @@ impl Session {
     /// Ends the connection as if it had broken right after what was sent so far.
     pub fn cut_after_output(&self) {
         self.begin_closing();
-        match self.sender.link.socket() {
+        match self.sender.transport.socket() {
             Some(socket) => socket.shutdown(Shutdown::Write),
             None => {
                 self.sender.set_close_code(CloseCode::InternalError);
@@ -372,7 +371,7 @@ impl Session {
         match self.on_demand.as_ref().map(Mutex::try_lock) {
             Some(Ok(mut on_demand)) => {
                 let start = Instant::now();
-                let limit = self.settings.patience.unwrap_or(CLOSE_WAIT);
+                let limit = self.settings.timeout.unwrap_or(CLOSE_WAIT);
                 while start.elapsed() < limit && on_demand.next().is_ok() {}
             }
             Some(Err(_)) => {}
@@ -386,7 +385,7 @@ impl Session {
         }
         // The end of the output counts as one byte.
         let is_undelivered = peer_stalled && self.sender.progress().queued > 1;
-        self.sender.link.close();
+        self.sender.transport.close();
         match is_undelivered {
             true => Err(Error::of(ErrorKind::Timeout, "the caller stopped reading before the end".into())),
             false => Ok(()),
@@ -396,7 +395,7 @@ impl Session {
     /// Ends the call with `error`, which follows what has arrived already.
     pub fn fail(&self, error: Error) {
         self.end(error);
-        self.sender.link.close();
+        self.sender.transport.close();
     }
 
     /// Says goodbye and leaves without waiting for the answer.
@@ -408,6 +407,6 @@ impl Session {
     /// Drops the connection at once, which the peer sees as a cut.
     pub fn abort(&self) {
         self.begin_closing();
-        self.sender.link.close();
+        self.sender.transport.close();
     }
 }

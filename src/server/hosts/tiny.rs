@@ -10,11 +10,11 @@ use tiny_http::{Header, ListenAddr, ReadWrite, Request, Response};
 
 use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
-use crate::os::socket::{Link, Socket};
-use crate::protocol::http::{Body, Framing};
-use crate::server::exchange::{Begun, Exchange, Upgraded};
+use crate::os::socket::{Socket, Transport};
+use crate::protocol::http::{BodyReader, Framing};
+use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
 use crate::server::handle::Host;
-use crate::server::router::Workspace;
+use crate::server::router::Buffers;
 use crate::server::{Router, Server};
 use crate::sync::{lock, wait, wait_until};
 
@@ -170,7 +170,7 @@ fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<Stat
     let framing = checked.as_ref().map_or(Framing::Broken, |framing| *framing);
     let skip_first = length as u64 <= SKIPPED_FIRST && context.header("expect").is_none();
     let received = (head_size(&request) as u64).into();
-    let shared = Arc::new(Shared {
+    let shared = Arc::new(TinyRequest {
         request: Mutex::new(Some(request)),
         ended: is_raw.into(),
         received,
@@ -178,9 +178,9 @@ fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<Stat
         state: state.clone(),
     });
     let body: Box<dyn Read + Send> = match framing {
-        Framing::Chunked { .. } if !is_raw => Box::new(Source(shared.clone())),
+        Framing::Chunked { .. } if !is_raw => Box::new(TinyBody(shared.clone())),
         // Our framing on top notices a body that ends early.
-        _ => Box::new(Body { source: io::BufReader::new(Source(shared.clone())), framing }),
+        _ => Box::new(BodyReader { source: io::BufReader::new(TinyBody(shared.clone())), framing }),
     };
     let mut exchange = TinyExchange {
         shared,
@@ -191,7 +191,7 @@ fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<Stat
         is_loopback,
         skip_first,
     };
-    router.0.serve(&mut exchange, &context, &mut Workspace::new(&router.0), checked.err());
+    router.0.serve(&mut exchange, &context, &mut Buffers::new(&router.0), checked.err());
     context.cancel();
     match exchange.output {
         // This loses the connection, and spares the process.
@@ -201,7 +201,7 @@ fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<Stat
     }
 }
 
-struct Shared {
+struct TinyRequest {
     request: Mutex<Option<Request>>,
     ended: AtomicBool,
     received: AtomicU64,
@@ -209,7 +209,7 @@ struct Shared {
     state: Arc<State>,
 }
 
-impl Shared {
+impl TinyRequest {
     fn read(&self, reader: &mut dyn Read, into: &mut [u8]) -> io::Result<usize> {
         self.check_running()?;
         reader.read(into).inspect(|&count| _ = self.received.fetch_add(count as u64, Ordering::Relaxed))
@@ -230,9 +230,9 @@ fn call_has_ended() -> io::Error {
     io::Error::other("the call has ended")
 }
 
-struct Source(Arc<Shared>);
+struct TinyBody(Arc<TinyRequest>);
 
-impl Read for Source {
+impl Read for TinyBody {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         // tiny_http would take an empty read for the end.
         if into.is_empty() {
@@ -252,7 +252,7 @@ enum Output {
 }
 
 struct TinyExchange {
-    shared: Arc<Shared>,
+    shared: Arc<TinyRequest>,
     body: Box<dyn Read + Send>,
     announced: Option<u64>,
     /// The length as tiny_http understood it.
@@ -285,9 +285,9 @@ impl Exchange for TinyExchange {
 
     /// The caller is always told to close, because an idle connection can keep tiny_http from serving a new one.
     fn begin_reply(&mut self) -> bool {
-        let has_ended = |shared: &Shared| shared.ended.load(Ordering::Relaxed);
+        let has_ended = |shared: &TinyRequest| shared.ended.load(Ordering::Relaxed);
         if self.skip_first && !has_ended(&self.shared) {
-            let _ = io::copy(&mut Source(self.shared.clone()).take(SKIPPED_FIRST + 1), &mut io::sink());
+            let _ = io::copy(&mut TinyBody(self.shared.clone()).take(SKIPPED_FIRST + 1), &mut io::sink());
         }
         if let Some(request) = lock(&self.shared.request).take() {
             let body_bytes = self.shared.received.load(Ordering::Relaxed) - head_size(&request) as u64;
@@ -309,14 +309,14 @@ impl Exchange for TinyExchange {
     }
 
     /// The connection cannot be closed from here, so this sends what no client takes for a head or a chunk.
-    fn cut(&mut self, framing: Begun) {
+    fn cut(&mut self, framing: ReplyFraming) {
         self.begin_reply();
         let writer: &mut dyn Write = match &mut self.output {
             Output::Plain(writer) => writer,
             Output::Early(stream) => stream,
             Output::Unused => return,
         };
-        if matches!(framing, Begun::Not | Begun::Chunked) {
+        if matches!(framing, ReplyFraming::NotBegun | ReplyFraming::Chunked) {
             let _ = writer.write_all(b"!cut\r\n\r\n").and_then(|()| writer.flush());
         }
     }
@@ -327,7 +327,7 @@ impl Exchange for TinyExchange {
             headers.iter().filter_map(|(name, value)| Header::from_bytes(name.as_bytes(), value.as_bytes()).ok());
         let stream = request.upgrade("websocket", headers.fold(Response::empty(101), Response::with_header));
         Ok(Upgraded {
-            link: Arc::new(TinyLink(Mutex::new(Some(stream)), self.shared.clone())),
+            transport: Arc::new(TinyTransport(Mutex::new(Some(stream)), self.shared.clone())),
             early: Vec::new(),
             duplex: false,
         })
@@ -339,9 +339,9 @@ impl Exchange for TinyExchange {
 }
 
 /// An upgraded stream, which cannot be read and written at once.
-struct TinyLink(Mutex<Option<Box<dyn ReadWrite + Send>>>, Arc<Shared>);
+struct TinyTransport(Mutex<Option<Box<dyn ReadWrite + Send>>>, Arc<TinyRequest>);
 
-impl Link for TinyLink {
+impl Transport for TinyTransport {
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
         self.1.read(lock(&self.0).as_mut().ok_or_else(call_has_ended)?, into)
     }

@@ -8,11 +8,11 @@ use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
-use super::connection::{Connection, MOMENT, discard_input, turn_away};
-use super::conversation;
+use super::connection::{Connection, SCHEDULING_DELAY, discard_input, turn_away};
+use super::http1;
 use super::registry::Registry;
-use crate::os::listener::{Alarm, Listener, Spare};
-use crate::os::socket::{Link, Socket};
+use crate::os::listener::{Listener, Spare, WakeSignal};
+use crate::os::socket::{Socket, Transport};
 
 /// How many turned-away connections stay open for a moment, so that they read the 503 instead of a reset.
 const LINGERING: usize = 16;
@@ -22,7 +22,7 @@ const BACKLOG: usize = 4096;
 
 pub(super) struct Acceptor {
     listener: Listener,
-    alarm: Alarm,
+    wake_signal: WakeSignal,
     registry: Arc<Registry>,
     /// Newest first.
     lingering: VecDeque<Arc<Connection>>,
@@ -33,8 +33,15 @@ pub(super) struct Acceptor {
 }
 
 impl Acceptor {
-    pub fn new(listener: Listener, alarm: Alarm, registry: Arc<Registry>) -> Acceptor {
-        Acceptor { spare: alarm.spare(), listener, alarm, registry, lingering: VecDeque::new(), is_starved: false }
+    pub fn new(listener: Listener, wake_signal: WakeSignal, registry: Arc<Registry>) -> Acceptor {
+        Acceptor {
+            spare: wake_signal.spare(),
+            listener,
+            wake_signal,
+            registry,
+            lingering: VecDeque::new(),
+            is_starved: false,
+        }
     }
 
     pub fn run(mut self) {
@@ -43,7 +50,7 @@ impl Acceptor {
                 Ok((socket, address)) => self.admit(socket, address),
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                     let limit = (!self.lingering.is_empty()).then_some(Duration::from_secs(1));
-                    if !self.listener.wait(&self.alarm, limit) {
+                    if !self.listener.wait(&self.wake_signal, limit) {
                         self.keep_lingering(0);
                     }
                 }
@@ -75,10 +82,9 @@ impl Acceptor {
     }
 
     fn start_thread(&self, connection: &Arc<Connection>, address: Option<SocketAddr>) -> Result<(), &'static str> {
-        let member = self.registry.join(connection).ok_or("the server has too many busy connections")?;
-        // On failure the closure is dropped, and with it the membership.
-        let started =
-            thread::Builder::new().name("plaincall".into()).spawn(move || conversation::run(&member, address));
+        let registration = self.registry.join(connection).ok_or("the server has too many busy connections")?;
+        // On failure the closure is dropped, and with it the registration.
+        let started = thread::Builder::new().name("plaincall".into()).spawn(move || http1::run(&registration, address));
         started.map(drop).map_err(|error| {
             log::warn!("cannot start a thread: {error}");
             self.registry.free_a_descriptor(Duration::ZERO);
@@ -107,9 +113,9 @@ impl Acceptor {
         if !self.lingering.is_empty() {
             return self.keep_lingering(0);
         }
-        self.listener.wait(&self.alarm, None);
+        self.listener.wait(&self.wake_signal, None);
         // Only the first in the queue waits for a running call to end, or the last would wait for very long.
-        let limit = if was_starved { Duration::ZERO } else { MOMENT };
+        let limit = if was_starved { Duration::ZERO } else { SCHEDULING_DELAY };
         if self.registry.is_stopping() || self.registry.free_a_descriptor(limit) {
             return;
         }
@@ -118,13 +124,13 @@ impl Acceptor {
             Ok((socket, _)) => {
                 self.turn_away(&socket, "the server has no file descriptor left");
                 // This socket cannot linger, so its request gets a moment to arrive.
-                if socket.set_read_timeout(MOMENT / 5).is_ok() {
+                if socket.set_read_timeout(SCHEDULING_DELAY / 5).is_ok() {
                     let _ = socket.read(&mut [0]);
                 }
                 discard_input(&socket);
             }
-            Err(_) => thread::sleep(MOMENT / 2),
+            Err(_) => thread::sleep(SCHEDULING_DELAY / 2),
         }
-        self.spare = self.alarm.spare();
+        self.spare = self.wake_signal.spare();
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crate::endpoint::Peer;
 use crate::error::Error;
-use crate::os::socket::{Link, Socket};
+use crate::os::socket::{Socket, Transport};
 use crate::protocol::problem;
 
 const BUSY: u64 = 0;
@@ -19,7 +19,7 @@ const NOT_WAITING: u64 = u64::MAX;
 const WRITE_PIECE: usize = 256 << 10;
 
 /// Longer than the scheduler makes a thread wait.
-pub(super) const MOMENT: Duration = Duration::from_millis(100);
+pub(super) const SCHEDULING_DELAY: Duration = Duration::from_millis(100);
 
 /// Times are microseconds since `epoch`, plus one.
 pub(super) struct Connection {
@@ -99,9 +99,9 @@ impl Connection {
     }
 
     /// Whether it is so new that its first request may still be on its way.
-    pub fn is_newborn(&self) -> bool {
+    pub fn is_new(&self) -> bool {
         let age = |since| Duration::from_micros(self.stamp(Instant::now()).saturating_sub(since));
-        self.socket.sent() == 0 && self.idle_since().is_some_and(|since| age(since) < MOMENT)
+        self.socket.sent() == 0 && self.idle_since().is_some_and(|since| age(since) < SCHEDULING_DELAY)
     }
 
     pub fn set_awaiting_input(&self, since: Option<Instant>) {
@@ -138,7 +138,7 @@ pub(super) fn discard_input(socket: &Socket) {
     }
 }
 
-impl Link for Connection {
+impl Transport for Connection {
     #[inline]
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
         self.socket.read(into)
@@ -171,7 +171,7 @@ impl Link for Connection {
     fn close(&self) {
         self.state.store(CLOSED, SeqCst);
         // An unfinished reply is left to its thread's reset. If that thread is blocked, the reset overtakes our close.
-        if !self.unfinished.load(SeqCst) || self.lag(Instant::now()) > MOMENT {
+        if !self.unfinished.load(SeqCst) || self.lag(Instant::now()) > SCHEDULING_DELAY {
             self.socket.close();
         }
     }

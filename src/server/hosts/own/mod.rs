@@ -2,7 +2,7 @@
 
 mod acceptor;
 mod connection;
-mod conversation;
+mod http1;
 mod registry;
 
 use std::net::SocketAddr;
@@ -25,10 +25,10 @@ pub struct OwnHost {
 }
 
 pub fn start(router: Router, listener: Listener, address: Option<SocketAddr>) -> Result<OwnHost> {
-    let (waker, alarm) = listener.prepare()?;
+    let (waker, wake_signal) = listener.prepare()?;
     let is_loopback = address.is_some_and(|address| address.ip().to_canonical().is_loopback());
     let registry = Arc::new(Registry::new(router, is_loopback));
-    let acceptor = Acceptor::new(listener, alarm, registry.clone());
+    let acceptor = Acceptor::new(listener, wake_signal, registry.clone());
     let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(move || acceptor.run())?;
     Ok(OwnHost { registry, waker, acceptor: Some(acceptor) })
 }

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use super::connection::{Connection, MOMENT};
-use crate::os::socket::Link;
+use super::connection::{Connection, SCHEDULING_DELAY};
+use crate::os::socket::Transport;
 use crate::server::Router;
 use crate::sync::{lock, wait_until};
 
@@ -22,12 +22,12 @@ pub(super) struct Registry {
 }
 
 /// A connection's place in the registry, given up on drop.
-pub(super) struct Member {
+pub(super) struct Registration {
     pub registry: Arc<Registry>,
     pub connection: Arc<Connection>,
 }
 
-impl Drop for Member {
+impl Drop for Registration {
     fn drop(&mut self) {
         lock(&self.registry.open).retain(|open| !Arc::ptr_eq(open, &self.connection));
         self.registry.left.notify_all();
@@ -62,10 +62,10 @@ impl Registry {
     }
 
     /// `None` if there is no room and none can be made.
-    pub fn join(self: &Arc<Self>, connection: &Arc<Connection>) -> Option<Member> {
+    pub fn join(self: &Arc<Self>, connection: &Arc<Connection>) -> Option<Registration> {
         let (mut open, limit) = (lock(&self.open), self.router.0.limits.connections);
-        if open.len() >= limit && idlest(&open).is_some_and(|idlest| idlest.is_newborn()) {
-            open = wait_until(&self.left, open, MOMENT, |open| open.len() < limit);
+        if open.len() >= limit && idlest(&open).is_some_and(|idlest| idlest.is_new()) {
+            open = wait_until(&self.left, open, SCHEDULING_DELAY, |open| open.len() < limit);
         }
         if open.len() >= limit {
             if !open.iter().any(|open| open.is_closed()) && !self.shed_one(&open) {
@@ -80,7 +80,7 @@ impl Registry {
         (open.len() < limit).then(|| {
             connection.become_idle(Instant::now());
             open.push(connection.clone());
-            Member { registry: self.clone(), connection: connection.clone() }
+            Registration { registry: self.clone(), connection: connection.clone() }
         })
     }
 
@@ -88,8 +88,8 @@ impl Registry {
     fn shed_one(&self, open: &[Arc<Connection>]) -> bool {
         let mut shed = std::iter::from_fn(|| idlest(open)).take(open.len()).any(|idle| idle.close_if_idle());
         if !shed {
-            let (now, patience) = (Instant::now(), self.router.0.limits.head_timeout);
-            let slow = open.iter().filter(|open| !open.is_closed() && open.lag(now) > patience);
+            let (now, timeout) = (Instant::now(), self.router.0.limits.head_timeout);
+            let slow = open.iter().filter(|open| !open.is_closed() && open.lag(now) > timeout);
             shed = slow.max_by_key(|open| open.lag(now)).inspect(|slowest| slowest.close()).is_some();
         }
         self.router.0.counters.shed.fetch_add(shed.into(), Ordering::Relaxed);
@@ -100,8 +100,8 @@ impl Registry {
     pub fn free_a_descriptor(&self, limit: Duration) -> bool {
         let mut open = lock(&self.open);
         let before = open.len();
-        if idlest(&open).is_some_and(|idlest| idlest.is_newborn()) {
-            open = wait_until(&self.left, open, MOMENT, |open| open.len() < before);
+        if idlest(&open).is_some_and(|idlest| idlest.is_new()) {
+            open = wait_until(&self.left, open, SCHEDULING_DELAY, |open| open.len() < before);
         }
         let is_ending = open.len() < before || open.iter().any(|open| open.is_closed()) || self.shed_one(&open);
         let limit = if is_ending { UNWINDING } else { limit };

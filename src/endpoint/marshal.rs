@@ -16,7 +16,7 @@ use crate::wire::{self, Decoded, Decoder, FieldError, Kind, Schema, Schemas, Wir
     note = "use owned types: `String` for `&str`, `Vec<T>` for `&[T]`",
     note = "the call's context is not an argument: use `Context::current()`"
 )]
-pub trait Argument: Cargo {}
+pub trait Argument: Marshal {}
 
 /// A type that an endpoint can return: any [`Wire`] type, [`File`], [`ByteStream`] or [`Stream`].
 ///
@@ -27,10 +27,10 @@ pub trait Argument: Cargo {}
     note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or wrap it in `wire::AsSerde` or `wire::AsText`",
     note = "to return an iterator, wrap it in `Stream::from_items`"
 )]
-pub trait Reply: Cargo {}
+pub trait Reply: Marshal {}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Form {
+pub enum PayloadKind {
     Value(Kind),
     File,
     OptionalFile,
@@ -46,13 +46,13 @@ pub type ReadValue<'a> = &'a mut dyn FnMut(&mut Decoder<'_>) -> Decoded<()>;
 pub type ItemWriter = Box<dyn FnMut(&mut Vec<u8>) -> Result<bool> + Send>;
 
 /// What arrives outside JSON and the URL.
-pub enum Inflow {
+pub enum Inbound {
     /// A file or a byte stream.
     Bytes(File),
     Items(ItemReader),
 }
 
-pub enum Outflow {
+pub enum Outbound {
     /// The value's JSON has been appended to the buffer.
     Json,
     Absent,
@@ -64,23 +64,24 @@ pub enum Outflow {
 /// What the protocol and the documentation must know about one argument's or result's type.
 #[derive(Clone, Copy)]
 pub struct Shape {
-    pub form: Form,
+    pub kind: PayloadKind,
     pub is_text: fn() -> bool,
     pub is_required: fn() -> bool,
 }
 
-pub trait Cargo: Sized + 'static {
-    const FORM: Form;
+pub trait Marshal: Sized + 'static {
+    const PAYLOAD_KIND: PayloadKind;
     const SECRET: bool = false;
-    const SHAPE: Shape = Shape { form: Self::FORM, is_text: Self::is_text, is_required: || Self::absent().is_none() };
+    const SHAPE: Shape =
+        Shape { kind: Self::PAYLOAD_KIND, is_text: Self::is_text, is_required: || Self::absent().is_none() };
 
-    fn send(self, json: &mut Vec<u8>) -> Result<Outflow, wire::Error>;
+    fn send(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error>;
 
     fn read(input: &mut Decoder<'_>) -> Decoded<Self> {
         Err(input.reject(FieldError::new("wrong_type", "a value cannot be read into this type; for text, use String")))
     }
 
-    fn receive(_: Inflow) -> Option<Self> {
+    fn receive(_: Inbound) -> Option<Self> {
         None
     }
 
@@ -110,16 +111,16 @@ impl<T: Wire> Argument for T {}
 impl<T: Wire> Reply for T {}
 
 #[diagnostic::do_not_recommend]
-impl<T: Wire> Cargo for T {
-    const FORM: Form = Form::Value(T::KIND);
+impl<T: Wire> Marshal for T {
+    const PAYLOAD_KIND: PayloadKind = PayloadKind::Value(T::KIND);
     const SECRET: bool = T::SECRET;
 
     #[inline]
-    fn send(self, json: &mut Vec<u8>) -> Result<Outflow, wire::Error> {
+    fn send(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
         if self.is_absent() {
-            Ok(Outflow::Absent)
+            Ok(Outbound::Absent)
         } else {
-            wire::append(json, |out| self.encode(out)).map(|()| Outflow::Json)
+            wire::append(json, |out| self.encode(out)).map(|()| Outbound::Json)
         }
     }
 
@@ -143,10 +144,10 @@ impl<T: Wire> Cargo for T {
 
 impl Reply for &'static str {}
 
-impl Cargo for &'static str {
-    const FORM: Form = Form::Value(Kind::Primitive);
+impl Marshal for &'static str {
+    const PAYLOAD_KIND: PayloadKind = PayloadKind::Value(Kind::Primitive);
 
-    fn send(self, json: &mut Vec<u8>) -> Result<Outflow, wire::Error> {
+    fn send(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
         Cow::Borrowed(self).send(json)
     }
 
@@ -158,29 +159,29 @@ impl Cargo for &'static str {
 impl Argument for File {}
 impl Reply for File {}
 
-impl Cargo for File {
-    const FORM: Form = Form::File;
+impl Marshal for File {
+    const PAYLOAD_KIND: PayloadKind = PayloadKind::File;
 
-    fn send(self, _: &mut Vec<u8>) -> Result<Outflow, wire::Error> {
-        Ok(Outflow::Bytes(self))
+    fn send(self, _: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
+        Ok(Outbound::Bytes(self))
     }
 
-    fn receive(inflow: Inflow) -> Option<Self> {
-        if let Inflow::Bytes(file) = inflow { Some(file) } else { None }
+    fn receive(inbound: Inbound) -> Option<Self> {
+        if let Inbound::Bytes(file) = inbound { Some(file) } else { None }
     }
 }
 
 impl Argument for Option<File> {}
 
-impl Cargo for Option<File> {
-    const FORM: Form = Form::OptionalFile;
+impl Marshal for Option<File> {
+    const PAYLOAD_KIND: PayloadKind = PayloadKind::OptionalFile;
 
-    fn send(self, _: &mut Vec<u8>) -> Result<Outflow, wire::Error> {
-        Ok(self.map_or(Outflow::Absent, Outflow::Bytes))
+    fn send(self, _: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
+        Ok(self.map_or(Outbound::Absent, Outbound::Bytes))
     }
 
-    fn receive(inflow: Inflow) -> Option<Self> {
-        File::receive(inflow).map(Some)
+    fn receive(inbound: Inbound) -> Option<Self> {
+        File::receive(inbound).map(Some)
     }
 
     fn absent() -> Option<Self> {
@@ -191,26 +192,26 @@ impl Cargo for Option<File> {
 impl Argument for ByteStream {}
 impl Reply for ByteStream {}
 
-impl Cargo for ByteStream {
-    const FORM: Form = Form::Bytes;
+impl Marshal for ByteStream {
+    const PAYLOAD_KIND: PayloadKind = PayloadKind::Bytes;
 
-    fn send(self, _: &mut Vec<u8>) -> Result<Outflow, wire::Error> {
-        Ok(Outflow::Bytes(self.into()))
+    fn send(self, _: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
+        Ok(Outbound::Bytes(self.into()))
     }
 
-    fn receive(inflow: Inflow) -> Option<Self> {
-        File::receive(inflow).map(Into::into)
+    fn receive(inbound: Inbound) -> Option<Self> {
+        File::receive(inbound).map(Into::into)
     }
 }
 
 impl<T: Wire + Send> Argument for Stream<T> {}
 impl<T: Wire + Send> Reply for Stream<T> {}
 
-impl<T: Wire + Send> Cargo for Stream<T> {
-    const FORM: Form = Form::Items;
+impl<T: Wire + Send> Marshal for Stream<T> {
+    const PAYLOAD_KIND: PayloadKind = PayloadKind::Items;
 
-    fn send(mut self, _: &mut Vec<u8>) -> Result<Outflow, wire::Error> {
-        Ok(Outflow::Items(Box::new(move |json| {
+    fn send(mut self, _: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
+        Ok(Outbound::Items(Box::new(move |json| {
             let Some(item) = self.next().transpose()? else { return Ok(false) };
             let unwritable =
                 |error: wire::Error| Error::new("an item cannot be encoded: ").listing(error.into_fields());
@@ -218,8 +219,8 @@ impl<T: Wire + Send> Cargo for Stream<T> {
         })))
     }
 
-    fn receive(inflow: Inflow) -> Option<Self> {
-        let Inflow::Items(mut next) = inflow else { return None };
+    fn receive(inbound: Inbound) -> Option<Self> {
+        let Inbound::Items(mut next) = inbound else { return None };
         Some(Stream::new(std::iter::from_fn(move || {
             let mut item = None;
             next(&mut |input| T::read(input).map(|value| item = Some(value))).map(|_| item).transpose()

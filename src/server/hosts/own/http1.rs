@@ -6,14 +6,14 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use super::connection::{Connection, discard_input, turn_away};
-use super::registry::Member;
+use super::registry::Registration;
 use crate::endpoint::{Context, Head, HeadError, Peer};
 use crate::error::{Error, Result};
-use crate::os::socket::{Link, is_timeout};
-use crate::protocol::http::{Body, Framing, read_head};
-use crate::server::exchange::{Begun, Exchange, Upgraded};
+use crate::os::socket::{Transport, is_timeout};
+use crate::protocol::http::{BodyReader, Framing, read_head};
+use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
 use crate::server::response::push_header;
-use crate::server::router::Workspace;
+use crate::server::router::Buffers;
 use crate::sync::lock;
 
 /// For how many stall timeouts unread input is drained after a reply, so that the caller reads that instead of a reset.
@@ -23,7 +23,7 @@ const LINGER_STALLS: u32 = 10;
 const SLOWEST_BYTE: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy)]
-enum Patience {
+enum Timeout {
     /// A fixed time from a fixed start, whatever arrives.
     Until(Instant, Duration),
     /// The time starts anew with each read.
@@ -31,21 +31,21 @@ enum Patience {
 }
 
 /// The reading side of a connection.
-struct Inlet {
+struct TimedReader {
     connection: Arc<Connection>,
-    patience: Patience,
+    timeout: Timeout,
     /// The timeout that the socket has. It changes only when it must, so that a call costs one read and one write.
     socket_timeout: Duration,
     owes_continue: bool,
     lag: Duration,
 }
 
-impl Inlet {
-    fn new(connection: &Arc<Connection>, limit: Duration) -> Inlet {
-        let patience = Patience::Until(Instant::now(), limit);
-        Inlet {
+impl TimedReader {
+    fn new(connection: &Arc<Connection>, limit: Duration) -> TimedReader {
+        let timeout = Timeout::Until(Instant::now(), limit);
+        TimedReader {
             connection: connection.clone(),
-            patience,
+            timeout,
             socket_timeout: Duration::MAX,
             owes_continue: false,
             lag: Duration::ZERO,
@@ -75,17 +75,15 @@ impl Inlet {
     }
 }
 
-impl Read for Inlet {
+impl Read for TimedReader {
     #[inline]
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if std::mem::take(&mut self.owes_continue) {
             self.connection.write(b"HTTP/1.1 100 Continue\r\n\r\n", &[])?;
         }
-        match self.patience {
-            Patience::Until(start, limit) => {
-                self.read_within(start, limit.saturating_sub(start.elapsed()), limit, into)
-            }
-            Patience::EachRead(limit) => {
+        match self.timeout {
+            Timeout::Until(start, limit) => self.read_within(start, limit.saturating_sub(start.elapsed()), limit, into),
+            Timeout::EachRead(limit) => {
                 let start = Instant::now();
                 self.connection.set_awaiting_input(start.checked_sub(self.lag).or(Some(start)));
                 let outcome = self.read_within(start, limit, limit, into);
@@ -98,20 +96,20 @@ impl Read for Inlet {
     }
 }
 
-type Input = Body<BufReader<Inlet>>;
+type Input = BodyReader<BufReader<TimedReader>>;
 
 /// The body while a handler has it.
-struct Lent(Weak<Mutex<Option<Input>>>);
+struct HandlerBody(Weak<Mutex<Option<Input>>>);
 
-impl Read for Lent {
+impl Read for HandlerBody {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let read = self.0.upgrade().and_then(|lent| Some(lock(&lent).as_mut()?.read(into)));
         read.unwrap_or_else(|| Err(io::Error::other("the call has ended")))
     }
 }
 
-struct Conversation<'a> {
-    member: &'a Member,
+struct Http1<'a> {
+    registration: &'a Registration,
     /// `None` while it is lent, or if it could not be taken back.
     input: Option<Input>,
     lent: Option<Arc<Mutex<Option<Input>>>>,
@@ -122,30 +120,30 @@ struct Conversation<'a> {
     must_linger: bool,
 }
 
-pub(super) fn run(member: &Member, address: Option<SocketAddr>) {
-    let (router, connection) = (&*member.registry.router.0, &member.connection);
+pub(super) fn run(registration: &Registration, address: Option<SocketAddr>) {
+    let (router, connection) = (&*registration.registry.router.0, &registration.connection);
     let limits = &router.limits;
     connection.socket.tune(limits.stall_timeout);
     connection.socket.limit_unacknowledged(Some(limits.stall_timeout));
-    let inlet = Inlet::new(connection, limits.head_timeout);
-    let input = Some(Body { source: BufReader::with_capacity(2048, inlet), framing: Framing::Length(0) });
-    let mut conversation =
-        Conversation { member, input, lent: None, nothing: io::empty(), traffic_before: (0, 0), must_linger: false };
+    let reader = TimedReader::new(connection, limits.head_timeout);
+    let input = Some(BodyReader { source: BufReader::with_capacity(2048, reader), framing: Framing::Length(0) });
+    let mut http1 =
+        Http1 { registration, input, lent: None, nothing: io::empty(), traffic_before: (0, 0), must_linger: false };
     let mut context = Context::new(address, Some(Arc::downgrade(connection) as Weak<dyn Peer>));
-    let mut workspace = Workspace::new(router);
-    while let Some(head) = context.renew(|head| conversation.next_request(head)) {
-        if !router.serve(&mut conversation, &context, &mut workspace, head.err()) {
+    let mut buffers = Buffers::new(router);
+    while let Some(head) = context.renew(|head| http1.next_request(head)) {
+        if !router.serve(&mut http1, &context, &mut buffers, head.err()) {
             break;
         }
         let now = Instant::now();
-        let Some(input) = conversation.input.as_mut() else { break };
-        if !connection.become_idle(now) || member.registry.is_stopping() {
+        let Some(input) = http1.input.as_mut() else { break };
+        if !connection.become_idle(now) || registration.registry.is_stopping() {
             break;
         }
-        input.source.get_mut().patience = Patience::Until(now, limits.idle_timeout);
+        input.source.get_mut().timeout = Timeout::Until(now, limits.idle_timeout);
     }
     context.cancel();
-    conversation.linger();
+    http1.linger();
 }
 
 #[cold]
@@ -161,19 +159,19 @@ fn bad_head(problem: HeadError) -> Error {
     }
 }
 
-impl Conversation<'_> {
+impl Http1<'_> {
     /// `None` ends the connection with no reply.
     #[inline]
     fn next_request(&mut self, head: &mut Head) -> Option<Result<()>> {
-        let (connection, limits) = (&self.member.connection, &self.member.registry.router.0.limits);
+        let (connection, limits) = (&self.registration.connection, &self.registration.registry.router.0.limits);
         let input = self.input.as_mut()?;
         self.traffic_before =
             (connection.socket.received() - input.source.buffer().len() as u64, connection.socket.sent());
         let mut begun = false;
-        let incomplete = |source: &mut BufReader<Inlet>| {
+        let incomplete = |source: &mut BufReader<TimedReader>| {
             if !std::mem::replace(&mut begun, true) {
                 connection.set_head_begun(true);
-                source.get_mut().patience = Patience::Until(Instant::now(), limits.head_timeout);
+                source.get_mut().timeout = Timeout::Until(Instant::now(), limits.head_timeout);
             }
         };
         head.clear();
@@ -190,9 +188,9 @@ impl Conversation<'_> {
             Err(_) if begun && connection.is_closed() => return self.turn_away(),
             Err(_) => return None,
         };
-        let inlet = input.source.get_mut();
+        let reader = input.source.get_mut();
         let framing = parsed.and_then(|()| {
-            inlet.owes_continue = match head.header("expect").filter(|_| !head.is_http_10) {
+            reader.owes_continue = match head.header("expect").filter(|_| !head.is_http_10) {
                 Some(expected) if expected.eq_ignore_ascii_case("100-continue") => true,
                 Some(_) => {
                     return Err(Error::refusal(
@@ -205,7 +203,7 @@ impl Conversation<'_> {
             };
             Framing::of(head)
         });
-        (inlet.patience, inlet.lag) = (Patience::EachRead(limits.stall_timeout), Duration::ZERO);
+        (reader.timeout, reader.lag) = (Timeout::EachRead(limits.stall_timeout), Duration::ZERO);
         input.framing = framing.as_ref().map_or(Framing::Broken, |framing| framing.unwrap_or(Framing::Length(0)));
         if !connection.become_busy() {
             return self.turn_away();
@@ -217,8 +215,8 @@ impl Conversation<'_> {
     /// For a request whose connection was closed as it arrived.
     #[cold]
     fn turn_away(&self) -> Option<Result<()>> {
-        let is_stopping = self.member.registry.is_stopping();
-        let socket = &self.member.connection.socket;
+        let is_stopping = self.registration.registry.is_stopping();
+        let socket = &self.registration.connection.socket;
         turn_away(
             socket,
             if is_stopping { "the server is shutting down" } else { "the server has too many connections" },
@@ -236,11 +234,11 @@ impl Conversation<'_> {
     }
 
     fn linger(&mut self) {
-        let connection = &self.member.connection;
+        let connection = &self.registration.connection;
         // An idle connection can be shed, so draining keeps no one out.
-        if self.must_linger && connection.become_idle(Instant::now()) && !self.member.registry.is_stopping() {
+        if self.must_linger && connection.become_idle(Instant::now()) && !self.registration.registry.is_stopping() {
             connection.socket.shutdown(Shutdown::Write);
-            let stall_timeout = self.member.registry.router.0.limits.stall_timeout;
+            let stall_timeout = self.registration.registry.router.0.limits.stall_timeout;
             let start = Instant::now();
             let mut unwanted = vec![0; 32 << 10];
             let mut drains = connection.socket.set_read_timeout(stall_timeout).is_ok();
@@ -258,7 +256,7 @@ impl Conversation<'_> {
 /// Drops the rest of a body if all of it has arrived already.
 #[cold]
 fn skip_if_buffered(input: &mut Input) {
-    let mut rest = Body { source: input.source.buffer(), framing: input.framing };
+    let mut rest = BodyReader { source: input.source.buffer(), framing: input.framing };
     let mut unwanted = [0; 512];
     while rest.read(&mut unwanted).is_ok_and(|count| count > 0) {}
     let (framing, used) = (rest.framing, input.source.buffer().len() - rest.source.len());
@@ -266,9 +264,9 @@ fn skip_if_buffered(input: &mut Input) {
     input.framing = framing;
 }
 
-impl Exchange for Conversation<'_> {
+impl Exchange for Http1<'_> {
     fn is_loopback(&self) -> bool {
-        self.member.registry.is_loopback
+        self.registration.registry.is_loopback
     }
 
     fn announced(&self) -> Option<u64> {
@@ -283,7 +281,7 @@ impl Exchange for Conversation<'_> {
     }
 
     fn lend_body(&mut self) -> Box<dyn Read + Send> {
-        Box::new(Lent(Arc::downgrade(self.lent.insert(Arc::new(Mutex::new(self.input.take()))))))
+        Box::new(HandlerBody(Arc::downgrade(self.lent.insert(Arc::new(Mutex::new(self.input.take()))))))
     }
 
     #[inline]
@@ -295,25 +293,26 @@ impl Exchange for Conversation<'_> {
             skip_if_buffered(input);
         }
         self.must_linger = input.framing != Framing::Length(0) || !input.source.buffer().is_empty();
-        input.framing == Framing::Length(0) && !self.member.registry.is_stopping()
+        input.framing == Framing::Length(0) && !self.registration.registry.is_stopping()
     }
 
     #[inline]
     fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
-        self.member.connection.write(first, second)
+        self.registration.connection.write(first, second)
     }
 
-    fn cut(&mut self, framing: Begun) {
+    fn cut(&mut self, framing: ReplyFraming) {
         self.reclaim();
-        self.must_linger &= framing != Begun::UntilClose;
+        self.must_linger &= framing != ReplyFraming::UntilClose;
     }
 
     fn set_unfinished(&mut self, unfinished: bool) {
-        self.member.connection.set_unfinished(unfinished);
+        self.registration.connection.set_unfinished(unfinished);
     }
 
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {
-        let (connection, stall_timeout) = (&self.member.connection, self.member.registry.router.0.limits.stall_timeout);
+        let (connection, stall_timeout) =
+            (&self.registration.connection, self.registration.registry.router.0.limits.stall_timeout);
         let mut head = b"HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n".to_vec();
         headers.iter().for_each(|(name, value)| push_header(&mut head, name, value));
         head.extend_from_slice(b"\r\n");
@@ -323,15 +322,15 @@ impl Exchange for Conversation<'_> {
         // The system would cut off a slow reader whose pongs show that it is alive.
         connection.socket.limit_unacknowledged(None);
         let early = self.input.take().map(|input| input.source.buffer().to_vec()).unwrap_or_default();
-        Ok(Upgraded { link: connection.clone(), early, duplex: true })
+        Ok(Upgraded { transport: connection.clone(), early, duplex: true })
     }
 
     fn set_waiting(&self, waiting: bool) {
-        self.member.connection.set_awaiting_input(waiting.then(Instant::now));
+        self.registration.connection.set_awaiting_input(waiting.then(Instant::now));
     }
 
     fn traffic(&self) -> (u64, u64) {
-        let connection = &self.member.connection;
+        let connection = &self.registration.connection;
         let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
         (
             connection.socket.received() - unread - self.traffic_before.0,

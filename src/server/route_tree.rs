@@ -18,11 +18,11 @@ pub(super) enum Step {
 
 /// A tree of path segments. Its leaves are methods with route numbers.
 #[derive(Default)]
-pub(super) struct Routes {
-    literals: Vec<(String, Routes)>,
+pub(super) struct RouteTree {
+    literals: Vec<(String, RouteTree)>,
     /// Those with more literal text come first.
-    templates: Vec<(Template, Routes)>,
-    any: Option<Box<Routes>>,
+    templates: Vec<(Template, RouteTree)>,
+    any: Option<Box<RouteTree>>,
     here: Vec<(String, usize)>,
     rest: Vec<(String, usize)>,
 }
@@ -35,7 +35,7 @@ pub(super) struct Search<'r, 'p> {
     pub other_methods: Vec<&'r str>,
 }
 
-impl Routes {
+impl RouteTree {
     /// Fails with the number of the route that is in the way.
     pub fn insert(&mut self, steps: &[Step], method: &str, number: usize) -> Result<(), usize> {
         let holder = *self.leaf(steps, method, number);
@@ -59,7 +59,7 @@ impl Routes {
             [Step::Template(template), tail @ ..] => return self.below(template).leaf(tail, method, number),
             [Step::Literal(name), tail @ ..] => {
                 let at = self.literals.binary_search_by(|(known, _)| known.cmp(name)).unwrap_or_else(|at| {
-                    self.literals.insert(at, (name.clone(), Routes::default()));
+                    self.literals.insert(at, (name.clone(), RouteTree::default()));
                     at
                 });
                 return self.literals[at].1.leaf(tail, method, number);
@@ -72,11 +72,11 @@ impl Routes {
         &mut leaves[at].1
     }
 
-    fn below(&mut self, template: &Template) -> &mut Routes {
+    fn below(&mut self, template: &Template) -> &mut RouteTree {
         let at = self.templates.iter().position(|(known, _)| known == template).unwrap_or_else(|| {
-            let goes_first = |(known, _): &&(Template, Routes)| known.literal_length() >= template.literal_length();
+            let goes_first = |(known, _): &&(Template, RouteTree)| known.literal_length() >= template.literal_length();
             let at = self.templates.iter().take_while(goes_first).count();
-            self.templates.insert(at, (template.clone(), Routes::default()));
+            self.templates.insert(at, (template.clone(), RouteTree::default()));
             at
         });
         &mut self.templates[at].1
