@@ -23,7 +23,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// As with `anyhow::Error`, the price of that `?` is that this type does not implement `std::error::Error`. It derefs
 /// to one, and `?` turns it into a `Box<dyn Error>` or an `io::Error`, from which it comes back unchanged.
 #[derive(Clone)]
-pub struct Error(pub(crate) Box<Failure>);
+pub struct Error(Box<Failure>);
 
 /// What went wrong, as far as a caller must tell cases apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,18 +44,26 @@ pub enum ErrorKind {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Failure {
-    pub kind: ErrorKind,
+struct Failure {
+    kind: ErrorKind,
+    message: String,
+    status: Option<u16>,
+    code: Option<Cow<'static, str>>,
+    fields: Vec<FieldError>,
+    data: Option<RawJson>,
+    is_remote: bool,
+    hang_up: bool,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+/// What of an error can travel to another process.
+#[derive(Default)]
+pub(crate) struct Details {
     pub message: String,
     pub status: Option<u16>,
-    pub code: Option<Cow<'static, str>>,
+    pub code: Option<String>,
     pub fields: Vec<FieldError>,
     pub data: Option<RawJson>,
-    /// The status is another server's, and says nothing about a call to this one.
-    pub is_remote: bool,
-    /// The server is to drop the connection instead of answering.
-    pub hang_up: bool,
-    source: Option<Arc<dyn StdError + Send + Sync>>,
 }
 
 impl Error {
@@ -66,13 +74,12 @@ impl Error {
 
     #[cold]
     pub(crate) fn of(kind: ErrorKind, message: String) -> Self {
-        let fields = Vec::new();
         Error(Box::new(Failure {
             kind,
             message,
             status: None,
             code: None,
-            fields,
+            fields: Vec::new(),
             data: None,
             is_remote: false,
             hang_up: false,
@@ -83,6 +90,40 @@ impl Error {
     #[cold]
     pub(crate) fn refusal(status: u16, code: &'static str, message: impl Into<String>) -> Self {
         Self::new(message).with_status(status).with_code(code)
+    }
+
+    pub(crate) fn from_details(kind: ErrorKind, details: Details) -> Self {
+        let mut error = Self::of(kind, details.message);
+        error.0.status = details.status;
+        error.0.code = details.code.map(Cow::Owned);
+        error.0.fields = details.fields;
+        error.0.data = details.data;
+        error
+    }
+
+    /// Another server's refusal. Its status says nothing about a call to this one.
+    pub(crate) fn remote(details: Details) -> Self {
+        let mut error = Self::from_details(ErrorKind::Refused, details);
+        error.0.is_remote = true;
+        error
+    }
+
+    pub(crate) fn is_remote(&self) -> bool {
+        self.0.is_remote
+    }
+
+    /// Has the server drop the connection instead of answering.
+    pub(crate) fn hanging_up(mut self) -> Self {
+        self.0.hang_up = true;
+        self
+    }
+
+    pub(crate) fn hangs_up(&self) -> bool {
+        self.0.hang_up
+    }
+
+    pub(crate) fn raw_data(&self) -> Option<&RawJson> {
+        self.0.data.as_ref()
     }
 
     /// Lists bad fields. The message names the first few.

@@ -12,7 +12,7 @@ use nix::sys::signal::{SigHandler, Signal, killpg, signal};
 use nix::unistd::{dup2_stdin, getpgrp};
 
 use super::constructors::{self, Position};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Details, Error, ErrorKind, Result};
 use crate::wire::{self, FieldError, RawJson, Wire};
 
 /// Holds the key of the call site that a process is to run.
@@ -39,16 +39,13 @@ impl Outcome {
     fn of(result: Result<impl Wire>) -> Outcome {
         match result.and_then(|value| Ok(RawJson::of(&value)?)) {
             Ok(json) => Outcome::Value(json),
-            Err(Error(error)) => {
-                let code = error.code.map(Into::into);
-                Outcome::Failure {
-                    message: error.message,
-                    status: error.status,
-                    code,
-                    fields: error.fields,
-                    data: error.data,
-                }
-            }
+            Err(error) => Outcome::Failure {
+                message: error.message().to_owned(),
+                status: error.status(),
+                code: error.code().map(String::from),
+                fields: error.fields().to_vec(),
+                data: error.raw_data().cloned(),
+            },
         }
     }
 
@@ -56,13 +53,8 @@ impl Outcome {
         match self {
             Outcome::Value(json) => Ok(wire::from_json(json.0)?),
             Outcome::Failure { message, status, code, fields, data } => {
-                let mut error =
-                    Error::of(if status.is_some() { ErrorKind::Refused } else { ErrorKind::Other }, message);
-                error.0.status = status;
-                error.0.code = code.map(Into::into);
-                error.0.fields = fields;
-                error.0.data = data;
-                Err(error)
+                let kind = if status.is_some() { ErrorKind::Refused } else { ErrorKind::Other };
+                Err(Error::from_details(kind, Details { message, status, code, fields, data }))
             }
         }
     }

@@ -1,7 +1,8 @@
 //! Errors as RFC 9457 problem documents.
 
+use super::budget::{Budget, Reservation};
 use super::http::reason;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Details, Error};
 use crate::wire::{self, Decoded, Decoder, ObjectEncoder, RawJson, Reading, Wire};
 
 pub(crate) const CONTENT_TYPE: &str = "application/problem+json";
@@ -21,9 +22,9 @@ pub(crate) fn write(error: &Error, buffer: &mut Vec<u8>, first: &dyn Fn(&mut Obj
             object.text("code", error.code().unwrap_or("handler_error"));
             object.text("detail", error.message());
             if !error.fields().is_empty() {
-                object.member("errors", &error.0.fields);
+                object.with("errors", |out| out.array(error.fields()));
             }
-            if let Some(data) = &error.0.data {
+            if let Some(data) = error.raw_data() {
                 object.member("data", data);
             }
         });
@@ -31,35 +32,42 @@ pub(crate) fn write(error: &Error, buffer: &mut Vec<u8>, first: &dyn Fn(&mut Obj
     debug_assert!(written.is_ok(), "strings and numbers always encode");
 }
 
-/// The error in a problem document or a WebSocket error message.
-pub(crate) fn parse(json: &[u8]) -> Option<Error> {
-    let (mut error, mut described) = (Error::of(ErrorKind::Refused, String::new()), false);
-    let failure = &mut *error.0;
-    failure.is_remote = true;
+/// Reads a problem document or a WebSocket error message.
+fn parse(json: &[u8]) -> Option<Details> {
+    let mut details = Details::default();
+    let mut title = String::new();
+    let mut message = None;
     let member = |key: &str, input: &mut Decoder<'_>| -> Decoded<()> {
         match key {
-            "detail" | "message" => Wire::decode(input).map(|text| (failure.message, described) = (text, true)),
-            "title" if !described => Wire::decode(input).map(|text| failure.message = text),
-            "status" => Wire::decode(input).map(|status| failure.status = status),
-            "code" => Wire::decode(input).map(|code| failure.code = code),
-            "errors" => Wire::decode(input).map(|fields| failure.fields = fields),
-            "data" => RawJson::decode(input).map(|data| failure.data = Some(data)),
+            "detail" | "message" => Wire::decode(input).map(|text| message = Some(text)),
+            "title" if message.is_none() => Wire::decode(input).map(|text| title = text),
+            "status" => Wire::decode(input).map(|status| details.status = status),
+            "code" => Wire::decode(input).map(|code| details.code = code),
+            "errors" => Wire::decode(input).map(|fields| details.fields = fields),
+            "data" => RawJson::decode(input).map(|data| details.data = Some(data)),
             _ => input.skip(),
         }
     };
-    let allowance = super::budget::Reservation::new(super::budget::Budget::new(0, json.len() + (4 << 20)));
+    let allowance = Reservation::new(Budget::new(0, json.len() + (4 << 20)));
     Reading::new().run(json, Some(&allowance), |input| input.object(member)).ok()?;
-    Some(error)
+    Some(Details { message: message.unwrap_or(title), ..details })
+}
+
+fn plain(text: &[u8]) -> Details {
+    Details { message: String::from_utf8_lossy(text).trim().to_owned(), ..Details::default() }
+}
+
+/// The error that a WebSocket error message stands for.
+pub(crate) fn from_message(json: &[u8]) -> Error {
+    Error::remote(parse(json).unwrap_or_else(|| plain(json)))
 }
 
 /// The error that an HTTP reply stands for, whoever sent it.
 pub(crate) fn from_reply(status: u16, content_type: Option<&str>, body: &[u8]) -> Error {
-    let document = content_type.filter(|value| value.starts_with(CONTENT_TYPE)).and_then(|_| parse(body));
-    let mut error =
-        document.unwrap_or_else(|| Error::of(ErrorKind::Refused, String::from_utf8_lossy(body).trim().to_owned()));
-    if error.message().is_empty() {
-        error.0.message = reason(status).to_owned();
+    let is_document = content_type.is_some_and(|value| value.starts_with(CONTENT_TYPE));
+    let mut details = if is_document { parse(body) } else { None }.unwrap_or_else(|| plain(body));
+    if details.message.is_empty() {
+        details.message = reason(status).to_owned();
     }
-    (error.0.status, error.0.is_remote) = (Some(status), true);
-    error
+    Error::remote(Details { status: Some(status), ..details })
 }

@@ -244,7 +244,7 @@ impl<'r, 'a> Responder<'r, 'a> {
         if self.upgraded {
             return;
         }
-        if self.begun != ReplyFraming::NotBegun || error.0.hang_up {
+        if self.begun != ReplyFraming::NotBegun || error.hangs_up() {
             self.observe(problem::status_of(error));
             self.keep_alive = false;
             return self.exchange.cut(self.begun);

@@ -97,7 +97,7 @@ pub(super) fn catch_panic<T>(run: impl FnOnce() -> Result<T>) -> Result<T> {
 /// A failure that comes from the budget, from another server or from the caller's leaving is reported as that.
 #[cold]
 pub(super) fn root_cause(error: Error, context: &Context, reservation: &Reservation) -> Error {
-    if error.0.is_remote {
+    if error.is_remote() {
         return Error::refusal(502, "upstream_error", format!("a call to another server failed: {error}"));
     }
     let is_lost = error.status().is_none() && matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Timeout);

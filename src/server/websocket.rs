@@ -86,7 +86,7 @@ pub(super) fn serve(
     };
     responder.observe(status_of(&error));
     responder.exchange.set_waiting(true);
-    if error.0.hang_up {
+    if error.hangs_up() {
         session.cut_after_output();
     } else if session.send_error(&error).is_ok() {
         let _ = session.close_after_output();

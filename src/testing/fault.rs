@@ -23,9 +23,7 @@ crate::record! {
 }
 
 fn hang_up() -> Error {
-    let mut error = Error::new("an injected fault cut the connection").with_status(444);
-    error.0.hang_up = true;
-    error
+    Error::new("an injected fault cut the connection").with_status(444).hanging_up()
 }
 
 impl Fault {

@@ -4,7 +4,7 @@ use std::any::TypeId;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::error::{Error, FieldError, Segment, shorten};
+use super::error::{Error, FieldError, Segment};
 
 const MAX_ERRORS: usize = 100;
 
@@ -254,7 +254,7 @@ impl<'a> Decoder<'a> {
 
     pub(super) fn locate(&mut self, invalid: Invalid, segment: Segment) {
         for error in self.errors_of(invalid) {
-            error.0.location.insert(0, segment.clone());
+            error.locate([segment.clone()]);
         }
     }
 
@@ -264,9 +264,7 @@ impl<'a> Decoder<'a> {
         } else if !value.starts_with(['[', '{']) {
             // A container is never quoted, since a secret could be inside.
             for error in self.errors_of(invalid) {
-                if error.0.location.is_empty() && error.0.excerpt.is_none() && !error.0.confidential {
-                    error.0.excerpt = Some(shorten(value));
-                }
+                error.quote(value);
             }
         }
     }

@@ -119,7 +119,7 @@ impl Encoder {
     #[cold]
     pub fn reject(&mut self, mut error: FieldError) {
         if self.failure.is_none() {
-            error.0.location.splice(0..0, partial::location_at_end(&self.buffer[self.start..]));
+            error.locate(partial::location_at_end(&self.buffer[self.start..]));
             self.failure = Some(error);
         }
         self.raw("null");

@@ -65,7 +65,7 @@ impl From<usize> for Segment {
 
 /// One thing that is wrong with one value. Custom checks return it too.
 #[derive(Clone, Debug, PartialEq)]
-pub struct FieldError(pub(super) Box<Details>);
+pub struct FieldError(Box<Details>);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Details {
@@ -149,6 +149,26 @@ impl FieldError {
     pub(crate) fn without_first_step(mut self) -> Self {
         self.0.location.drain(..self.0.location.len().min(1));
         self
+    }
+
+    /// Puts these steps in front of the location.
+    pub(super) fn locate(&mut self, steps: impl IntoIterator<Item = Segment>) {
+        self.0.location.splice(0..0, steps);
+    }
+
+    /// Sets the excerpt, if this error is about the value itself and may show it.
+    pub(super) fn quote(&mut self, json: &str) {
+        if self.0.location.is_empty() && self.0.excerpt.is_none() && !self.0.confidential {
+            self.0.excerpt = Some(shorten(json));
+        }
+    }
+
+    pub(super) fn details(&self) -> &Details {
+        &self.0
+    }
+
+    pub(super) fn details_mut(&mut self) -> &mut Details {
+        &mut self.0
     }
 
     pub(super) fn withhold_input(&mut self) {

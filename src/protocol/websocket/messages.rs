@@ -100,8 +100,7 @@ impl Session {
         if message.kind != "error" {
             return Ok(Received::Text(message));
         }
-        let error = problem::parse(&message.text)
-            .unwrap_or_else(|| Error::of(ErrorKind::Refused, String::from_utf8_lossy(&message.text).into()));
+        let error = problem::from_message(&message.text);
         Err(match self.settings.role {
             Role::Client => error,
             Role::Server => {

@@ -28,12 +28,12 @@ impl Wire for FieldError {
     fn encode(&self, out: &mut Encoder) {
         out.object(|object| {
             object.text("type", self.code());
-            object.member("loc", &self.0.location);
+            object.member("loc", &self.details().location);
             object.text("msg", self.message());
-            if !self.0.context.is_empty() {
+            if !self.details().context.is_empty() {
                 object.with("ctx", |out| {
                     out.object(|context| {
-                        self.0.context.iter().for_each(|(name, json)| context.with(name, |out| out.raw(json)))
+                        self.details().context.iter().for_each(|(name, json)| context.with(name, |out| out.raw(json)))
                     });
                 });
             }
@@ -45,7 +45,7 @@ impl Wire for FieldError {
 
     fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
         let mut error = FieldError::new("", "");
-        let details = &mut *error.0;
+        let details = error.details_mut();
         input.spend(size_of_val(details))?;
         input.object(|key, input| match key {
             "type" => Wire::decode(input).map(|code| details.code = code),
