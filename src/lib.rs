@@ -38,13 +38,13 @@ pub use client::{Client, ClientBuilder};
 pub use endpoint::service_name as __service_name;
 pub use endpoint::{
     Argument, Arguments, ByteStream, Context, Endpoint, File, Guard, Handler, HandlerResult, Named, Reply, Request,
-    Response, Service, Sink, Stream,
+    Response, Sink, Stream,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use os::listener::Listener;
 #[cfg(feature = "prompter")]
 pub use prompter::Prompter;
-pub use server::{CallReport, Limits, Router, Server, ServerBuilder, Stats};
+pub use server::{CallReport, Limits, Router, Server, ServerBuilder, Service, Stats};
 #[cfg(feature = "tiny-http")]
 pub use tiny_http;
 pub use wire::Wire;

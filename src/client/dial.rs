@@ -6,19 +6,19 @@ use std::time::Duration;
 
 use ureq::http::Uri;
 
-use super::ClientBuilder;
 use super::connection::Connection;
+use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::Socket;
 
-enum Address {
+enum Destination {
     Tcp(String, u16),
     #[cfg(unix)]
     Unix(std::path::PathBuf),
 }
 
 pub(super) struct Dialer {
-    address: Address,
+    destination: Destination,
     /// The value of the Host header.
     pub authority: String,
     /// Either empty or with a leading slash.
@@ -30,9 +30,9 @@ pub(super) struct Dialer {
 }
 
 impl Dialer {
-    pub fn new(settings: &ClientBuilder) -> Result<Dialer> {
-        let dialer = |address, authority: &str, base_path: &str| Dialer {
-            address,
+    pub fn new(settings: &Settings) -> Result<Dialer> {
+        let dialer = |destination, authority: &str, base_path: &str| Dialer {
+            destination,
             authority: authority.to_owned(),
             base_path: base_path.trim_end_matches('/').to_owned(),
             timeout: settings.timeout,
@@ -43,7 +43,7 @@ impl Dialer {
         let url = settings.url.trim();
         #[cfg(unix)]
         if let Some(path) = url.strip_prefix("unix:") {
-            return Ok(dialer(Address::Unix(path.into()), "localhost", ""));
+            return Ok(dialer(Destination::Unix(path.into()), "localhost", ""));
         }
         if url.split('/').nth(2).is_some_and(|authority| authority.contains('@')) {
             return Err(Error::new("a server's URL cannot hold credentials; use `with_header` or `with_bearer_token`"));
@@ -62,7 +62,7 @@ impl Dialer {
             None => 80,
         };
         let host = authority.host().trim_matches(['[', ']']);
-        let plain = dialer(Address::Tcp(host.to_owned(), port), authority.as_str(), uri.path());
+        let plain = dialer(Destination::Tcp(host.to_owned(), port), authority.as_str(), uri.path());
         match scheme {
             "http" => Ok(plain),
             #[cfg(feature = "tls")]
@@ -75,10 +75,10 @@ impl Dialer {
     /// With a `limit`, no step takes longer than that.
     pub fn connect(&self, limit: Option<Duration>) -> Result<Connection> {
         self.try_connect(limit).map_err(|error| {
-            let place = match &self.address {
-                Address::Tcp(..) => self.authority.clone(),
+            let place = match &self.destination {
+                Destination::Tcp(..) => self.authority.clone(),
                 #[cfg(unix)]
-                Address::Unix(path) => path.display().to_string(),
+                Destination::Unix(path) => path.display().to_string(),
             };
             Error::of(ErrorKind::Connect, format!("cannot connect to {place}: {error}"))
         })
@@ -87,8 +87,8 @@ impl Dialer {
     fn try_connect(&self, limit: Option<Duration>) -> io::Result<Connection> {
         let connect_timeout = self.connect_timeout.min(limit.unwrap_or(Duration::MAX)).max(Duration::from_millis(1));
         let timeout = limit.or(self.timeout).unwrap_or(Duration::MAX);
-        let socket: Socket = match &self.address {
-            Address::Tcp(host, port) => {
+        let socket: Socket = match &self.destination {
+            Destination::Tcp(host, port) => {
                 let mut outcome = Err(io::Error::other("the name has no address"));
                 for address in (host.as_str(), *port).to_socket_addrs()? {
                     outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, connect_timeout));
@@ -96,7 +96,7 @@ impl Dialer {
                 outcome?.into()
             }
             #[cfg(unix)]
-            Address::Unix(path) => crate::os::socket::connect_unix(path, connect_timeout)?.into(),
+            Destination::Unix(path) => crate::os::socket::connect_unix(path, connect_timeout)?.into(),
         };
         socket.tune(Duration::from_secs(60));
         #[cfg(feature = "tls")]

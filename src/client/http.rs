@@ -1,14 +1,12 @@
 //! Calls over HTTP: arguments into a request, and a reply into the result.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use ureq::http::{HeaderMap, HeaderValue, Method, header};
 
+use super::channel::Channel;
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
-use super::streamed::StreamedCall;
-use super::{Client, ordinary};
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::spec::{BodyKind, Place, Via};
 use crate::endpoint::{ByteStream, File, check_header};
@@ -19,11 +17,11 @@ use crate::wire::{self, FieldError, Reading};
 
 const JSON: HeaderValue = HeaderValue::from_static("application/json");
 
-pub(super) fn call(client: &Client, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
+pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
     let kind = outgoing.spec.result.kind;
     let returns_unit = outgoing.returns_unit;
-    let mut reply = send(client, request(client, outgoing)?, kind)?.into_success()?;
-    let reservation = Reservation::new(client.channel.budget());
+    let mut reply = channel.send(request(outgoing)?, kind)?.into_success()?;
+    let reservation = Reservation::new(channel.budget());
     match kind {
         PayloadKind::Value(_) => {
             let json = buffer(&reservation, &mut reply)?;
@@ -43,27 +41,8 @@ pub(super) fn call(client: &Client, outgoing: Outgoing<'_>, read: ReadValue<'_>)
     }
 }
 
-/// ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
-fn send(client: &Client, request: HttpRequest, result: PayloadKind) -> Result<HttpReply> {
-    let channel = &*client.channel;
-    let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
-    if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
-        return ordinary::send(&channel.agent, &channel.dialer.authority, request);
-    }
-    let connection = match channel.pool.take() {
-        Some(connection) => connection,
-        None => Arc::new(channel.dialer.connect(None)?),
-    };
-    Ok(StreamedCall::begin(connection, &channel.dialer.authority, request)?.into_reply(Some(channel.pool.clone())))
-}
-
-/// A GET with the client's headers.
-pub(super) fn get(client: &Client, target: String) -> HttpRequest {
-    HttpRequest { method: Method::GET, target, headers: client.headers.iter().cloned().collect(), body: None }
-}
-
-fn request(client: &Client, outgoing: Outgoing<'_>) -> Result<HttpRequest> {
-    let mut request = get(client, outgoing.target().concat());
+fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
+    let mut request = outgoing.take_request();
     if outgoing.spec.via == Via::Post {
         request.method = Method::POST;
         request.body = Some(body(outgoing, &mut request.headers)?);
@@ -139,12 +118,11 @@ fn items(reservation: Reservation, reply: HttpReply) -> Inbound {
 }
 
 /// Any answer shows that the server is up, but for one that a proxy gives when it is not.
-pub(super) fn heartbeat(client: &Client, limit: Duration) -> Result<()> {
-    let dialer = &client.channel.dialer;
-    let mut request = get(client, format!("{}/heartbeat", dialer.base_path));
+pub(super) fn heartbeat(channel: &Channel, headers: &HeaderMap, limit: Duration) -> Result<()> {
+    let target = format!("{}/heartbeat", channel.dialer.base_path);
+    let mut request = HttpRequest { method: Method::GET, target, headers: headers.clone(), body: None };
     request.headers.insert(header::CONNECTION, HeaderValue::from_static("close"));
-    let reply =
-        StreamedCall::begin(Arc::new(dialer.connect(Some(limit))?), &dialer.authority, request)?.into_reply(None);
+    let reply = channel.send_alone(request, Some(limit))?.into_reply(None);
     // Reading the body spares the server a reset.
     let status = reply.status;
     let refusal = reply.into_refusal();

@@ -1,153 +1,22 @@
-//! The client: calls over ureq, and over our WebSocket session.
+//! The client. Each file imports only from those above it here.
+//!
+//! `settings`, `connection`, `dial`, `message`, `pool`, `ordinary`, `upload`, `streamed`, `channel`, `outgoing`,
+//! `http`, `websocket`, `handle`, `builder`.
 
 mod builder;
+mod channel;
 mod connection;
 mod dial;
+mod handle;
 mod http;
 mod message;
 mod ordinary;
 mod outgoing;
 mod pool;
+mod settings;
 mod streamed;
 mod upload;
 mod websocket;
 
-use std::any::TypeId;
-use std::fmt;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
-
 pub use builder::ClientBuilder;
-use dial::Dialer;
-use outgoing::Outgoing;
-use pool::Pool;
-use ureq::http::{HeaderName, HeaderValue};
-
-use crate::endpoint::marshal::{Inbound, ReadValue};
-use crate::endpoint::spec::Via;
-use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
-use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::Budget;
-use crate::protocol::url::push_names;
-
-/// Calls endpoints on one server. Clones are cheap, share their connections, and can be used from many threads.
-///
-/// ```no_run
-/// use plaincall::{Client, Endpoint};
-///
-/// const ADD: Endpoint<(i64, i64), i64> = Endpoint::get("add", ["a", "b"]);
-///
-/// let math = Client::new("http://127.0.0.1:8080")?.with_bearer_token("s3cret")?.service("math");
-/// assert_eq!(math.call(&ADD, (1, 2))?, 3);
-/// # Ok::<(), plaincall::Error>(())
-/// ```
-///
-/// It never sends a call twice, follows no redirect and uses no proxy.
-#[derive(Clone)]
-pub struct Client {
-    channel: Arc<Channel>,
-    /// Escaped, and either empty or with a leading slash.
-    prefix: Arc<str>,
-    headers: Arc<[(HeaderName, HeaderValue)]>,
-}
-
-struct Channel {
-    agent: ureq::Agent,
-    pool: Arc<Pool>,
-    dialer: Arc<Dialer>,
-    body_limit: usize,
-    legacy_files: bool,
-}
-
-impl Channel {
-    /// Each call has a budget of its own, so that calls on other threads cannot make it fail.
-    fn budget(&self) -> Arc<Budget> {
-        Budget::for_reply(self.body_limit)
-    }
-}
-
-impl Client {
-    /// A client with the default settings. Nothing is sent yet.
-    ///
-    /// The URL is `http://host:port`, which may have a path; `https://...` with the `tls` feature; or `unix:/path`.
-    pub fn new(url: impl AsRef<str>) -> Result<Client> {
-        Self::builder(url).build()
-    }
-
-    /// Begins a client with other timeouts or limits.
-    pub fn builder(url: impl AsRef<str>) -> ClientBuilder {
-        ClientBuilder::new(url.as_ref())
-    }
-
-    /// A client for the service with this name or prefix, below this client's own path.
-    #[must_use]
-    pub fn service(&self, prefix: &str) -> Client {
-        let mut path = self.prefix.to_string();
-        push_names(&mut path, prefix);
-        Client { prefix: path.into(), ..self.clone() }
-    }
-
-    /// A client that sends this header with every call, in place of any with the same name. It fails on a line break.
-    pub fn with_header(&self, name: &str, value: &str) -> Result<Client> {
-        check_header(name, value)?;
-        let (name, mut value) = (HeaderName::try_from(name)?, HeaderValue::from_bytes(value.as_bytes())?);
-        value.set_sensitive(true);
-        let others = self.headers.iter().filter(|(known, _)| *known != name).cloned();
-        Ok(Client { headers: others.chain([(name.clone(), value)]).collect(), ..self.clone() })
-    }
-
-    /// A client that sends `Authorization: Bearer <token>`.
-    pub fn with_bearer_token(&self, token: &str) -> Result<Client> {
-        self.with_header("Authorization", &format!("Bearer {token}"))
-    }
-
-    /// Makes a call. `arguments` is a tuple: `()`, `(one,)`, `(first, second)`.
-    ///
-    /// A call that takes a stream and returns one comes back as soon as it is connected, so that its input can depend
-    /// on its output. Any error is then the first item.
-    pub fn call<A: Arguments, R: Reply>(&self, endpoint: &Endpoint<A, R>, arguments: A) -> Result<R> {
-        let mut outgoing = Outgoing::new(self, &endpoint.spec)?;
-        outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
-        arguments.send(&mut outgoing)?;
-        let mut value = None;
-        let inbound = self.perform(outgoing, &mut |input| R::read(input).map(|read| value = Some(read)))?;
-        value
-            .or_else(|| R::receive(inbound?))
-            .ok_or_else(|| Error::of(ErrorKind::BadReply, "the reply holds no result".into()))
-    }
-
-    /// A value goes to `read`. A file or stream is returned.
-    fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-        if outgoing.spec.via == Via::WebSocket {
-            websocket::call(self, outgoing, read)
-        } else {
-            http::call(self, outgoing, read)
-        }
-    }
-
-    /// Asks for the heartbeat until the server answers, or fails with [`ErrorKind::Timeout`] after `limit`.
-    pub fn wait_for_reply(&self, limit: Duration) -> Result<()> {
-        let (start, mut pause) = (Instant::now(), Duration::from_millis(1));
-        loop {
-            let Err(error) = http::heartbeat(self, limit.saturating_sub(start.elapsed())) else { return Ok(()) };
-            let Some(left) = limit.checked_sub(start.elapsed()) else {
-                return Err(Error::of(
-                    ErrorKind::Timeout,
-                    format!("the server did not answer within {limit:?}: {error}"),
-                ));
-            };
-            std::thread::sleep(pause.min(left));
-            pause = (pause * 2).min(Duration::from_millis(100));
-        }
-    }
-}
-
-/// Without the headers, which may hold credentials.
-impl fmt::Debug for Client {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Client")
-            .field("server", &self.channel.dialer.authority)
-            .field("prefix", &self.prefix)
-            .finish_non_exhaustive()
-    }
-}
+pub use handle::Client;

@@ -1,6 +1,8 @@
 //! Puts each argument of a call in its place.
 
-use super::Client;
+use ureq::http::{HeaderMap, Method};
+
+use super::message::HttpRequest;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Parameter, Place, Spec};
 use crate::endpoint::{ArgumentSink, File};
@@ -10,6 +12,8 @@ use crate::wire::{self, FieldError};
 
 pub(super) struct Outgoing<'a> {
     pub spec: &'a Spec,
+    /// The client's own.
+    pub headers: &'a HeaderMap,
     /// Whether an empty reply is the whole result.
     pub returns_unit: bool,
     path: String,
@@ -24,15 +28,16 @@ pub(super) struct Outgoing<'a> {
 }
 
 impl<'a> Outgoing<'a> {
-    pub fn new(client: &Client, spec: &'a Spec) -> Result<Self> {
+    pub fn new(prefix: &str, headers: &'a HeaderMap, spec: &'a Spec) -> Result<Self> {
         spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)))?;
-        let mut path = String::with_capacity(client.prefix.len() + 64);
-        path.push_str(&client.prefix);
+        let mut path = String::with_capacity(prefix.len() + 64);
+        path.push_str(prefix);
         push_names(&mut path, &spec.url_name());
         let mut json = Vec::with_capacity(256);
         json.push(b'{');
         Ok(Outgoing {
             spec,
+            headers,
             returns_unit: false,
             path,
             query: String::new(),
@@ -44,9 +49,14 @@ impl<'a> Outgoing<'a> {
         })
     }
 
-    /// The path and the query.
-    pub fn target(&self) -> [&str; 2] {
-        [if self.path.is_empty() { "/" } else { &self.path }, &self.query]
+    /// A GET of the call's URL.
+    pub fn take_request(&mut self) -> HttpRequest {
+        let mut target = std::mem::take(&mut self.path);
+        if target.is_empty() {
+            target.push('/');
+        }
+        target.push_str(&self.query);
+        HttpRequest { method: Method::GET, target, headers: self.headers.clone(), body: None }
     }
 
     pub fn take_json(&mut self) -> Vec<u8> {

@@ -115,7 +115,7 @@ impl StreamedCall {
     pub fn into_reply(mut self, pool: Option<Arc<Pool>>) -> HttpReply {
         let head = &self.head;
         let is_ambiguous = head.header("content-length").is_some() && head.header("transfer-encoding").is_some();
-        if !(head.is_http_10 || head.lists("connection", "close") || head.status == 101 || is_ambiguous) {
+        if head.wants_keep_alive() && head.status != 101 && !is_ambiguous {
             self.pool = pool;
         }
         HttpReply {

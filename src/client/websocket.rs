@@ -7,25 +7,24 @@ use std::time::Duration;
 
 use tungstenite::handshake::client::generate_key;
 use tungstenite::handshake::derive_accept_key;
-use ureq::http::{HeaderValue, header};
+use ureq::http::{HeaderMap, HeaderValue, header};
 
-use super::Client;
-use super::http::{get, unreadable};
+use super::channel::Channel;
+use super::http::unreadable;
 use super::outgoing::Outgoing;
-use super::streamed::StreamedCall;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
-use crate::endpoint::{Context, File, Head};
+use crate::endpoint::{ByteStream, Context, File, Head};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::websocket::messages::{InboundStream, Message, Received};
-use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, Settings};
+use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
 use crate::wire::{RawJson, Reading};
 
 /// What RFC 6455 section 4.1 demands of the server's answer.
-fn check_handshake(client: &Client, head: &Head, key: &str) -> Result<(), &'static str> {
+fn check_handshake(sent: &HeaderMap, head: &Head, key: &str) -> Result<(), &'static str> {
     let is_offered = |chosen: &str| {
-        let offers = client.headers.iter().filter(|(name, _)| name == header::SEC_WEBSOCKET_PROTOCOL);
-        offers.flat_map(|(_, value)| value.to_str().unwrap_or_default().split(',')).any(|offer| offer.trim() == chosen)
+        let offers = sent.get_all(header::SEC_WEBSOCKET_PROTOCOL).into_iter();
+        offers.flat_map(|value| value.to_str().unwrap_or_default().split(',')).any(|offer| offer.trim() == chosen)
     };
     if head.status != 101 {
         Err("is this a WebSocket endpoint?")
@@ -42,27 +41,26 @@ fn check_handshake(client: &Client, head: &Head, key: &str) -> Result<(), &'stat
     }
 }
 
-fn open(client: &Client, target: String) -> Result<Arc<Session>> {
-    let channel = &client.channel;
+fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> {
     let key = generate_key();
-    let mut request = get(client, target);
+    let mut request = outgoing.take_request();
     let fixed =
         [("connection", "Upgrade"), ("upgrade", "websocket"), ("sec-websocket-version", "13"), (DUPLEX_HEADER, "1")];
     for (name, value) in fixed {
         request.headers.insert(name, HeaderValue::from_static(value));
     }
     request.headers.insert(header::SEC_WEBSOCKET_KEY, key.as_str().try_into()?);
-    let call = StreamedCall::begin(Arc::new(channel.dialer.connect(None)?), &channel.dialer.authority, request)?;
+    let call = channel.send_alone(request, None)?;
     if call.head().status >= 300 {
         return Err(call.into_reply(None).into_refusal());
     }
-    check_handshake(client, call.head(), &key).map_err(|problem| {
+    check_handshake(outgoing.headers, call.head(), &key).map_err(|problem| {
         Error::of(ErrorKind::BadReply, format!("the server did not accept a WebSocket; {problem}"))
     })?;
     let (connection, early) = call.into_upgraded();
     connection.socket.set_read_timeout(connection.timeout)?;
     // The first timeout only brings a ping, so a handler has the whole time even on a host that cannot answer one.
-    let settings = Settings {
+    let settings = SessionSettings {
         role: Role::Client,
         budget: channel.budget(),
         reading: Reading::new().max_depth(129),
@@ -83,47 +81,54 @@ impl Drop for AbortOnDrop {
     }
 }
 
-pub(super) fn call(client: &Client, mut outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-    let session = open(client, outgoing.target().concat())?;
-    let (mut call, kind, timeout) =
-        (AbortOnDrop(Some(session.clone())), outgoing.spec.result.kind, client.channel.dialer.timeout);
+pub(super) fn call(channel: &Channel, mut outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
+    let session = open(channel, &mut outgoing)?;
+    let mut guard = AbortOnDrop(Some(session.clone()));
+    let kind = outgoing.spec.result.kind;
     let stream = outgoing.stream.take();
     send_arguments(&session, outgoing).map_err(|error| explain(&session, error))?;
     let input_thread = stream.map(|(name, stream)| start_input_thread(session.clone(), name, stream)).transpose()?;
-    let reading = session.settings.reading;
-
     if let PayloadKind::Value(_) = kind {
-        let message = await_reply(&session, "result", input_thread.as_ref(), timeout)?;
-        session.close();
-        let allowance = Reservation::new(session.settings.budget.clone());
-        let outcome = message.value(reading, &allowance, read);
-        return outcome.map(|()| None).map_err(|fields| allowance.explain(unreadable(fields)));
+        return receive_value(&session, input_thread.as_ref(), read).map(|()| None);
     }
-    let (has_input, is_file) = (input_thread.is_some(), kind == PayloadKind::File);
-    let awaits_opening = has_input && !is_file;
-    let opening = if awaits_opening {
-        Message::default()
-    } else {
-        await_reply(&session, "stream", input_thread.as_ref(), timeout)?
+    // A duplex call comes back at once, since its input may depend on its output.
+    let is_duplex = input_thread.is_some() && kind != PayloadKind::File;
+    let opening = if is_duplex { Message::default() } else { await_reply(&session, "stream", input_thread.as_ref())? };
+    guard.0 = None;
+    match result_stream(session, is_duplex, input_thread.is_some()).into_inbound(kind) {
+        Inbound::Bytes(file) => receive_bytes(channel, kind, opening, file.content).map(Some),
+        items => Ok(Some(items)),
+    }
+}
+
+fn receive_value(session: &Session, input_thread: Option<&JoinHandle<()>>, read: ReadValue<'_>) -> Result<()> {
+    let message = await_reply(session, "result", input_thread)?;
+    session.close();
+    let allowance = Reservation::new(session.settings.budget.clone());
+    message.value(session.settings.reading, &allowance, read).map_err(|fields| allowance.explain(unreadable(fields)))
+}
+
+/// The stream closes the session when it ends or is dropped.
+fn result_stream(session: Arc<Session>, awaits_opening: bool, has_input: bool) -> InboundStream {
+    let finished = session.clone();
+    let on_finish = move |is_complete| match is_complete {
+        true => finished.close(),
+        // A close frame could wait long behind input that the server is not taking.
+        false if has_input => finished.abort(),
+        false => finished.cancel(),
     };
-    let ending = call.0.take();
-    let on_finish: Option<Box<dyn FnOnce(bool) + Send>> = ending.map(|session| {
-        Box::new(move |complete| match complete {
-            true => session.close(),
-            // A close frame could wait long behind input that the server is not taking.
-            false if has_input => session.abort(),
-            false => session.cancel(),
-        }) as _
-    });
-    let inbound = InboundStream { session, name: None, awaits_opening, reading, on_finish }.into_inbound(kind);
-    let Inbound::Bytes(File { content, .. }) = inbound else { return Ok(Some(inbound)) };
+    let reading = session.settings.reading;
+    InboundStream { session, name: None, awaits_opening, reading, on_finish: Some(Box::new(on_finish)) }
+}
+
+fn receive_bytes(channel: &Channel, kind: PayloadKind, opening: Message, content: ByteStream) -> Result<Inbound> {
     let mut content = content.with_known_size(opening.size);
-    if is_file {
-        let (mut bytes, size) = (Vec::new(), content.size());
-        Reservation::new(client.channel.budget()).read_all(&mut content, size, &mut bytes)?;
+    if kind == PayloadKind::File {
+        let mut bytes = Vec::new();
+        Reservation::new(channel.budget()).read_all(&mut content, opening.size, &mut bytes)?;
         content = bytes.into();
     }
-    Ok(Some(Inbound::Bytes(File { content, name: opening.file_name, content_type: opening.content_type })))
+    Ok(Inbound::Bytes(File { content, name: opening.file_name, content_type: opening.content_type }))
 }
 
 fn send_arguments(session: &Session, mut outgoing: Outgoing<'_>) -> Result<()> {
@@ -168,16 +173,11 @@ fn start_input_thread(session: Arc<Session>, name: &'static str, stream: Outboun
 }
 
 /// The timeout runs only once the server has taken all of the input, since a live input may take any time.
-fn await_reply(
-    session: &Session,
-    kind: &str,
-    input_thread: Option<&JoinHandle<()>>,
-    timeout: Option<Duration>,
-) -> Result<Message> {
+fn await_reply(session: &Session, kind: &str, input_thread: Option<&JoinHandle<()>>) -> Result<Message> {
     loop {
         let input_has_ended = input_thread.is_none_or(JoinHandle::is_finished);
         let has_taken_more = input_thread.map(|_| session.watch_delivery());
-        match session.next(timeout) {
+        match session.next(session.settings.timeout) {
             Ok(Received::Text(message)) if message.kind == kind => return Ok(message),
             Ok(Received::Nothing) if !input_has_ended || has_taken_more.is_some_and(|test| test()) => {}
             Ok(other) => {

@@ -1,12 +1,13 @@
 //! Fills a handler's arguments from what arrived, and gathers all that is wrong with them.
 
-use super::marshal::{Inbound, Marshal};
+use super::marshal::Inbound;
+use super::slot::Slot;
 use super::spec::{BodyKind, Parameter, Place, Spec, Via};
 use super::texts::{Source, Text, Texts};
 use super::{Arguments, Endpoint};
 use crate::error::{Error, Result};
 use crate::wire::text::Reader;
-use crate::wire::{Allowance, Decoded, Decoder, FieldError, Reading, Rules, Wire};
+use crate::wire::{Allowance, Decoded, Decoder, FieldError, Reading, Wire};
 
 /// The raw material of one call. Indexes are those of the arguments.
 pub(crate) struct Incoming<'a> {
@@ -18,43 +19,9 @@ pub(crate) struct Incoming<'a> {
     pub allowance: &'a dyn Allowance,
 }
 
-/// One argument while it is being filled.
-pub trait Slot {
-    fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()>;
-    fn receive(&mut self, inbound: Inbound);
-    /// Returns whether the argument may be left out.
-    fn leave_out(&mut self) -> bool;
-    fn begin_checking(&mut self);
-    fn take_broken(&mut self, quote: bool) -> Option<FieldError>;
-}
-
-impl<T: Marshal> Slot for Rules<T> {
-    fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()> {
-        T::read(input).map(|value| self.value = Some(value))
-    }
-
-    fn receive(&mut self, inbound: Inbound) {
-        self.value = T::receive(inbound);
-    }
-
-    fn leave_out(&mut self) -> bool {
-        self.value = T::absent();
-        self.value.is_some()
-    }
-
-    fn begin_checking(&mut self) {
-        Rules::begin_checking(self);
-    }
-
-    fn take_broken(&mut self, quote: bool) -> Option<FieldError> {
-        let error = Rules::take_broken(self)?;
-        Some(error.quoting(self.value.as_ref().filter(|_| quote).and_then(T::quote)))
-    }
-}
-
 impl<A: Arguments, R> Endpoint<A, R> {
     #[inline]
-    pub(super) fn bind(&self, incoming: Incoming<'_>) -> Result<A> {
+    pub(crate) fn bind(&self, incoming: Incoming<'_>) -> Result<A> {
         let mut rules = A::empty();
         let quote = incoming.reading.has_excerpts();
         let mut errors = A::with_slots(&mut rules, |slots| fill(&self.spec, incoming, slots));

@@ -1,7 +1,7 @@
 //! Tuples of arguments, and closures that take them, for each arity from 0 to 12.
 
-use super::binding::Slot;
 use super::marshal::{Outbound, Shape};
+use super::slot::Slot;
 use super::{Argument, Reply};
 use crate::error::{Error, Result};
 use crate::wire::{self, Rules, Schema, Schemas};
@@ -82,7 +82,7 @@ pub trait ArgumentSink {
 }
 
 /// Writes a handler's result. It is generic over the result alone, so that endpoints share it.
-pub(super) fn send_result<R: Reply>(result: Result<R>, json: &mut Vec<u8>) -> Result<Outbound> {
+pub(crate) fn send_result<R: Reply>(result: Result<R>, json: &mut Vec<u8>) -> Result<Outbound> {
     match result?.send(json) {
         Ok(Outbound::Absent) => Err(Error::new("a result cannot be absent; return an Option")),
         sent => sent.map_err(|error| Error::new("the result cannot be encoded: ").listing(error.into_fields())),

@@ -135,6 +135,12 @@ impl Head {
         self.all(name).flat_map(|value| value.split(',')).map(str::trim_ascii)
     }
 
+    /// Whether the sender would use the connection again.
+    #[inline]
+    pub fn wants_keep_alive(&self) -> bool {
+        if self.is_http_10 { self.lists("connection", "keep-alive") } else { !self.lists("connection", "close") }
+    }
+
     #[inline]
     pub fn lists(&self, name: &str, element: &str) -> bool {
         self.elements(name).any(|listed| listed.eq_ignore_ascii_case(element))

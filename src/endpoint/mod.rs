@@ -1,4 +1,4 @@
-//! What a call is: where its arguments travel, its result, files, streams and services.
+//! What a call is: where its arguments travel, its result, files and streams.
 
 mod binding;
 mod byte_stream;
@@ -10,8 +10,8 @@ mod handler;
 mod head;
 pub(crate) mod marshal;
 mod raw;
-mod service;
 mod service_macro;
+mod slot;
 pub(crate) mod spec;
 mod stream;
 pub(crate) mod texts;
@@ -23,12 +23,11 @@ pub(crate) use context::Peer;
 pub use declaration::Endpoint;
 pub use file::File;
 pub use guard::Guard;
-pub(crate) use handler::ArgumentSink;
+pub(crate) use handler::{ArgumentSink, send_result};
 pub use handler::{Arguments, Handler, HandlerResult, Named};
 pub(crate) use head::{Head, HeadError, check_header, is_token};
 pub use marshal::{Argument, Reply};
 pub use raw::{Request, Response};
 pub(crate) use raw::{percent_decode, query_pairs};
-pub(crate) use service::{Action, HAS_WEBSOCKETS, TypedRoute};
-pub use service::{Service, service_name};
+pub use service_macro::service_name;
 pub use stream::{Sink, Stream};

@@ -37,7 +37,7 @@ impl Context {
     }
 }
 
-/// A request to a raw route. See [`Service::route`](super::Service::route).
+/// A request to a raw route. See [`Service::route`](crate::Service::route).
 #[derive(Debug)]
 pub struct Request {
     pub(crate) context: Context,

@@ -1,3 +1,18 @@
+/// The URL name of a service trait: `IMyService` is `my-service`.
+pub fn service_name(name: &str) -> String {
+    let name = name.strip_prefix('I').filter(|rest| rest.starts_with(char::is_uppercase)).unwrap_or(name);
+    let name = name.strip_suffix("Interface").unwrap_or(name);
+    let (mut url_name, mut after_lower) = (String::new(), false);
+    for character in name.chars() {
+        if after_lower && character.is_uppercase() {
+            url_name.push('-');
+        }
+        url_name.extend(character.to_lowercase());
+        after_lower = character.is_lowercase() || character.is_ascii_digit();
+    }
+    url_name
+}
+
 /// Defines a service as a trait, with a client that implements it.
 ///
 /// ```

@@ -26,16 +26,42 @@ impl From<TcpListener> for Listener {
     }
 }
 
-impl Listener {
-    /// The TCP address, or else the socket's path.
-    pub(crate) fn place(&self) -> io::Result<(Option<SocketAddr>, String)> {
-        Ok(match &self.0 {
-            Kind::Tcp(listener) => (Some(listener.local_addr()?), String::new()),
+/// Where a listener is.
+#[derive(Debug)]
+pub(crate) enum Address {
+    Tcp(SocketAddr),
+    #[cfg(unix)]
+    Unix(std::path::PathBuf),
+}
+
+impl Address {
+    pub fn tcp(&self) -> Option<SocketAddr> {
+        match self {
+            Address::Tcp(address) => Some(*address),
             #[cfg(unix)]
-            Kind::Unix(listener, _) => {
-                (None, listener.local_addr()?.as_pathname().map(|path| path.display().to_string()).unwrap_or_default())
-            }
-        })
+            Address::Unix(_) => None,
+        }
+    }
+
+    pub fn is_loopback(&self) -> bool {
+        self.tcp().is_some_and(|address| address.ip().to_canonical().is_loopback())
+    }
+}
+
+#[cfg(unix)]
+impl From<std::os::unix::net::SocketAddr> for Address {
+    fn from(address: std::os::unix::net::SocketAddr) -> Address {
+        Address::Unix(address.as_pathname().map(Into::into).unwrap_or_default())
+    }
+}
+
+impl Listener {
+    pub(crate) fn address(&self) -> io::Result<Address> {
+        match &self.0 {
+            Kind::Tcp(listener) => listener.local_addr().map(Address::Tcp),
+            #[cfg(unix)]
+            Kind::Unix(listener, _) => listener.local_addr().map(Address::from),
+        }
     }
 
     pub(crate) fn accept(&self) -> io::Result<(Socket, Option<SocketAddr>)> {

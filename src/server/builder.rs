@@ -5,18 +5,19 @@ use std::net::{TcpListener, ToSocketAddrs};
 use std::sync::Arc;
 
 use super::access::Access;
-use super::pattern::Pattern;
-use super::report::Counters;
-use super::route_tree::{RouteTree, Step};
-use super::router::{Mounted, Observer, RouterState, Target};
-use super::{CallReport, Limits, Router, Server};
-use crate::endpoint::{Guard, Service};
+use super::handle::Server;
+use super::limits::Limits;
+use super::report::{CallReport, Counters, Hook};
+use super::response::Observer;
+use super::route_table::RouteTable;
+use super::router::{Router, RouterState};
+use super::service::Service;
+use super::settings::Settings;
+use crate::endpoint::Guard;
 use crate::error::{Error, Result};
 use crate::os::listener::Listener;
 use crate::protocol::budget::Budget;
 use crate::wire::Reading;
-
-pub(super) type Hook = Box<dyn Fn(&CallReport<'_>) + Send + Sync>;
 
 /// The services and settings of a server. [`Server::builder`] makes one.
 #[derive(Default)]
@@ -32,6 +33,13 @@ pub struct ServerBuilder {
     hooks: Vec<Hook>,
     pub(crate) legacy_files: bool,
     without_excerpts: bool,
+}
+
+impl Server {
+    /// Begins a server.
+    pub fn builder() -> ServerBuilder {
+        ServerBuilder::default()
+    }
 }
 
 impl From<Service> for ServerBuilder {
@@ -91,8 +99,8 @@ impl ServerBuilder {
 
     /// Starts serving on a TCP address. Port 0 picks a free one, which [`Server::url`] tells.
     pub fn bind(self, address: impl ToSocketAddrs) -> Result<Server> {
-        let (router, addresses) =
-            (self.build()?, address.to_socket_addrs().map_err(|error| cannot_listen(&"this address", error))?);
+        let router = self.build()?;
+        let addresses = address.to_socket_addrs().map_err(|error| cannot_listen(&"this address", error))?;
         let addresses: Vec<_> = addresses.collect();
         let listener = TcpListener::bind(addresses.as_slice());
         let listener =
@@ -119,63 +127,29 @@ impl ServerBuilder {
         if let Some(describe) = self.describer {
             self.services.push(describe(&self));
         }
-        let mut routes = RouteTree::default();
-        let mut mounted = Vec::<Mounted>::new();
-        let mut patterns = Vec::new();
-        for mut service in self.services {
-            for route in std::mem::take(&mut service.routes) {
-                let name = service.path_of(&route);
-                let refuse = |problem: String| Error::new(format!("cannot mount {name}: {problem}"));
-                let mut pattern = Pattern::new(&name, &route.action).map_err(refuse)?;
-                routes.insert(&pattern.steps, &pattern.method, mounted.len()).map_err(|taken| {
-                    refuse(format!(
-                        "{} has the same method and path; rename one or move its service with `at`",
-                        mounted[taken].name
-                    ))
-                })?;
-                let guards =
-                    if route.unguarded { Vec::new() } else { [self.guards.as_slice(), &service.guards].concat() };
-                let parameters = std::mem::take(&mut pattern.parameters);
-                mounted.push(Mounted { name, guards, parameters, target: Target::Action(route.action) });
-                patterns.push(pattern);
-            }
+        let mut table = RouteTable::default();
+        for service in self.services {
+            table.mount(service, &self.guards)?;
         }
-        let mut short_routes = RouteTree::default();
-        for (number, pattern) in patterns.iter_mut().enumerate() {
-            pattern.insert_short_paths(&mut short_routes, number);
-            pattern.unescape();
-            pattern.insert_short_paths(&mut short_routes, number);
-            // A route that is written without escapes keeps its place.
-            let _ = routes.insert(&pattern.steps, &pattern.method, number);
-        }
-        for name in ["", "heartbeat"] {
-            let steps = (!name.is_empty()).then(|| Step::Literal(name.into()));
-            // A mount may take these over, and one that catches every path takes the root.
-            let root_is_taken = name.is_empty() && routes.find("GET", "/", &mut Default::default()).is_some();
-            if !root_is_taken && routes.insert(steps.as_slice(), "GET", mounted.len()).is_ok() {
-                mounted.push(Mounted {
-                    name: format!("/{name}"),
-                    guards: Vec::new(),
-                    parameters: Vec::new(),
-                    target: Target::Heartbeat,
-                });
-            }
-        }
+        table.add_other_spellings();
+        table.add_heartbeat();
         let reading = Reading::new().max_depth(self.limits.json_depth);
-        Ok(Router(Arc::new(RouterState {
-            routes,
-            short_routes,
-            mounted,
-            guards: self.guards,
-            access: self.access,
+        let settings = Settings {
             limits: self.limits,
             budget: Budget::new(self.limits.body, self.limits.buffered),
             reading: if self.without_excerpts { reading.without_excerpts() } else { reading },
             legacy_files: self.legacy_files,
+        };
+        let state = RouterState {
+            table,
+            guards: self.guards,
+            access: self.access,
+            settings,
             hooks: self.hooks,
             observer: self.observer,
             counters: Counters::default(),
-        })))
+        };
+        Ok(Router { state: Arc::new(state) })
     }
 }
 

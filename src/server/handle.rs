@@ -4,20 +4,14 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::hosts::own;
-use super::{Router, ServerBuilder, Stats};
+use super::hosts::{Host, own};
+use super::report::Stats;
+use super::router::Router;
 use crate::error::Result;
-use crate::os::listener::Listener;
+use crate::os::listener::{Address, Listener};
 
 /// What running calls get when the handle is dropped.
 const GRACE_ON_DROP: Duration = Duration::from_secs(1);
-
-/// What the handle needs from a host.
-pub(super) trait Host: Send + Sync {
-    fn connections(&self) -> usize;
-    /// Returns whether every call ended by itself within `grace`.
-    fn stop(&mut self, grace: Duration) -> bool;
-}
 
 /// A running server. Dropping it is a [`shutdown`](Self::shutdown) with one second of grace.
 ///
@@ -34,26 +28,25 @@ pub struct Server {
     router: Router,
     host: Option<Box<dyn Host>>,
     url: String,
-    address: Option<SocketAddr>,
+    address: Address,
 }
 
 impl Server {
-    /// Begins a server.
-    pub fn builder() -> ServerBuilder {
-        ServerBuilder::default()
-    }
-
     pub(super) fn start(router: Router, listener: Listener) -> Result<Server> {
-        let (address, path) = listener.place()?;
-        Ok(Server::new(router.clone(), Box::new(own::start(router, listener, address)?), address, &path))
+        let address = listener.address()?;
+        let host = own::start(router.clone(), listener, address.is_loopback())?;
+        Ok(Server::new(router, Box::new(host), address))
     }
 
-    pub(super) fn new(router: Router, host: Box<dyn Host>, address: Option<SocketAddr>, socket_path: &str) -> Server {
-        let url = match address {
-            Some(SocketAddr::V4(any)) if any.ip().is_unspecified() => format!("http://127.0.0.1:{}", any.port()),
-            Some(SocketAddr::V6(any)) if any.ip().is_unspecified() => format!("http://[::1]:{}", any.port()),
-            Some(address) => format!("http://{address}"),
-            None => format!("unix:{socket_path}"),
+    fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
+        let url = match &address {
+            Address::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => {
+                format!("http://127.0.0.1:{}", any.port())
+            }
+            Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => format!("http://[::1]:{}", any.port()),
+            Address::Tcp(address) => format!("http://{address}"),
+            #[cfg(unix)]
+            Address::Unix(path) => format!("unix:{}", path.display()),
         };
         log::info!("listening at {url}");
         Server { router, host: Some(host), url, address }
@@ -66,15 +59,13 @@ impl Server {
 
     /// The TCP address that it listens on. A Unix socket has none.
     pub fn address(&self) -> Option<SocketAddr> {
-        self.address
+        self.address.tcp()
     }
 
     /// The counters.
     pub fn stats(&self) -> Stats {
-        self.router
-            .0
-            .counters
-            .read(self.host.as_ref().map_or(0, |host| host.connections()), self.router.0.budget.used())
+        let connections = self.host.as_ref().map_or(0, |host| host.connections());
+        self.router.counters().read(connections, self.router.state.settings.budget.used())
     }
 
     /// Serves until the process ends.
@@ -103,6 +94,16 @@ impl Server {
 
     fn stop(&mut self, grace: Duration) -> bool {
         self.host.take().is_none_or(|mut host| host.stop(grace))
+    }
+}
+
+#[cfg(feature = "tiny-http")]
+impl Router {
+    /// Serves all of a tiny_http server's requests, each on a thread of its own.
+    pub fn serve_tiny_http(self, server: tiny_http::Server) -> Result<Server> {
+        let address = super::hosts::tiny::address(&server);
+        let host = super::hosts::tiny::start(self.clone(), server, address.is_loopback())?;
+        Ok(Server::new(self, Box::new(host), address))
     }
 }
 

@@ -1,7 +1,11 @@
-//! The server: a builder, a router that knows no sockets, and the hosts that feed it.
+//! The server. It is built in layers, and each imports only from those before it.
+//!
+//! Settings; then request, response, call and WebSocket; then services and the router; then hosts; then the handle and
+//! the builder.
 
 mod access;
 mod builder;
+mod call;
 mod exchange;
 mod form;
 mod handle;
@@ -11,8 +15,11 @@ mod pattern;
 mod report;
 mod request;
 mod response;
+mod route_table;
 mod route_tree;
 mod router;
+mod service;
+mod settings;
 mod template;
 mod websocket;
 
@@ -21,3 +28,5 @@ pub use handle::Server;
 pub use limits::Limits;
 pub use report::{CallReport, Stats};
 pub use router::Router;
+pub use service::Service;
+pub(crate) use service::{Action, TypedRoute};

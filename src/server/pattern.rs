@@ -1,9 +1,10 @@
 //! Reads a route's path into the steps that a request's path must take.
 
 use super::route_tree::{RouteTree, Step};
-use super::template::Template;
+use super::service::Action;
+use super::template::{Capture, Template};
 use crate::endpoint::spec::{Place, Via};
-use crate::endpoint::{Action, is_token, percent_decode};
+use crate::endpoint::{is_token, percent_decode};
 
 pub(super) struct Pattern {
     pub method: String,
@@ -11,12 +12,6 @@ pub(super) struct Pattern {
     /// A raw route's parameters, for each step that has any.
     pub parameters: Vec<Capture>,
     is_typed: bool,
-}
-
-/// How the text that one step matched becomes parameters.
-pub(super) enum Capture {
-    Whole(String),
-    Split(Template, Vec<String>),
 }
 
 impl Pattern {
@@ -40,6 +35,12 @@ impl Pattern {
         };
         pattern.method.push_str(method);
         Ok(pattern)
+    }
+
+    /// A GET of one literal segment, or of the root.
+    pub fn get(name: &str) -> Pattern {
+        let steps = if name.is_empty() { Vec::new() } else { vec![Step::Literal(name.to_owned())] };
+        Pattern { method: "GET".into(), steps, parameters: Vec::new(), is_typed: false }
     }
 
     fn push(&mut self, segment: &str) -> Result<(), &'static str> {

@@ -26,6 +26,8 @@ pub struct CallReport<'a> {
     pub context: &'a Context,
 }
 
+pub(super) type Hook = Box<dyn Fn(&CallReport<'_>) + Send + Sync>;
+
 /// A server's counters at one moment.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -49,7 +51,7 @@ pub(super) struct Counters {
     calls: AtomicU64,
     client_errors: AtomicU64,
     server_errors: AtomicU64,
-    pub shed: AtomicU64,
+    shed: AtomicU64,
 }
 
 impl Counters {
@@ -58,6 +60,10 @@ impl Counters {
             if status < 500 { &self.client_errors } else { &self.server_errors }.fetch_add(1, Relaxed);
         }
         self.calls.fetch_add(1, Relaxed);
+    }
+
+    pub fn count_shed(&self) {
+        self.shed.fetch_add(1, Relaxed);
     }
 
     pub fn read(&self, connections: usize, buffered_bytes: usize) -> Stats {

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use super::exchange::Exchange;
 use super::form;
-use super::pattern::Capture;
+use super::template::Capture;
 use crate::endpoint::marshal::{Inbound, PayloadKind};
 use crate::endpoint::spec::{BodyKind, Parameter, Spec};
 use crate::endpoint::texts::{Source, Text};

@@ -1,10 +1,9 @@
 //! Writes HTTP replies.
 
 use std::io::{BufRead, Write};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::exchange::{Exchange, ReplyFraming};
-use super::router::Observer;
 use crate::endpoint::marshal::{ItemWriter, Outbound};
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{ByteStream, Context, File, Response, check_header};
@@ -24,21 +23,35 @@ fn half_closed() -> Error {
     Error::refusal(400, "half_closed", message)
 }
 
+/// Learns each call's route and status before the caller can.
+pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync>;
+
+/// Kept from one reply to the next.
 #[derive(Default)]
 pub(super) struct HeadBuffer {
-    pub head: Vec<u8>,
+    pub bytes: Vec<u8>,
     date: String,
     date_second: u64,
 }
 
 impl HeadBuffer {
-    fn refresh_date(&mut self) {
+    fn push_date(&mut self) {
         // httpdate panics on a clock outside the years 1970 to 9999, and devices do start with wild clocks.
         let second =
             SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().min(253_402_300_799));
         if second != self.date_second || self.date.is_empty() {
-            (self.date, self.date_second) =
-                (httpdate::fmt_http_date(UNIX_EPOCH + std::time::Duration::from_secs(second)), second);
+            self.date = httpdate::fmt_http_date(UNIX_EPOCH + Duration::from_secs(second));
+            self.date_second = second;
+        }
+        push_header(&mut self.bytes, "date", &self.date);
+    }
+
+    fn start(&mut self, status: u16) {
+        self.bytes.clear();
+        if status == 200 {
+            self.bytes.extend_from_slice(b"HTTP/1.1 200 OK\r\n");
+        } else {
+            let _ = write!(self.bytes, "HTTP/1.1 {status} {}\r\n", reason(status));
         }
     }
 }
@@ -49,30 +62,33 @@ pub(super) fn push_header(head: &mut Vec<u8>, name: &str, value: &str) {
     }
 }
 
-/// The reply to one request. `'r` is the life of the router.
-pub(super) struct Responder<'r, 'a> {
+fn has_body(status: u16) -> bool {
+    !matches!(status, 204 | 304)
+}
+
+/// The reply to one request.
+pub(super) struct Responder<'a> {
     pub exchange: &'a mut dyn Exchange,
     pub context: &'a Context,
-    pub endpoint: Option<&'r str>,
+    pub endpoint: Option<&'a str>,
     pub status: u16,
     pub keep_alive: bool,
     /// The connection has become a WebSocket, which carries any error itself.
     pub upgraded: bool,
-    scratch: &'a mut HeadBuffer,
-    observer: Option<&'r Observer>,
-    begun: ReplyFraming,
+    head: &'a mut HeadBuffer,
+    observer: Option<&'a Observer>,
+    framing: ReplyFraming,
     /// Headers that describe the result, and so are dropped if it fails before its first byte.
     result_headers: Vec<(String, String)>,
 }
 
-impl<'r, 'a> Responder<'r, 'a> {
+impl<'a> Responder<'a> {
     pub fn new(
         exchange: &'a mut dyn Exchange,
         context: &'a Context,
-        scratch: &'a mut HeadBuffer,
-        observer: Option<&'r Observer>,
+        head: &'a mut HeadBuffer,
+        observer: Option<&'a Observer>,
     ) -> Self {
-        let (begun, result_headers) = (ReplyFraming::NotBegun, Vec::new());
         Responder {
             exchange,
             context,
@@ -80,10 +96,10 @@ impl<'r, 'a> Responder<'r, 'a> {
             status: 200,
             keep_alive: false,
             upgraded: false,
-            scratch,
+            head,
             observer,
-            begun,
-            result_headers,
+            framing: ReplyFraming::NotBegun,
+            result_headers: Vec::new(),
         }
     }
 
@@ -94,62 +110,61 @@ impl<'r, 'a> Responder<'r, 'a> {
         }
     }
 
-    /// Writes the head into the scratch buffer. Returns whether a body follows.
+    /// Ends the request, and writes the reply's head into the buffer. Returns whether a body follows.
     #[inline]
     fn begin(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) -> bool {
         self.observe(status);
         let request = self.context.head();
-        self.begun = match length {
+        self.framing = match length {
             Some(_) => ReplyFraming::Sized,
             None if request.is_http_10 => ReplyFraming::UntilClose,
             None => ReplyFraming::Chunked,
         };
-        let wanted = if request.is_http_10 {
-            request.lists("connection", "keep-alive")
-        } else {
-            !request.lists("connection", "close")
-        };
-        self.keep_alive = self.exchange.begin_reply() && wanted && self.begun != ReplyFraming::UntilClose;
+        self.keep_alive =
+            self.exchange.begin_reply() && request.wants_keep_alive() && self.framing != ReplyFraming::UntilClose;
+        self.write_head(status, content_type, length);
+        has_body(status) && request.method() != "HEAD"
+    }
+
+    #[inline]
+    fn write_head(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) {
         let mut headers = self.context.take_reply_headers();
         headers.append(&mut self.result_headers);
         let lacks = |name: &str| !headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name));
-
-        self.scratch.refresh_date();
-        let head = &mut self.scratch.head;
-        head.clear();
-        if status == 200 {
-            head.extend_from_slice(b"HTTP/1.1 200 OK\r\n");
-        } else {
-            let _ = write!(head, "HTTP/1.1 {status} {}\r\n", reason(status));
+        self.head.start(status);
+        if lacks("date") {
+            self.head.push_date();
         }
-        if let Some(content_type) = content_type.filter(|_| lacks("content-type")) {
+        let head = &mut self.head.bytes;
+        if let Some(content_type) = content_type
+            && lacks("content-type")
+        {
             push_header(head, "content-type", content_type);
         }
-        let bodiless = matches!(status, 204 | 304);
         match length {
-            _ if bodiless => {}
+            _ if !has_body(status) => {}
             Some(length) => push_header(head, "content-length", itoa::Buffer::new().format(length)),
-            None if self.begun == ReplyFraming::Chunked => push_header(head, "transfer-encoding", "chunked"),
+            None if self.framing == ReplyFraming::Chunked => push_header(head, "transfer-encoding", "chunked"),
             None => {}
         }
-        if lacks("date") {
-            push_header(head, "date", &self.scratch.date);
+        if !self.keep_alive {
+            push_header(head, "connection", "close");
+        } else if self.context.head().is_http_10 {
+            push_header(head, "connection", "keep-alive");
         }
-        if !self.keep_alive || request.is_http_10 {
-            push_header(head, "connection", if self.keep_alive { "keep-alive" } else { "close" });
+        for (name, value) in &headers {
+            push_header(head, name, value);
         }
-        headers.iter().for_each(|(name, value)| push_header(head, name, value));
         head.extend_from_slice(b"\r\n");
-        !bodiless && request.method() != "HEAD"
     }
 
-    /// Sends what is in the scratch buffer, then `bytes`.
+    /// Sends what is in the head buffer, then `bytes`.
     #[inline]
     fn flush(&mut self, bytes: &[u8]) -> Result<()> {
         let (joined, apart) = if bytes.len() <= JOINED { (bytes, &[][..]) } else { (&[][..], bytes) };
-        self.scratch.head.extend_from_slice(joined);
-        let sent = self.exchange.send(&self.scratch.head, apart);
-        self.scratch.head.clear();
+        self.head.bytes.extend_from_slice(joined);
+        let sent = self.exchange.send(&self.head.bytes, apart);
+        self.head.bytes.clear();
         sent.map_err(|error| Error::transport("sending the reply", error).with_status(499))
     }
 
@@ -161,24 +176,26 @@ impl<'r, 'a> Responder<'r, 'a> {
 
     /// Sends one piece of a streamed body. An empty one ends it.
     fn piece(&mut self, bytes: &[u8]) -> Result<()> {
-        if self.begun != ReplyFraming::Chunked {
-            if self.begun == ReplyFraming::UntilClose {
+        if self.framing != ReplyFraming::Chunked {
+            if self.framing == ReplyFraming::UntilClose {
                 self.exchange.set_unfinished(!bytes.is_empty());
             }
             return self.flush(bytes);
         }
-        let _ = write!(self.scratch.head, "{:x}\r\n", bytes.len());
+        let _ = write!(self.head.bytes, "{:x}\r\n", bytes.len());
         if bytes.len() > 16 * JOINED {
             // Some readers hold a chunk back until its line end has come, so that cannot wait for the next chunk.
             return self.flush(bytes).and_then(|()| self.flush(b"\r\n"));
         }
-        self.scratch.head.extend_from_slice(bytes);
+        self.head.bytes.extend_from_slice(bytes);
         self.flush(b"\r\n")
     }
 
     /// The head waits for the first bytes, so that an early failure is an ordinary error reply.
     fn bytes(&mut self, status: u16, content_type: Option<&str>, mut content: ByteStream) -> Result<()> {
-        let size = content.size().filter(|_| self.exchange.can_close() || content.in_memory().is_some());
+        // Only closing can cut a reply that has a length.
+        let may_announce = self.exchange.can_close() || content.in_memory().is_some();
+        let size = if may_announce { content.size() } else { None };
         if self.context.method() != "HEAD" {
             content.next_to_send()?;
         }
@@ -244,10 +261,10 @@ impl<'r, 'a> Responder<'r, 'a> {
         if self.upgraded {
             return;
         }
-        if self.begun != ReplyFraming::NotBegun || error.hangs_up() {
+        if self.framing != ReplyFraming::NotBegun || error.hangs_up() {
             self.observe(problem::status_of(error));
             self.keep_alive = false;
-            return self.exchange.cut(self.begun);
+            return self.exchange.cut(self.framing);
         }
         json.clear();
         self.result_headers.clear();

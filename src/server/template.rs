@@ -11,6 +11,12 @@ pub(super) struct Template {
     suffix: String,
 }
 
+/// How the text that one step matched becomes parameters.
+pub(super) enum Capture {
+    Whole(String),
+    Split(Template, Vec<String>),
+}
+
 impl Template {
     /// The template and its parameters' names. `None` unless each `{` opens a plain `{name}`.
     pub fn parse(segment: &str) -> Option<(Template, Vec<String>)> {

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use super::call::{RoutedCall, TypedHandler, catch_panic, root_cause};
+use super::request;
 use super::response::Responder;
-use super::router::{RouterState, catch_panic, root_cause};
+use super::settings::Settings;
 use crate::endpoint::marshal::{Inbound, Outbound};
 use crate::endpoint::spec::{Place, Spec};
-use crate::endpoint::{Context, Incoming, TypedRoute};
+use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::problem::status_of;
 use crate::protocol::websocket::messages::{InboundStream, Message, RESULT_OPENING};
-use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, Settings};
+use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
 
 /// The headers of the 101 reply.
 fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
@@ -27,10 +29,16 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
             "this endpoint takes WebSocket connections, of version 13",
         ));
     }
-    let key = head.header("sec-websocket-key").filter(|key| key.len() == 24 && !has_body);
-    let key = key.ok_or_else(|| {
-        Error::refusal(400, "bad_request", "a WebSocket handshake needs a Sec-WebSocket-Key and no body")
-    })?;
+    let key = match head.header("sec-websocket-key") {
+        Some(key) if key.len() == 24 && !has_body => key,
+        _ => {
+            return Err(Error::refusal(
+                400,
+                "bad_request",
+                "a WebSocket handshake needs a Sec-WebSocket-Key and no body",
+            ));
+        }
+    };
     let mut headers = context.take_reply_headers();
     headers.push(("sec-websocket-accept".into(), tungstenite::handshake::derive_accept_key(key.as_bytes())));
     if head.lists("sec-websocket-protocol", "plaincall") {
@@ -39,53 +47,50 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
     Ok(headers)
 }
 
-// Inlined, its large frame would cost every connection a page of stack.
-#[inline(never)]
-pub(super) fn serve(
-    router: &RouterState,
-    responder: &mut Responder<'_, '_>,
-    route: &TypedRoute,
-    incoming: Incoming<'_>,
-    reservation: &Reservation,
-) -> Result<()> {
+pub(super) fn serve_websocket(call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
+    let RoutedCall { settings, responder, buffers, captures } = call;
     let context = responder.context;
-    let headers = accept(context, responder.exchange.announced() != Some(0))?;
-    responder.upgraded = true;
-    let upgraded = responder
-        .exchange
-        .upgrade(&headers)
-        .map_err(|error| Error::transport("accepting the WebSocket", error).with_status(499))?;
-    let settings = Settings {
-        role: Role::Server,
-        budget: router.budget.clone(),
-        reading: router.reading,
-        legacy_files: router.legacy_files,
-        timeout: Some(router.limits.stall_timeout),
-        peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
-        context: context.clone(),
-    };
-    let session = Session::open(upgraded.transport, upgraded.early, settings, upgraded.duplex);
+    let reservation = &buffers.reservation;
+    let mut incoming = request::from_url(spec, context, captures, settings.reading, reservation);
+    let session = open(responder, settings)?;
     let outcome = catch_panic(|| {
-        let mut incoming = incoming;
-        responder.exchange.set_waiting(true);
-        let received = receive_arguments(router, &session, &route.spec, &mut incoming, reservation, &|| {
-            responder.exchange.set_waiting(true)
-        });
+        let note_progress = || responder.exchange.set_waiting(true);
+        note_progress();
+        let received = receive_arguments(&session, spec, &mut incoming, reservation, &note_progress);
         responder.exchange.set_waiting(false);
         let arguments = received?;
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
         let mut reply = RESULT_OPENING.to_vec();
-        let outbound = (route.run)(Incoming { json, ..incoming }, &mut reply)?;
+        let outbound = handler(Incoming { json, ..incoming }, &mut reply)?;
         responder.observe(200);
-        send_result(&session, &route.spec, outbound, reply)
+        send_result(&session, spec, outbound, reply)
     });
-    let outcome = outcome.map_err(|error| root_cause(error, context, reservation));
-    let Err(error) = outcome else {
-        responder.exchange.set_waiting(true);
-        return session.close_after_output().map_err(|error| error.with_status(499));
+    close(&session, responder, outcome.map_err(|error| root_cause(error, context, reservation)))
+}
+
+fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Session>> {
+    let context = responder.context;
+    let headers = accept(context, responder.exchange.announced() != Some(0))?;
+    responder.upgraded = true;
+    let lost = |error| Error::transport("accepting the WebSocket", error).with_status(499);
+    let upgraded = responder.exchange.upgrade(&headers).map_err(lost)?;
+    let session_settings = SessionSettings {
+        role: Role::Server,
+        budget: settings.budget.clone(),
+        reading: settings.reading,
+        legacy_files: settings.legacy_files,
+        timeout: Some(settings.limits.stall_timeout),
+        peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
+        context: context.clone(),
     };
-    responder.observe(status_of(&error));
+    Ok(Session::open(upgraded.transport, upgraded.early, session_settings, upgraded.duplex))
+}
+
+/// Tells the caller of a failure, and stays until it has read all. Returns the call's outcome.
+fn close(session: &Session, responder: &mut Responder<'_>, outcome: Result<()>) -> Result<()> {
     responder.exchange.set_waiting(true);
+    let Err(error) = outcome else { return session.close_after_output().map_err(|error| error.with_status(499)) };
+    responder.observe(status_of(&error));
     if error.hangs_up() {
         session.cut_after_output();
     } else if session.send_error(&error).is_ok() {
@@ -98,14 +103,13 @@ pub(super) fn serve(
 
 /// Adds the files and the stream to `incoming`, and returns the `args` message.
 fn receive_arguments(
-    router: &RouterState,
     session: &Arc<Session>,
     spec: &Spec,
     incoming: &mut Incoming<'_>,
     reservation: &Reservation,
-    progress: &dyn Fn(),
+    note_progress: &dyn Fn(),
 ) -> Result<Message> {
-    let timeout = Some(router.limits.stall_timeout);
+    let timeout = session.settings.timeout;
     let arguments = session.expect("args", timeout)?;
     let mut expected: Vec<_> =
         spec.at(Place::File).filter(|file| !arguments.absent.iter().any(|name| name == file.name)).collect();
@@ -114,10 +118,8 @@ fn receive_arguments(
         let Some(at) = expected.iter().position(|file| opening.name.as_deref() == Some(file.name)) else {
             return Err(session.violation(format!("the next file must be named \"{}\"", expected[0].name)));
         };
-        incoming.inbound.push((
-            expected.remove(at).index,
-            Inbound::Bytes(session.receive_file(opening, reservation, timeout, progress)?),
-        ));
+        let file = session.receive_file(opening, reservation, timeout, note_progress)?;
+        incoming.inbound.push((expected.remove(at).index, Inbound::Bytes(file)));
     }
     match spec.at(Place::Stream).next() {
         Some(stream) => {

@@ -2,7 +2,7 @@
 
 use crate::endpoint::marshal::{PayloadKind, Shape};
 use crate::endpoint::spec::{Place, Via};
-use crate::endpoint::{Action, Service, TypedRoute};
+use crate::server::{Action, Service, TypedRoute};
 use crate::wire::derive::doc_text;
 use crate::wire::{Schema, Schemas};
 

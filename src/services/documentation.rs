@@ -1,8 +1,8 @@
 //! The `documentation-service`: kaia's JSON form, OpenAPI, and the explorer page.
 
 use super::{EndpointDoc, Payload, Placement, ServiceDoc, openapi};
-use crate::endpoint::{Context, File, Response, Service};
-use crate::server::ServerBuilder;
+use crate::endpoint::{Context, File, Response};
+use crate::server::{ServerBuilder, Service};
 use crate::wire::Schema;
 
 const PAGE: &str = include_str!("explorer.html");

@@ -8,9 +8,9 @@ use super::fault::Fault;
 use crate::endpoint::marshal::Inbound;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::texts::Source;
-use crate::endpoint::{Action, Context, Incoming, Request, Response, TypedRoute};
+use crate::endpoint::{Context, Incoming, Request, Response};
 use crate::error::{Error, Result};
-use crate::server::ServerBuilder;
+use crate::server::{Action, ServerBuilder, TypedRoute};
 use crate::sync::{lock, wait_until};
 
 crate::service! {
@@ -56,14 +56,14 @@ impl Recorder {
     fn wrap(self: Arc<Self>, endpoint: String, action: Action) -> Action {
         match action {
             Action::Typed(typed) => {
-                let TypedRoute { spec, run, describe } = *typed;
+                let TypedRoute { spec, serve, run, describe } = *typed;
                 let run = Box::new(move |incoming: Incoming<'_>, json: &mut Vec<u8>| {
                     let Some(fault) = self.begin(&endpoint, input_of(&spec, &incoming))? else {
                         return run(incoming, json);
                     };
                     fault.on_result(run(incoming, json)?)
                 });
-                Action::Typed(Box::new(TypedRoute { spec, run, describe }))
+                Action::Typed(Box::new(TypedRoute { spec, serve, run, describe }))
             }
             Action::Raw { method, path, run } => {
                 let run = Box::new(move |request: Request| {

@@ -64,10 +64,10 @@ impl TestServer {
             Err(error) => error,
         };
         #[cfg(target_os = "linux")]
-        if let Some((process, status)) =
-            self.process().and_then(|process| Some((process, process.wait(Duration::from_millis(100))?)))
+        if let Running::Forked(child) = &self.running
+            && let Some(status) = child.wait(Duration::from_millis(100))
         {
-            panic!("the forked server has ended with {status}; its stderr ends with:\n{}", process.stderr_tail());
+            panic!("the forked server has ended with {status}; its stderr ends with:\n{}", child.stderr_tail());
         }
         panic!("{}", error.message())
     }

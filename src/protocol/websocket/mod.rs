@@ -8,7 +8,7 @@ pub(crate) mod messages;
 mod session;
 
 pub(crate) use frames::Role;
-pub(crate) use session::{Session, Settings};
+pub(crate) use session::{Session, SessionSettings};
 
 /// A client that sends this header reads while it writes, so the server need never buffer its input to get output out.
 pub(crate) const DUPLEX_HEADER: &str = "plaincall-duplex";

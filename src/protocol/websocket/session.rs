@@ -32,7 +32,7 @@ const RECEIPT_INTERVAL: Duration = Duration::from_millis(100);
 const CLOSE_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
-pub(crate) struct Settings {
+pub(crate) struct SessionSettings {
     pub role: Role,
     pub budget: Arc<Budget>,
     pub reading: Reading,
@@ -46,7 +46,7 @@ pub(crate) struct Settings {
 }
 
 pub(crate) struct Session {
-    pub settings: Settings,
+    pub settings: SessionSettings,
     sender: Arc<Sender>,
     inbox: Mutex<Inbox>,
     arrived: Condvar,
@@ -117,7 +117,12 @@ impl Event {
 
 impl Session {
     /// `early` is what was read along with the handshake. Without `duplex`, no thread is started.
-    pub fn open(transport: Arc<dyn Transport>, early: Vec<u8>, settings: Settings, duplex: bool) -> Arc<Session> {
+    pub fn open(
+        transport: Arc<dyn Transport>,
+        early: Vec<u8>,
+        settings: SessionSettings,
+        duplex: bool,
+    ) -> Arc<Session> {
         let sender = Arc::new(Sender::new(transport, settings.role));
         let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout.is_some());
         let (for_thread, on_demand) = if duplex {

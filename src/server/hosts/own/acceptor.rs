@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
 
@@ -70,7 +69,7 @@ impl Acceptor {
 
     fn admit(&mut self, mut socket: Socket, address: Option<SocketAddr>) {
         self.is_starved = false;
-        if socket.set_stall_timeout(self.registry.router.0.limits.stall_timeout).is_err() {
+        if socket.set_stall_timeout(self.registry.router.limits().stall_timeout).is_err() {
             return;
         }
         let connection = Arc::new(Connection::new(socket, self.registry.epoch));
@@ -93,7 +92,7 @@ impl Acceptor {
     }
 
     fn turn_away(&self, socket: &Socket, reason: &str) {
-        self.registry.router.0.counters.shed.fetch_add(1, Ordering::Relaxed);
+        self.registry.router.counters().count_shed();
         turn_away(socket, reason);
     }
 

@@ -61,7 +61,9 @@ impl Connection {
     }
 
     pub fn become_busy(&self) -> bool {
-        self.state.fetch_update(SeqCst, SeqCst, |state| (state != CLOSED).then_some(BUSY)).is_ok()
+        let is_open = self.state.fetch_update(SeqCst, SeqCst, |state| (state != CLOSED).then_some(BUSY)).is_ok();
+        self.head_begun.store(false, Relaxed);
+        is_open
     }
 
     pub fn is_closed(&self) -> bool {
@@ -72,13 +74,17 @@ impl Connection {
         Some(self.state.load(SeqCst)).filter(|state| ![BUSY, CLOSED].contains(state))
     }
 
-    pub fn set_head_begun(&self, begun: bool) {
-        self.head_begun.store(begun, Relaxed);
+    pub fn begin_head(&self) {
+        self.head_begun.store(true, Relaxed);
+    }
+
+    pub fn is_head_begun(&self) -> bool {
+        self.head_begun.load(Relaxed)
     }
 
     /// Whether some of a request has arrived, though no call has begun.
     pub fn has_partial_request(&self) -> bool {
-        self.head_begun.load(Relaxed) || (self.socket.sent() == 0 && self.socket.has_input().unwrap_or(false))
+        self.is_head_begun() || (self.socket.sent() == 0 && self.socket.has_input().unwrap_or(false))
     }
 
     /// Closes it unless a call has begun, so that no call runs whose reply cannot be sent.

@@ -3,98 +3,23 @@
 use std::io::{self, BufRead, BufReader, Read};
 use std::net::{Shutdown, SocketAddr};
 use std::sync::{Arc, Mutex, Weak};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::connection::{Connection, discard_input, turn_away};
-use super::registry::Registration;
+use super::reader::{TimedReader, Timeout};
+use super::registry::{Registration, Registry};
 use crate::endpoint::{Context, Head, HeadError, Peer};
 use crate::error::{Error, Result};
 use crate::os::socket::{Transport, is_timeout};
 use crate::protocol::http::{BodyReader, Framing, read_head};
 use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
+use crate::server::limits::Limits;
 use crate::server::response::push_header;
-use crate::server::router::Buffers;
+use crate::server::router::ConnectionBuffers;
 use crate::sync::lock;
 
 /// For how many stall timeouts unread input is drained after a reply, so that the caller reads that instead of a reset.
 const LINGER_STALLS: u32 = 10;
-
-/// A body that comes slower than one byte in this time builds up lag.
-const SLOWEST_BYTE: Duration = Duration::from_millis(1);
-
-#[derive(Clone, Copy)]
-enum Timeout {
-    /// A fixed time from a fixed start, whatever arrives.
-    Until(Instant, Duration),
-    /// The time starts anew with each read.
-    EachRead(Duration),
-}
-
-/// The reading side of a connection.
-struct TimedReader {
-    connection: Arc<Connection>,
-    timeout: Timeout,
-    /// The timeout that the socket has. It changes only when it must, so that a call costs one read and one write.
-    socket_timeout: Duration,
-    owes_continue: bool,
-    lag: Duration,
-}
-
-impl TimedReader {
-    fn new(connection: &Arc<Connection>, limit: Duration) -> TimedReader {
-        let timeout = Timeout::Until(Instant::now(), limit);
-        TimedReader {
-            connection: connection.clone(),
-            timeout,
-            socket_timeout: Duration::MAX,
-            owes_continue: false,
-            lag: Duration::ZERO,
-        }
-    }
-
-    #[inline]
-    fn read_within(
-        &mut self,
-        start: Instant,
-        mut left: Duration,
-        limit: Duration,
-        into: &mut [u8],
-    ) -> io::Result<usize> {
-        let mut woke_early = false;
-        while !left.is_zero() {
-            if self.socket_timeout > left || woke_early {
-                self.connection.socket.set_read_timeout(left)?;
-                self.socket_timeout = left;
-            }
-            match self.connection.read(into) {
-                Err(error) if is_timeout(&error) => (left, woke_early) = (limit.saturating_sub(start.elapsed()), true),
-                outcome => return outcome,
-            }
-        }
-        Err(io::ErrorKind::TimedOut.into())
-    }
-}
-
-impl Read for TimedReader {
-    #[inline]
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        if std::mem::take(&mut self.owes_continue) {
-            self.connection.write(b"HTTP/1.1 100 Continue\r\n\r\n", &[])?;
-        }
-        match self.timeout {
-            Timeout::Until(start, limit) => self.read_within(start, limit.saturating_sub(start.elapsed()), limit, into),
-            Timeout::EachRead(limit) => {
-                let start = Instant::now();
-                self.connection.set_awaiting_input(start.checked_sub(self.lag).or(Some(start)));
-                let outcome = self.read_within(start, limit, limit, into);
-                self.connection.set_awaiting_input(None);
-                let earned = SLOWEST_BYTE.saturating_mul(*outcome.as_ref().unwrap_or(&0) as u32);
-                self.lag = (self.lag + start.elapsed()).saturating_sub(earned);
-                outcome
-            }
-        }
-    }
-}
 
 type Input = BodyReader<BufReader<TimedReader>>;
 
@@ -109,7 +34,9 @@ impl Read for HandlerBody {
 }
 
 struct Http1<'a> {
-    registration: &'a Registration,
+    connection: &'a Arc<Connection>,
+    registry: &'a Registry,
+    limits: &'a Limits,
     /// `None` while it is lent, or if it could not be taken back.
     input: Option<Input>,
     lent: Option<Arc<Mutex<Option<Input>>>>,
@@ -121,29 +48,38 @@ struct Http1<'a> {
 }
 
 pub(super) fn run(registration: &Registration, address: Option<SocketAddr>) {
-    let (router, connection) = (&*registration.registry.router.0, &registration.connection);
-    let limits = &router.limits;
-    connection.socket.tune(limits.stall_timeout);
-    connection.socket.limit_unacknowledged(Some(limits.stall_timeout));
-    let reader = TimedReader::new(connection, limits.head_timeout);
-    let input = Some(BodyReader { source: BufReader::with_capacity(2048, reader), framing: Framing::Length(0) });
-    let mut http1 =
-        Http1 { registration, input, lent: None, nothing: io::empty(), traffic_before: (0, 0), must_linger: false };
+    let router = &registration.registry.router;
+    let connection = &registration.connection;
+    connection.socket.tune(router.limits().stall_timeout);
+    connection.socket.limit_unacknowledged(Some(router.limits().stall_timeout));
+    let mut http1 = Http1::new(registration);
     let mut context = Context::new(address, Some(Arc::downgrade(connection) as Weak<dyn Peer>));
-    let mut buffers = Buffers::new(router);
-    while let Some(head) = context.renew(|head| http1.next_request(head)) {
-        if !router.serve(&mut http1, &context, &mut buffers, head.err()) {
+    let mut buffers = ConnectionBuffers::new(router);
+    while let Some(checked) = context.renew(|head| http1.next_request(head)) {
+        let keep_alive = router.serve(&mut http1, &context, &mut buffers, checked.err());
+        if !keep_alive || !http1.become_idle() {
             break;
         }
-        let now = Instant::now();
-        let Some(input) = http1.input.as_mut() else { break };
-        if !connection.become_idle(now) || registration.registry.is_stopping() {
-            break;
-        }
-        input.source.get_mut().timeout = Timeout::Until(now, limits.idle_timeout);
     }
     context.cancel();
-    http1.linger();
+    http1.close();
+}
+
+/// Whether the caller waits for `100 Continue`.
+#[inline]
+fn expects_continue(head: &Head) -> Result<bool> {
+    match head.header("expect") {
+        Some(_) if head.is_http_10 => Ok(false),
+        Some(expected) if expected.eq_ignore_ascii_case("100-continue") => Ok(true),
+        Some(_) => Err(Error::refusal(417, "expectation_failed", "the only expectation supported is 100-continue")),
+        None => Ok(false),
+    }
+}
+
+#[cold]
+fn head_too_large(limit: usize) -> Error {
+    let message = format!("the request's head is larger than {limit} bytes; a long argument needs force_json");
+    Error::refusal(431, "head_too_large", message)
 }
 
 #[cold]
@@ -159,70 +95,98 @@ fn bad_head(problem: HeadError) -> Error {
     }
 }
 
-impl Http1<'_> {
-    /// `None` ends the connection with no reply.
+impl<'a> Http1<'a> {
+    fn new(registration: &'a Registration) -> Self {
+        let connection = &registration.connection;
+        let limits = registration.registry.router.limits();
+        let source = BufReader::with_capacity(2048, TimedReader::new(connection, limits.head_timeout));
+        Http1 {
+            connection,
+            registry: &registration.registry,
+            limits,
+            input: Some(BodyReader { source, framing: Framing::Length(0) }),
+            lent: None,
+            nothing: io::empty(),
+            traffic_before: (0, 0),
+            must_linger: false,
+        }
+    }
+
+    /// `None` ends the connection, and an error is to be the reply.
     #[inline]
     fn next_request(&mut self, head: &mut Head) -> Option<Result<()>> {
-        let (connection, limits) = (&self.registration.connection, &self.registration.registry.router.0.limits);
-        let input = self.input.as_mut()?;
-        self.traffic_before =
-            (connection.socket.received() - input.source.buffer().len() as u64, connection.socket.sent());
-        let mut begun = false;
-        let incomplete = |source: &mut BufReader<TimedReader>| {
-            if !std::mem::replace(&mut begun, true) {
-                connection.set_head_begun(true);
+        self.traffic_before = self.total_traffic();
+        let parsed = self.read_head(head)?;
+        let checked = self.begin_body(head, parsed)?;
+        if !self.connection.become_busy() {
+            self.turn_away();
+            return None;
+        }
+        Some(checked)
+    }
+
+    #[inline]
+    fn read_head(&mut self, head: &mut Head) -> Option<Result<()>> {
+        let Http1 { connection, limits, .. } = *self;
+        let start_head_timeout = |source: &mut BufReader<TimedReader>| {
+            if !connection.is_head_begun() {
+                connection.begin_head();
                 source.get_mut().timeout = Timeout::Until(Instant::now(), limits.head_timeout);
             }
         };
         head.clear();
-        let parsed = match read_head(&mut input.source, limits.head, incomplete, |bytes| head.parse_request(bytes)) {
-            Ok(Some(parsed)) => parsed.map_err(bad_head),
-            Ok(None) => Err(Error::refusal(
-                431,
-                "head_too_large",
-                format!("the request's head is larger than {} bytes; a long argument needs force_json", limits.head),
-            )),
-            Err(error) if begun && is_timeout(&error) => {
-                Err(Error::refusal(408, "timeout", "the request's head did not arrive in time"))
+        let source = &mut self.input.as_mut()?.source;
+        match read_head(source, limits.head, start_head_timeout, |bytes| head.parse_request(bytes)) {
+            Ok(Some(parsed)) => Some(parsed.map_err(bad_head)),
+            Ok(None) => Some(Err(head_too_large(limits.head))),
+            Err(_) if !connection.is_head_begun() => None,
+            Err(error) if is_timeout(&error) => {
+                Some(Err(Error::refusal(408, "timeout", "the request's head did not arrive in time")))
             }
-            Err(_) if begun && connection.is_closed() => return self.turn_away(),
-            Err(_) => return None,
-        };
-        let reader = input.source.get_mut();
-        let framing = parsed.and_then(|()| {
-            reader.owes_continue = match head.header("expect").filter(|_| !head.is_http_10) {
-                Some(expected) if expected.eq_ignore_ascii_case("100-continue") => true,
-                Some(_) => {
-                    return Err(Error::refusal(
-                        417,
-                        "expectation_failed",
-                        "the only expectation supported is 100-continue",
-                    ));
+            Err(_) => {
+                if connection.is_closed() {
+                    self.turn_away();
                 }
-                None => false,
-            };
-            Framing::of(head)
-        });
-        (reader.timeout, reader.lag) = (Timeout::EachRead(limits.stall_timeout), Duration::ZERO);
-        input.framing = framing.as_ref().map_or(Framing::Broken, |framing| framing.unwrap_or(Framing::Length(0)));
-        if !connection.become_busy() {
-            return self.turn_away();
+                None
+            }
         }
-        connection.set_head_begun(false);
-        Some(framing.map(drop))
+    }
+
+    /// Sets the input up for the body that follows `head`. After a bad head, nothing more can be read.
+    #[inline]
+    fn begin_body(&mut self, head: &Head, parsed: Result<()>) -> Option<Result<()>> {
+        let input = self.input.as_mut()?;
+        input.source.get_mut().begin_body(self.limits.stall_timeout);
+        input.framing = Framing::Broken;
+        Some(parsed.and_then(|()| {
+            input.source.get_mut().owes_continue = expects_continue(head)?;
+            input.framing = Framing::of(head)?.unwrap_or(Framing::Length(0));
+            Ok(())
+        }))
     }
 
     /// For a request whose connection was closed as it arrived.
     #[cold]
-    fn turn_away(&self) -> Option<Result<()>> {
-        let is_stopping = self.registration.registry.is_stopping();
-        let socket = &self.registration.connection.socket;
-        turn_away(
-            socket,
-            if is_stopping { "the server is shutting down" } else { "the server has too many connections" },
-        );
-        discard_input(socket);
-        None
+    fn turn_away(&self) {
+        let is_stopping = self.registry.is_stopping();
+        let reason = if is_stopping { "the server is shutting down" } else { "the server has too many connections" };
+        turn_away(&self.connection.socket, reason);
+        discard_input(&self.connection.socket);
+    }
+
+    /// Returns whether to wait for another request.
+    #[inline]
+    fn become_idle(&mut self) -> bool {
+        let now = Instant::now();
+        let Some(input) = &mut self.input else { return false };
+        input.source.get_mut().timeout = Timeout::Until(now, self.limits.idle_timeout);
+        self.connection.become_idle(now) && !self.registry.is_stopping()
+    }
+
+    /// The bytes that requests have used so far, and those sent.
+    fn total_traffic(&self) -> (u64, u64) {
+        let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
+        (self.connection.socket.received() - unread, self.connection.socket.sent())
     }
 
     /// Takes back a lent body. If another thread is in the middle of a read, that is its last, and the body is lost.
@@ -233,22 +197,26 @@ impl Http1<'_> {
         }
     }
 
-    fn linger(&mut self) {
-        let connection = &self.registration.connection;
+    fn close(self) {
         // An idle connection can be shed, so draining keeps no one out.
-        if self.must_linger && connection.become_idle(Instant::now()) && !self.registration.registry.is_stopping() {
-            connection.socket.shutdown(Shutdown::Write);
-            let stall_timeout = self.registration.registry.router.0.limits.stall_timeout;
-            let start = Instant::now();
-            let mut unwanted = vec![0; 32 << 10];
-            let mut drains = connection.socket.set_read_timeout(stall_timeout).is_ok();
-            while drains && start.elapsed() < stall_timeout.saturating_mul(LINGER_STALLS) {
-                drains = connection.read(&mut unwanted).is_ok_and(|count| count > 0) && !connection.is_closed();
-            }
+        if self.must_linger && self.connection.become_idle(Instant::now()) && !self.registry.is_stopping() {
+            self.linger();
         }
         // Whoever else holds the connection must not keep it open.
         if self.input.is_none() {
-            connection.close();
+            self.connection.close();
+        }
+    }
+
+    fn linger(&self) {
+        let socket = &self.connection.socket;
+        socket.shutdown(Shutdown::Write);
+        let limit = self.limits.stall_timeout.saturating_mul(LINGER_STALLS);
+        let start = Instant::now();
+        let mut unwanted = vec![0; 32 << 10];
+        let mut is_arriving = socket.set_read_timeout(self.limits.stall_timeout).is_ok();
+        while is_arriving && start.elapsed() < limit && !self.connection.is_closed() {
+            is_arriving = socket.read(&mut unwanted).is_ok_and(|count| count > 0);
         }
     }
 }
@@ -266,7 +234,7 @@ fn skip_if_buffered(input: &mut Input) {
 
 impl Exchange for Http1<'_> {
     fn is_loopback(&self) -> bool {
-        self.registration.registry.is_loopback
+        self.registry.is_loopback
     }
 
     fn announced(&self) -> Option<u64> {
@@ -293,12 +261,12 @@ impl Exchange for Http1<'_> {
             skip_if_buffered(input);
         }
         self.must_linger = input.framing != Framing::Length(0) || !input.source.buffer().is_empty();
-        input.framing == Framing::Length(0) && !self.registration.registry.is_stopping()
+        input.framing == Framing::Length(0) && !self.registry.is_stopping()
     }
 
     #[inline]
     fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
-        self.registration.connection.write(first, second)
+        self.connection.write(first, second)
     }
 
     fn cut(&mut self, framing: ReplyFraming) {
@@ -307,18 +275,17 @@ impl Exchange for Http1<'_> {
     }
 
     fn set_unfinished(&mut self, unfinished: bool) {
-        self.registration.connection.set_unfinished(unfinished);
+        self.connection.set_unfinished(unfinished);
     }
 
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {
-        let (connection, stall_timeout) =
-            (&self.registration.connection, self.registration.registry.router.0.limits.stall_timeout);
+        let connection = self.connection;
         let mut head = b"HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n".to_vec();
         headers.iter().for_each(|(name, value)| push_header(&mut head, name, value));
         head.extend_from_slice(b"\r\n");
         connection.write(&head, &[])?;
         // One timeout brings a ping, and the next ends the call.
-        connection.socket.set_read_timeout(stall_timeout / 2)?;
+        connection.socket.set_read_timeout(self.limits.stall_timeout / 2)?;
         // The system would cut off a slow reader whose pongs show that it is alive.
         connection.socket.limit_unacknowledged(None);
         let early = self.input.take().map(|input| input.source.buffer().to_vec()).unwrap_or_default();
@@ -326,15 +293,11 @@ impl Exchange for Http1<'_> {
     }
 
     fn set_waiting(&self, waiting: bool) {
-        self.registration.connection.set_awaiting_input(waiting.then(Instant::now));
+        self.connection.set_awaiting_input(waiting.then(Instant::now));
     }
 
     fn traffic(&self) -> (u64, u64) {
-        let connection = &self.registration.connection;
-        let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
-        (
-            connection.socket.received() - unread - self.traffic_before.0,
-            connection.socket.sent() - self.traffic_before.1,
-        )
+        let (received, sent) = self.total_traffic();
+        (received - self.traffic_before.0, sent - self.traffic_before.1)
     }
 }

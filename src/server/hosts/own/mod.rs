@@ -3,9 +3,9 @@
 mod acceptor;
 mod connection;
 mod http1;
+mod reader;
 mod registry;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -13,10 +13,10 @@ use std::time::Duration;
 use acceptor::Acceptor;
 use registry::Registry;
 
+use super::Host;
 use crate::error::Result;
 use crate::os::listener::{Listener, Waker};
 use crate::server::Router;
-use crate::server::handle::Host;
 
 pub struct OwnHost {
     registry: Arc<Registry>,
@@ -24,9 +24,8 @@ pub struct OwnHost {
     acceptor: Option<JoinHandle<()>>,
 }
 
-pub fn start(router: Router, listener: Listener, address: Option<SocketAddr>) -> Result<OwnHost> {
+pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<OwnHost> {
     let (waker, wake_signal) = listener.prepare()?;
-    let is_loopback = address.is_some_and(|address| address.ip().to_canonical().is_loopback());
     let registry = Arc::new(Registry::new(router, is_loopback));
     let acceptor = Acceptor::new(listener, wake_signal, registry.clone());
     let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(move || acceptor.run())?;

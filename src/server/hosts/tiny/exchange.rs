@@ -1,138 +1,21 @@
-//! The tiny_http host. The manual's page on hosts lists what it cannot promise.
+//! One tiny_http request as the router sees it.
 
 use std::io::{self, Read, Write};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Condvar, Mutex};
-use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
 
-use tiny_http::{Header, ListenAddr, ReadWrite, Request, Response};
+use tiny_http::{Header, ReadWrite, Request, Response};
 
 use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
 use crate::os::socket::{Socket, Transport};
 use crate::protocol::http::{BodyReader, Framing};
 use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
-use crate::server::handle::Host;
-use crate::server::router::Buffers;
-use crate::server::{Router, Server};
-use crate::sync::{lock, wait, wait_until};
+use crate::server::router::{ConnectionBuffers, Router};
+use crate::sync::lock;
 
 /// An unwanted body up to this size is read before the reply is sent, and a longer one after it.
 const SKIPPED_FIRST: u64 = 1 << 20;
-
-impl Router {
-    /// Answers one request from a tiny_http loop that the program runs itself. It blocks until the reply has ended.
-    ///
-    /// ```no_run
-    /// # let router = plaincall::Server::builder().build()?;
-    /// let server = tiny_http::Server::http("127.0.0.1:8080").unwrap();
-    /// for request in server.incoming_requests() {
-    ///     let router = router.clone();
-    ///     std::thread::spawn(move || router.handle_tiny_http(request));
-    /// }
-    /// # Ok::<(), plaincall::Error>(())
-    /// ```
-    ///
-    /// A request does not tell its listener, so the Host check applies when the caller is on loopback.
-    pub fn handle_tiny_http(&self, request: Request) {
-        let is_loopback = request.remote_addr().is_some_and(|address| address.ip().to_canonical().is_loopback());
-        answer(self, request, is_loopback, &Arc::default());
-    }
-
-    /// Serves all of a tiny_http server's requests, each on a thread of its own.
-    pub fn serve_tiny_http(self, server: tiny_http::Server) -> Result<Server> {
-        let (address, path) = match server.server_addr() {
-            ListenAddr::IP(address) => (Some(address), String::new()),
-            #[cfg(unix)]
-            ListenAddr::Unix(address) => {
-                (None, address.as_pathname().map(|path| path.display().to_string()).unwrap_or_default())
-            }
-        };
-        let is_loopback = address.is_some_and(|address| address.ip().to_canonical().is_loopback());
-        let (server, state) = (Arc::new(server), Arc::new(State::default()));
-        let (router, requests, shared) = (self.clone(), server.clone(), state.clone());
-        let receiver = thread::Builder::new().name("plaincall-accept".into()).spawn(move || {
-            while !shared.stopping.load(Ordering::SeqCst) {
-                match requests.recv() {
-                    Ok(request) => dispatch(&router, request, is_loopback, &shared),
-                    Err(_) if shared.stopping.load(Ordering::SeqCst) => {}
-                    Err(error) => log::error!("tiny_http has stopped accepting connections: {error}"),
-                }
-            }
-        })?;
-        Ok(Server::new(self, Box::new(TinyHost { running: Some((server, receiver)), state }), address, &path))
-    }
-}
-
-#[derive(Default)]
-struct State {
-    stopping: AtomicBool,
-    /// The grace has run out, so every read and write is to fail.
-    cut: AtomicBool,
-    running: Mutex<usize>,
-    ended: Condvar,
-}
-
-impl Peer for State {
-    fn is_gone(&self) -> bool {
-        self.cut.load(Ordering::SeqCst)
-    }
-}
-
-struct TinyHost {
-    running: Option<(Arc<tiny_http::Server>, JoinHandle<()>)>,
-    state: Arc<State>,
-}
-
-impl Host for TinyHost {
-    fn connections(&self) -> usize {
-        *lock(&self.state.running)
-    }
-
-    fn stop(&mut self, grace: Duration) -> bool {
-        self.state.stopping.store(true, Ordering::SeqCst);
-        if let Some((server, receiver)) = self.running.take() {
-            drop(lock(&self.state.running));
-            self.state.ended.notify_all();
-            server.unblock();
-            let _ = receiver.join();
-        }
-        let finished = *wait_until(&self.state.ended, lock(&self.state.running), grace, |running| *running == 0) == 0;
-        self.state.cut.store(true, Ordering::SeqCst);
-        finished
-    }
-}
-
-/// Counts one running request until it drops.
-struct Running(Arc<State>);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        *lock(&self.0.running) -= 1;
-        self.0.ended.notify_all();
-    }
-}
-
-/// At the limit it waits for a call to end. Refusing could block on the caller's body, which tiny_http must drain.
-fn dispatch(router: &Router, request: Request, is_loopback: bool, state: &Arc<State>) {
-    let mut running = lock(&state.running);
-    while *running >= router.0.limits.connections && !state.stopping.load(Ordering::SeqCst) {
-        running = wait(&state.ended, running, None);
-    }
-    *running += 1;
-    drop(running);
-    // The request is shared, so that this thread can answer it if no other starts.
-    let job = Arc::new((router.clone(), Mutex::new(Some(request)), Running(state.clone())));
-    let run = move |job: Arc<(Router, Mutex<Option<Request>>, Running)>| {
-        let (router, request, running) = &*job;
-        lock(request).take().into_iter().for_each(|request| answer(router, request, is_loopback, &running.0));
-    };
-    let for_thread = job.clone();
-    if thread::Builder::new().name("plaincall".into()).spawn(move || run(for_thread)).is_err() {
-        run(job);
-    }
-}
 
 fn head_size(request: &Request) -> usize {
     let headers = request.headers().iter().map(|header| header.field.as_str().len() + header.value.len() + 4);
@@ -150,48 +33,35 @@ fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing
     Ok(Framing::of(head)?.unwrap_or(Framing::Length(0)))
 }
 
-fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<State>) {
-    let limits = &router.0.limits;
-    let mut context = Context::new(request.remote_addr().copied(), Some(Arc::downgrade(state) as _));
-    let mut checked = context.renew(|head| read_head(&request, limits.head, head));
-    // For such a request tiny_http gives the socket itself as the body, with its framing still on.
+/// Set when the server's grace has run out. Every read and write then fails.
+#[derive(Default)]
+pub(super) struct CutOff(pub AtomicBool);
+
+impl Peer for CutOff {
+    fn is_gone(&self) -> bool {
+        self.0.load(Ordering::SeqCst)
+    }
+}
+
+/// For such a request tiny_http gives the socket itself as the body, with its framing still on.
+fn has_raw_body(request: &Request) -> bool {
     let connection = request.headers().iter().find(|header| header.field.equiv("Connection"));
-    let is_raw = connection.is_some_and(|header| header.value.as_str().to_ascii_lowercase().contains("upgrade"));
+    connection.is_some_and(|header| header.value.as_str().to_ascii_lowercase().contains("upgrade"))
+}
+
+pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, cut_off: &Arc<CutOff>) {
+    let limits = router.limits();
+    let mut context = Context::new(request.remote_addr().copied(), Some(Arc::downgrade(cut_off) as _));
+    let mut checked = context.renew(|head| read_head(&request, limits.head, head));
     // When it drops or cuts a body, tiny_http allocates all that is left of its length, and aborts if it cannot.
-    let length = request.body_length().unwrap_or(0);
-    let is_dangerous = !is_raw && length > limits.buffered.max(limits.body);
+    let is_dangerous = !has_raw_body(&request) && request.body_length().unwrap_or(0) > limits.buffered.max(limits.body);
     if is_dangerous {
-        checked = Err(Error::refusal(
-            413,
-            "too_large",
-            "the Content-Length is too large for this host; send the body chunked",
-        ));
+        let message = "the Content-Length is too large for this host; send the body chunked";
+        checked = Err(Error::refusal(413, "too_large", message));
     }
     let framing = checked.as_ref().map_or(Framing::Broken, |framing| *framing);
-    let skip_first = length as u64 <= SKIPPED_FIRST && context.header("expect").is_none();
-    let received = (head_size(&request) as u64).into();
-    let shared = Arc::new(TinyRequest {
-        request: Mutex::new(Some(request)),
-        ended: is_raw.into(),
-        received,
-        sent: 0.into(),
-        state: state.clone(),
-    });
-    let body: Box<dyn Read + Send> = match framing {
-        Framing::Chunked { .. } if !is_raw => Box::new(TinyBody(shared.clone())),
-        // Our framing on top notices a body that ends early.
-        _ => Box::new(BodyReader { source: io::BufReader::new(TinyBody(shared.clone())), framing }),
-    };
-    let mut exchange = TinyExchange {
-        shared,
-        body,
-        announced: framing.remaining(),
-        length,
-        output: Output::Unused,
-        is_loopback,
-        skip_first,
-    };
-    router.0.serve(&mut exchange, &context, &mut Buffers::new(&router.0), checked.err());
+    let mut exchange = TinyExchange::new(request, framing, is_loopback, cut_off);
+    router.serve(&mut exchange, &context, &mut ConnectionBuffers::new(router), checked.err());
     context.cancel();
     match exchange.output {
         // This loses the connection, and spares the process.
@@ -201,12 +71,13 @@ fn answer(router: &Router, request: Request, is_loopback: bool, state: &Arc<Stat
     }
 }
 
+/// The request, for the exchange and for a body that a handler holds.
 struct TinyRequest {
     request: Mutex<Option<Request>>,
     ended: AtomicBool,
     received: AtomicU64,
     sent: AtomicU64,
-    state: Arc<State>,
+    cut_off: Arc<CutOff>,
 }
 
 impl TinyRequest {
@@ -222,7 +93,7 @@ impl TinyRequest {
     }
 
     fn check_running(&self) -> io::Result<()> {
-        if self.state.is_gone() { Err(io::Error::other("the server is shutting down")) } else { Ok(()) }
+        if self.cut_off.is_gone() { Err(io::Error::other("the server is shutting down")) } else { Ok(()) }
     }
 }
 
@@ -260,6 +131,35 @@ struct TinyExchange {
     output: Output,
     is_loopback: bool,
     skip_first: bool,
+}
+
+impl TinyExchange {
+    fn new(request: Request, framing: Framing, is_loopback: bool, cut_off: &Arc<CutOff>) -> TinyExchange {
+        let is_raw = has_raw_body(&request);
+        let length = request.body_length().unwrap_or(0);
+        let has_expectation = request.headers().iter().any(|header| header.field.equiv("Expect"));
+        let shared = Arc::new(TinyRequest {
+            received: (head_size(&request) as u64).into(),
+            request: Mutex::new(Some(request)),
+            ended: is_raw.into(),
+            sent: 0.into(),
+            cut_off: cut_off.clone(),
+        });
+        let body: Box<dyn Read + Send> = match framing {
+            Framing::Chunked { .. } if !is_raw => Box::new(TinyBody(shared.clone())),
+            // Our framing on top notices a body that ends early.
+            _ => Box::new(BodyReader { source: io::BufReader::new(TinyBody(shared.clone())), framing }),
+        };
+        TinyExchange {
+            shared,
+            body,
+            announced: framing.remaining(),
+            length,
+            output: Output::Unused,
+            is_loopback,
+            skip_first: length as u64 <= SKIPPED_FIRST && !has_expectation,
+        }
+    }
 }
 
 impl Exchange for TinyExchange {

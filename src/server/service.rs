@@ -1,17 +1,15 @@
 //! A named group of endpoints.
 
 use std::fmt;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::handler::send_result;
-use super::marshal::Outbound;
-use super::spec::{Spec, Via};
-use super::{Arguments, Endpoint, Guard, Handler, HandlerResult, Incoming, Named, Reply, Request, Response};
+use super::call::{RawHandler, Serve, TypedHandler, serve_http};
+use super::websocket::serve_websocket;
+use crate::endpoint::spec::{Spec, Via};
+use crate::endpoint::{
+    Arguments, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
+};
 use crate::error::Result;
 use crate::wire::{Schema, Schemas};
-
-/// Whether this program has any WebSocket endpoint. If nothing sets it, link-time optimization drops the code for them.
-pub(crate) static HAS_WEBSOCKETS: AtomicBool = AtomicBool::new(false);
 
 /// Endpoints under one prefix, to mount on a server.
 ///
@@ -40,22 +38,21 @@ pub(crate) struct Route {
 
 pub(crate) enum Action {
     Typed(Box<TypedRoute>),
-    Raw { method: String, path: String, run: Box<dyn Fn(Request) -> Result<Response> + Send + Sync> },
+    Raw { method: String, path: String, run: Box<RawHandler> },
 }
 
-/// Decodes, runs the handler, and appends a value result to the buffer.
-type Run = dyn Fn(Incoming<'_>, &mut Vec<u8>) -> Result<Outbound> + Send + Sync;
 /// The schemas of the arguments and of the result.
 type Describe = dyn Fn(&mut Schemas) -> (Vec<Schema>, Schema) + Send + Sync;
 
 pub(crate) struct TypedRoute {
     pub spec: Spec,
-    pub run: Box<Run>,
+    pub serve: Serve,
+    pub run: Box<TypedHandler>,
     pub describe: Box<Describe>,
 }
 
 macro_rules! shorthands {
-    ($($via:ident $text:literal;)*) => {$(
+    ($($via:ident $serve:ident $text:literal;)*) => {$(
         #[doc = concat!("Adds ", $text, " endpoint. It is short for [`endpoint`](Self::endpoint) with [`Endpoint::", stringify!($via), "`].")]
         pub fn $via<F, A, R, const N: usize>(self, name: &'static str, argument_names: [&'static str; N], handler: F) -> Self
         where
@@ -63,7 +60,7 @@ macro_rules! shorthands {
             A: Arguments + Named<N>,
             R: Reply,
         {
-            self.endpoint(Endpoint::$via(name, argument_names), handler)
+            self.add_typed(Endpoint::$via(name, argument_names), $serve, handler)
         }
     )*};
 }
@@ -93,9 +90,9 @@ impl Service {
     }
 
     shorthands! {
-        get "a GET";
-        post "a POST";
-        websocket "a WebSocket";
+        get serve_http "a GET";
+        post serve_http "a POST";
+        websocket serve_websocket "a WebSocket";
     }
 
     /// Adds an endpoint with its handler.
@@ -106,12 +103,21 @@ impl Service {
         A: Arguments,
         R: Reply,
     {
-        if endpoint.spec.via == Via::WebSocket {
-            HAS_WEBSOCKETS.store(true, Ordering::Relaxed);
-        }
+        // Inlined, this is decided at compile time for a constant, so the other way is not linked.
+        let serve = if endpoint.spec.via == Via::WebSocket { serve_websocket } else { serve_http };
+        self.add_typed(endpoint, serve, handler)
+    }
+
+    fn add_typed<F, A, R>(self, endpoint: Endpoint<A, R>, serve: Serve, handler: F) -> Self
+    where
+        F: Handler<A, Output: HandlerResult<Value = R>>,
+        A: Arguments,
+        R: Reply,
+    {
         let rules = endpoint.rules;
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,
+            serve,
             run: Box::new(move |incoming, json| {
                 send_result(handler.call(endpoint.bind(incoming)?).into_result(), json)
             }),
@@ -166,19 +172,4 @@ impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.routes.iter().map(|route| self.path_of(route))).finish()
     }
-}
-
-/// The URL name of a service trait: `IMyService` is `my-service`.
-pub fn service_name(name: &str) -> String {
-    let name = name.strip_prefix('I').filter(|rest| rest.starts_with(char::is_uppercase)).unwrap_or(name);
-    let name = name.strip_suffix("Interface").unwrap_or(name);
-    let (mut url_name, mut after_lower) = (String::new(), false);
-    for character in name.chars() {
-        if after_lower && character.is_uppercase() {
-            url_name.push('-');
-        }
-        url_name.extend(character.to_lowercase());
-        after_lower = character.is_lowercase() || character.is_ascii_digit();
-    }
-    url_name
 }

@@ -1,0 +1,59 @@
+//! What all clones of a client share: the way to the server, and the idle connections.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::dial::Dialer;
+use super::message::{HttpReply, HttpRequest};
+use super::ordinary;
+use super::pool::Pool;
+use super::settings::Settings;
+use super::streamed::StreamedCall;
+use crate::endpoint::ByteStream;
+use crate::endpoint::marshal::PayloadKind;
+use crate::error::Result;
+use crate::protocol::budget::Budget;
+
+pub(super) struct Channel {
+    pub dialer: Arc<Dialer>,
+    pub legacy_files: bool,
+    agent: ureq::Agent,
+    pool: Arc<Pool>,
+    body_limit: usize,
+}
+
+impl Channel {
+    pub fn new(settings: &Settings) -> Result<Channel> {
+        let dialer = Arc::new(Dialer::new(settings)?);
+        Ok(Channel {
+            agent: ordinary::agent(dialer.clone()),
+            dialer,
+            legacy_files: settings.legacy_files,
+            pool: Arc::default(),
+            body_limit: settings.body_limit,
+        })
+    }
+
+    /// Each call has a budget of its own, so that calls on other threads cannot make it fail.
+    pub fn budget(&self) -> Arc<Budget> {
+        Budget::for_reply(self.body_limit)
+    }
+
+    /// ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
+    pub fn send(&self, request: HttpRequest, result: PayloadKind) -> Result<HttpReply> {
+        let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
+        if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
+            return ordinary::send(&self.agent, &self.dialer.authority, request);
+        }
+        let connection = match self.pool.take() {
+            Some(connection) => connection,
+            None => Arc::new(self.dialer.connect(None)?),
+        };
+        Ok(StreamedCall::begin(connection, &self.dialer.authority, request)?.into_reply(Some(self.pool.clone())))
+    }
+
+    /// Sends on a new connection. With a `limit`, no step takes longer than that.
+    pub fn send_alone(&self, request: HttpRequest, limit: Option<Duration>) -> Result<StreamedCall> {
+        StreamedCall::begin(Arc::new(self.dialer.connect(limit)?), &self.dialer.authority, request)
+    }
+}

@@ -1,0 +1,29 @@
+//! A client's settings.
+
+use std::time::Duration;
+
+#[derive(Clone, Debug)]
+pub(super) struct Settings {
+    pub url: String,
+    pub connect_timeout: Duration,
+    pub timeout: Option<Duration>,
+    /// PEM texts.
+    #[cfg(feature = "tls")]
+    pub roots: Vec<Vec<u8>>,
+    pub body_limit: usize,
+    pub legacy_files: bool,
+}
+
+impl Settings {
+    pub fn new(url: &str) -> Settings {
+        Settings {
+            url: url.to_owned(),
+            connect_timeout: Duration::from_secs(10),
+            timeout: Some(Duration::from_secs(60)),
+            #[cfg(feature = "tls")]
+            roots: Vec::new(),
+            body_limit: 64 << 20,
+            legacy_files: false,
+        }
+    }
+}
