@@ -38,7 +38,8 @@ impl ClientBuilder {
     /// How long the server may make no progress, or `None` for no limit. The default is 60 s.
     ///
     /// It covers the wait for a result, and each read and write. A quiet WebSocket stream lives on while the server
-    /// answers pings; a quiet HTTP stream does not.
+    /// answers pings, and so does a WebSocket upload that waits for a busy handler; a quiet HTTP stream does not.
+    /// A [slow](crate::guide::streams#slow-peers) server is not a stalled one.
     pub fn timeout(mut self, time: impl Into<Option<Duration>>) -> Self {
         self.settings.timeout = time.into();
         self

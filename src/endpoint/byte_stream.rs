@@ -43,6 +43,10 @@ impl ByteStream {
     /// Announces the length, so that the other side can show progress. Any other length is then an error.
     pub fn with_size(mut self, size: u64) -> Self {
         self.size = Some(size + self.produced - (self.end - self.start) as u64);
+        if matches!(self.source, Producer::Ended) {
+            // No later read would notice a wrong size.
+            let _ = self.account(Ok(0));
+        }
         self
     }
 
@@ -52,7 +56,8 @@ impl ByteStream {
 
     /// How many bytes are left, if that is known.
     pub fn size(&self) -> Option<u64> {
-        self.size.map(|size| size.saturating_sub(self.produced) + (self.end - self.start) as u64)
+        let size = if matches!(self.source, Producer::Ended) { Some(self.produced) } else { self.size };
+        size.map(|size| size.saturating_sub(self.produced) + (self.end - self.start) as u64)
     }
 
     /// The bytes in the pieces they arrive in. No piece is empty.
@@ -137,7 +142,10 @@ impl ByteStream {
     /// As [`pending`](Self::pending), for a sender. The piece that completes an announced size comes only once the
     /// source has ended, since the receiver would take it for the whole and miss a later error.
     pub(crate) fn next_to_send(&mut self) -> Result<&[u8]> {
-        if !self.pending()?.is_empty() && self.size == Some(self.produced) && !matches!(self.source, Producer::Ended) {
+        if !self.pending()?.is_empty()
+            && self.size.is_some_and(|size| size <= self.produced)
+            && !matches!(self.source, Producer::Ended)
+        {
             let last = (std::mem::take(&mut self.buffer), self.start, self.end);
             (self.start, self.end) = (0, 0);
             self.pending()?;

@@ -13,6 +13,8 @@ use std::time::Duration;
 #[cfg(unix)]
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
+#[cfg(target_os = "linux")]
+use super::stall::TIMEOUTS_PER_STEP;
 use super::stall::{Progress, StallTimer};
 
 /// A connection that one thread can read while another writes.
@@ -150,14 +152,15 @@ impl Socket {
         }
     }
 
-    /// Has the system give up on data that is not taken within about twice `timeout`, which keep-alive probes do not
+    /// Has the system give up on data that is not taken within a few of these timeouts, which keep-alive probes do not
     /// cover. It does so even if the peer is sending.
     pub fn limit_unacknowledged(&self, _timeout: Option<Duration>) {
         #[cfg(target_os = "linux")]
         if let Some(stream) = self.tcp() {
-            let doubled =
-                |timeout: Duration| timeout.as_millis().saturating_mul(2).clamp(8000, i32::MAX as u128) as u32;
-            let milliseconds = _timeout.map_or(0, doubled);
+            let allowed = |timeout: Duration| {
+                timeout.saturating_mul(TIMEOUTS_PER_STEP).as_millis().clamp(8000, i32::MAX as u128) as u32
+            };
+            let milliseconds = _timeout.map_or(0, allowed);
             let _ = nix::sys::socket::setsockopt(stream, nix::sys::socket::sockopt::TcpUserTimeout, &milliseconds);
         }
     }

@@ -2,9 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-/// A TCP peer's system tells of its reading only in steps of about this size. One that is so far behind gets twice the
-/// time, which at the default limit is enough for 1 KB/s.
-const WINDOW_STEP: u64 = 64 << 10;
+/// A TCP peer's system tells of its reading only in steps, of one or two times this size.
+pub(crate) const WINDOW_STEP: u64 = 64 << 10;
+
+/// How many timeouts a peer gets that may be a step behind. By default that is enough for 1 KB/s.
+pub(crate) const TIMEOUTS_PER_STEP: u32 = 3;
 
 /// What a connection has carried so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,7 +52,7 @@ impl StallTimer {
         match &self.last {
             Some((last, since)) if now.received == last.received && !now.has_delivered_since(last) => {
                 let is_backed_up = now.is_exact && now.queued >= WINDOW_STEP;
-                since.elapsed() >= self.limit.saturating_mul(if is_backed_up { 2 } else { 1 })
+                since.elapsed() >= self.limit.saturating_mul(if is_backed_up { TIMEOUTS_PER_STEP } else { 1 })
             }
             _ => {
                 self.last = Some((now, Instant::now()));

@@ -246,6 +246,24 @@ mod in_a_child {
     }
 
     #[test]
+    fn once_descriptors_are_free_again_no_caller_is_turned_away() {
+        use nix::sys::resource::{Resource, setrlimit};
+        let child = fork!(|| {
+            let (server, _) = start(service());
+            setrlimit(Resource::RLIMIT_NOFILE, 64, 64)?;
+            let mut files: Vec<_> = std::iter::from_fn(|| std::fs::File::open("/dev/null").ok()).collect();
+            // The two ends of this connection take the last descriptors.
+            files.truncate(files.len() - 2);
+            let mut first = Peer::new(&server);
+            first.send(head("GET /one", &[])).reply();
+            dawdle(50);
+            drop(files);
+            Ok((get(&server, "/one", &[]).status, server.stats().connections_shed))
+        });
+        assert_eq!(child.unwrap().result(LIMIT).unwrap(), (200, 0));
+    }
+
+    #[test]
     fn it_outlives_being_unable_to_start_a_thread() {
         use nix::sys::resource::{Resource, getrlimit, setrlimit};
         // With stacks this large, a cap on the address space leaves room for everything but a new thread.

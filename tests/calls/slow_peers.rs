@@ -115,3 +115,41 @@ fn a_slow_handler_gets_all_of_an_http_upload() {
         assert_eq!(client.call(&UPLOAD, (vec![0; size].into(),)).unwrap(), size);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_slow_reader_that_sends_no_pongs_unasked_gets_a_burst_whole() {
+    let feed = || {
+        let (sender, silent) = mpsc::channel();
+        Ok(Stream::new(rows(500).chain(Stream::from_channel(silent)).inspect(move |_| _ = &sender)))
+    };
+    let (server, _, ended) = impatient(Service::new("").websocket("feed", [], feed));
+    let mut socket = Socket::new(&server, "/feed");
+    socket.send(&[r#"{"type":"args"}"#]).json();
+    for _ in 0..500 {
+        assert_eq!(socket.json()["type"], "item");
+        dawdle(10);
+    }
+    assert_eq!(ended.try_recv().ok(), None);
+}
+
+#[cfg(unix)]
+#[test]
+fn our_own_pings_are_no_sign_of_life_on_a_unix_socket() {
+    let folder = crate::folder::Folder::new();
+    let feed = || {
+        let (sender, silent) = mpsc::channel::<u8>();
+        Ok(Stream::new(Stream::from_channel(silent).inspect(move |_| _ = &sender)))
+    };
+    let (statuses, ended) = mpsc::channel();
+    let builder = Server::builder().service(Service::new("").websocket("feed", [], feed));
+    let builder = builder.limits(Limits::default().stall_timeout(STALL / 5));
+    let _server = builder.on_call(move |call| _ = statuses.send(call.status)).bind_unix(folder.join("s")).unwrap();
+    let stream = std::os::unix::net::UnixStream::connect(folder.join("s")).unwrap();
+    let mut frozen = tungstenite::client("ws://localhost/feed", stream).unwrap().0;
+    frozen.send(r#"{"type":"args"}"#.into()).unwrap();
+    assert_eq!(next(&ended), 499);
+    let mut unread = Vec::new();
+    let _ = frozen.get_mut().read_to_end(&mut unread);
+    assert!(unread.iter().filter(|&&byte| byte == 0x89).count() <= 2, "{unread:?}");
+}

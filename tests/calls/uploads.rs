@@ -151,3 +151,19 @@ fn a_refused_upload_is_not_drained_for_ever() {
     peer.send(head("POST /absent", &["Content-Length: 1000000000000000"]));
     eventually(|| peer.0.get_mut().write_all(&[0; 1000]).is_err());
 }
+
+#[test]
+fn a_body_in_memory_is_held_to_its_framing() {
+    const ECHO: Endpoint<(File,), File> = Endpoint::post("echo", ["file"]);
+    let (_server, client) = start(Service::new("").endpoint(ECHO, Ok));
+    let echo = move |content: ByteStream| client.call(&ECHO, (content.into(),))?.into_bytes();
+    let mut exhausted = ByteStream::from_reader(io::empty());
+    io::BufRead::fill_buf(&mut exhausted).unwrap();
+    in_time(move || {
+        assert_eq!(echo(exhausted).unwrap(), b"");
+        for (size, announced, problem) in [(5, 9, "ended after"), (100_000, 200_000, "ended after"), (9, 5, "longer")] {
+            let error = echo(ByteStream::from(vec![0; size]).with_size(announced)).unwrap_err();
+            assert!(error.message().contains(problem), "{error}");
+        }
+    });
+}

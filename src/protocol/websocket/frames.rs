@@ -3,19 +3,23 @@
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::{Socket, Transport, is_interval_over};
-use crate::os::stall::Progress;
+use crate::os::stall::{Progress, TIMEOUTS_PER_STEP, WINDOW_STEP};
 use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 use crate::protocol::random;
 use crate::sync::lock;
 
 /// Binary data is sent and handed on in pieces of at most this size.
 pub(super) const PIECE: usize = 64 << 10;
+
+/// How many steps of a TCP window a caller gets the time for, when it is reading from its own buffers.
+const MAX_UNSEEN_STEPS: u64 = 3;
 
 /// The payload of a pong with which a server says that its handler is working through queued input.
 pub(super) const RECEIPT: &[u8] = b"taken";
@@ -178,44 +182,69 @@ pub(super) enum Event {
     Binary { data: Vec<u8>, ends_message: bool },
 }
 
-/// Reads the transport. After one timeout it pings, and after a second with no sign of life it gives up.
+/// Reads the transport. Each read timeout brings a ping, and it gives up on a peer that then shows no life.
 struct PingingReader {
     sender: Arc<Sender>,
-    pings: bool,
+    /// Without one it waits for ever.
+    timeout: Option<Duration>,
+    /// How much had been sent when input last came.
+    sent_at_last_input: u64,
 }
 
-/// What had been sent when a ping followed it.
-struct BeforePing {
+/// A ping that has had no answer.
+struct Unanswered {
+    at: Instant,
     activity: u64,
+    /// Whether data was still on its way before the ping.
+    follows_data: bool,
+    /// Just after the ping.
     progress: Progress,
 }
 
 impl PingingReader {
+    fn ping(&self) -> Unanswered {
+        let activity = self.sender.activity();
+        let follows_data = self.sender.progress().queued > 0;
+        self.sender.control(Control::Ping, Vec::new());
+        Unanswered { at: Instant::now(), activity, follows_data, progress: self.sender.progress() }
+    }
+
     /// A peer that takes our data is alive, though its pong may be far behind. Taking the ping alone proves nothing.
-    fn has_taken_data(&self, before: &BeforePing) -> bool {
+    fn has_taken_data(&self, ping: &Unanswered) -> bool {
         let activity = self.sender.activity();
         // A write that is waiting has a timeout of its own.
         let is_writing = activity % 2 == 1;
-        let had_data = activity != before.activity || before.progress.queued > 0;
-        is_writing || (had_data && self.sender.progress().has_delivered_since(&before.progress))
+        let had_data = activity != ping.activity || ping.follows_data;
+        is_writing || (had_data && self.sender.progress().has_delivered_since(&ping.progress))
+    }
+
+    /// Whether the ping may lie behind so much data, in either side's buffers, that a slow reader has not reached it.
+    fn may_be_behind(&self, ping: &Unanswered, timeout: Duration) -> bool {
+        let ahead = ping.progress.queued.max(ping.progress.sent - self.sent_at_last_input);
+        // Once its system has taken all, nothing more shows until it reaches the ping. Servers read promptly.
+        let is_out_of_sight = self.sender.role == Role::Server && self.sender.progress().queued == 0;
+        let steps = if is_out_of_sight { (ahead / WINDOW_STEP).min(MAX_UNSEEN_STEPS) } else { 1 };
+        ahead >= WINDOW_STEP && ping.at.elapsed() < timeout.saturating_mul(TIMEOUTS_PER_STEP * steps as u32)
     }
 }
 
 impl Read for PingingReader {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let mut before_ping = None;
+        let mut unanswered = None;
         loop {
-            match self.sender.transport.read(into) {
-                Err(error) if is_interval_over(&error) && self.pings => {
-                    if before_ping.is_some_and(|before| !self.has_taken_data(&before)) {
-                        return Err(error);
-                    }
-                    before_ping =
-                        Some(BeforePing { activity: self.sender.activity(), progress: self.sender.progress() });
-                    self.sender.control(Control::Ping, Vec::new());
+            let error = match self.sender.transport.read(into) {
+                Err(error) if is_interval_over(&error) => error,
+                outcome => {
+                    self.sent_at_last_input = self.sender.transport.socket().map_or(0, Socket::sent);
+                    return outcome;
                 }
-                Err(error) if is_interval_over(&error) => {}
-                outcome => return outcome,
+            };
+            let Some(timeout) = self.timeout else { continue };
+            match &unanswered {
+                Some(ping) if self.has_taken_data(ping) => unanswered = Some(self.ping()),
+                Some(ping) if self.may_be_behind(ping, timeout) => {}
+                Some(_) => return Err(error),
+                None => unanswered = Some(self.ping()),
             }
         }
     }
@@ -244,11 +273,9 @@ fn lost(error: io::Error) -> Error {
 
 impl Receiver {
     /// `early` is what was read along with the handshake.
-    pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, pings: bool) -> Self {
-        let source = BufReader::with_capacity(
-            16 << 10,
-            Cursor::new(early).chain(PingingReader { sender: sender.clone(), pings }),
-        );
+    pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, timeout: Option<Duration>) -> Self {
+        let reader = PingingReader { sender: sender.clone(), timeout, sent_at_last_input: 0 };
+        let source = BufReader::with_capacity(16 << 10, Cursor::new(early).chain(reader));
         Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false }
     }
 

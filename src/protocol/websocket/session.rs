@@ -124,7 +124,7 @@ impl Session {
         duplex: bool,
     ) -> Arc<Session> {
         let sender = Arc::new(Sender::new(transport, settings.role));
-        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout.is_some());
+        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout);
         let (for_thread, on_demand) = if duplex {
             (Some(receiver), None)
         } else {

@@ -164,7 +164,11 @@ fn a_path_without_its_arguments_takes_nothing_from_another_route() {
 fn a_form_counts_against_the_memory_budget() {
     let limits = Limits::default().body(1 << 20).buffered(2 << 20);
     let (server, _) = start(Server::builder().service(service()).limits(limits));
-    let send = |line, body: &str| ask(&server, with_body(line, &[FORM], body)).status;
+    let send = |line, body: &str| {
+        // A call gives its memory back only after its reply.
+        eventually(|| server.stats().buffered_bytes == 0);
+        ask(&server, with_body(line, &[FORM], body)).status
+    };
     assert_eq!(send("POST /draw", &"tags=a&".repeat(2_000)), 200);
     assert_eq!(send("POST /water", &"seconds=1&".repeat(90_000)), 413);
     assert_eq!(send("POST /sum", &format!("numbers=[{}1]", "1,".repeat(300_000))), 413);

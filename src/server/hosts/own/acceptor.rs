@@ -113,6 +113,10 @@ impl Acceptor {
             return self.keep_lingering(0);
         }
         self.listener.wait(&self.wake_signal, None);
+        // That may have taken long enough for descriptors to be free again.
+        if let Ok((socket, address)) = self.listener.accept() {
+            return self.admit(socket, address);
+        }
         // Only the first in the queue waits for a running call to end, or the last would wait for very long.
         let limit = if was_starved { Duration::ZERO } else { SCHEDULING_DELAY };
         if self.registry.is_stopping() || self.registry.free_a_descriptor(limit) {
