@@ -4,7 +4,8 @@ use std::io::BufRead;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::frames::{Event, PIECE, Role};
+use super::receiver::Event;
+use super::sender::{PIECE, Role};
 use super::session::Session;
 use crate::endpoint::marshal::{Inbound, ItemWriter, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, File, Stream};

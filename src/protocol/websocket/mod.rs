@@ -3,11 +3,14 @@
 //! tungstenite's `WebSocket` cannot be read and written by two threads, and allocates what a frame announces. So this
 //! uses its frame headers and handshake keys, under a sender and a receiver that share nothing but the socket.
 
-mod frames;
+mod inbox;
+mod liveness;
 pub(crate) mod messages;
+mod receiver;
+mod sender;
 mod session;
 
-pub(crate) use frames::Role;
+pub(crate) use sender::Role;
 pub(crate) use session::{Session, SessionSettings};
 
 /// A client that sends this header reads while it writes, so the server need never buffer its input to get output out.

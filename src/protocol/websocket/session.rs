@@ -1,23 +1,21 @@
 //! An open WebSocket. A thread of its own reads it, so that pings are answered while the handler or caller is busy.
 
-use std::collections::VecDeque;
 use std::net::Shutdown;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::coding::{Control, Data};
 
-use super::frames::{CloseCode, Event, PIECE, RECEIPT, Receiver, Role, Sender};
+use super::inbox::{Inbox, ReaderExit, cost};
+use super::receiver::{Event, Receiver};
+use super::sender::{CloseCode, RECEIPT, Role, Sender};
 use crate::endpoint::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::Transport;
 use crate::protocol::budget::{Budget, Reservation};
-use crate::sync::{lock, wait, wait_until};
-use crate::wire::{Allowance, Reading};
-
-/// What a queued event costs beyond its data, so that empty messages cannot pile up without bound.
-const EVENT_COST: usize = 128;
+use crate::sync::lock;
+use crate::wire::Reading;
 
 /// A write that takes this long means that the peer is not reading.
 const BLOCKED_AFTER: Duration = Duration::from_millis(100);
@@ -48,14 +46,10 @@ pub(crate) struct SessionSettings {
 pub(crate) struct Session {
     pub settings: SessionSettings,
     sender: Arc<Sender>,
-    inbox: Mutex<Inbox>,
-    arrived: Condvar,
-    room: Condvar,
+    inbox: Inbox,
     /// Present when the transport cannot be read and written at once. Whoever wants input then reads it.
-    /// It is locked before the inbox.
     on_demand: Option<Mutex<OnDemand>>,
-    /// Covers what is queued beyond the window.
-    overflow: Reservation,
+    last_receipt: Mutex<Option<Instant>>,
 }
 
 struct OnDemand {
@@ -80,41 +74,6 @@ fn ends_input(text: &[u8]) -> bool {
     is_end || read.is_err()
 }
 
-#[derive(Default)]
-struct Inbox {
-    events: VecDeque<Event>,
-    bytes: usize,
-    /// Why nothing more will arrive.
-    ended: Option<Error>,
-    /// No one will read any more, so input is dropped.
-    closing: bool,
-    last_receipt: Option<Instant>,
-    reader_done: bool,
-    /// The reader has given up on a peer that showed no life.
-    peer_stalled: bool,
-    /// Set by a waiting side, so that the other pays for a wake-up only when one is needed.
-    consumer_waits: bool,
-    reader_waits: bool,
-}
-
-impl Inbox {
-    fn is_receipt_due(&mut self) -> bool {
-        let now = Instant::now();
-        let is_due = now - *self.last_receipt.get_or_insert(now) >= RECEIPT_INTERVAL;
-        if is_due {
-            self.last_receipt = Some(now);
-        }
-        is_due
-    }
-}
-
-impl Event {
-    fn cost(&self) -> usize {
-        let (Event::Text(data, _) | Event::Binary { data, .. }) = self;
-        data.len() + EVENT_COST
-    }
-}
-
 impl Session {
     /// `early` is what was read along with the handshake. Without `duplex`, no thread is started.
     pub fn open(
@@ -125,34 +84,20 @@ impl Session {
     ) -> Arc<Session> {
         let sender = Arc::new(Sender::new(transport, settings.role));
         let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout);
-        let (for_thread, on_demand) = if duplex {
-            (Some(receiver), None)
-        } else {
-            (None, Some(Mutex::new(OnDemand { receiver, saw_end: false })))
-        };
-        let session = Arc::new(Session {
-            overflow: Reservation::new(settings.budget.clone()),
-            settings,
-            sender,
-            inbox: Mutex::default(),
-            arrived: Condvar::new(),
-            room: Condvar::new(),
-            on_demand,
-        });
-        if let Some(receiver) = for_thread {
-            let reader = session.clone();
-            let started =
-                std::thread::Builder::new().name("plaincall-websocket".into()).spawn(move || reader.read_all(receiver));
-            if let Err(error) = started {
-                session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
-                lock(&session.inbox).reader_done = true;
-            }
+        let inbox = Inbox::new(Reservation::new(settings.budget.clone()));
+        let session = Session { settings, sender, inbox, on_demand: None, last_receipt: Mutex::new(None) };
+        if !duplex {
+            return Arc::new(Session { on_demand: Some(Mutex::new(OnDemand { receiver, saw_end: false })), ..session });
+        }
+        let session = Arc::new(session);
+        let reader = session.clone();
+        let started =
+            std::thread::Builder::new().name("plaincall-websocket".into()).spawn(move || reader.read_all(receiver));
+        if let Err(error) = started {
+            session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
+            session.inbox.set_reader_exit(ReaderExit::Other);
         }
         session
-    }
-
-    fn window(&self) -> usize {
-        (self.settings.budget.each / 8).clamp(PIECE, 8 * PIECE)
     }
 
     fn read_all(&self, mut receiver: Receiver) {
@@ -171,11 +116,11 @@ impl Session {
             (ErrorKind::Refused, _) => self.drain(),
             _ => {}
         }
-        let mut inbox = lock(&self.inbox);
-        inbox.reader_done = true;
-        inbox.peer_stalled = kind == ErrorKind::Timeout;
-        drop(inbox);
-        self.arrived.notify_all();
+        self.inbox.set_reader_exit(if kind == ErrorKind::Timeout {
+            ReaderExit::PeerStalled
+        } else {
+            ReaderExit::Other
+        });
     }
 
     /// The peer may still be sending, and must get to read our error before a reset.
@@ -190,110 +135,84 @@ impl Session {
         self.sender.violation(CloseCode::ProtocolError, message)
     }
 
-    /// Queues an event, then waits until there is room for another.
     fn deliver(&self, event: Event) {
-        let (cost, mut inbox) = (event.cost(), lock(&self.inbox));
-        if inbox.closing {
-            return;
+        let cost = cost(&event);
+        if self.inbox.push(event) {
+            self.wait_for_room(cost);
         }
-        inbox.bytes += cost;
-        inbox.events.push_back(event);
-        if std::mem::take(&mut inbox.consumer_waits) {
-            drop(inbox);
-            self.arrived.notify_all();
-            inbox = lock(&self.inbox);
-        }
-        if inbox.bytes < self.window() {
-            return;
-        }
-        let (mut seen, mut since, mut ponged) = (self.sender.activity(), Instant::now(), Instant::now());
-        let pong_every = self
-            .settings
-            .timeout
-            .map_or(LONGEST_SILENCE, |timeout| (timeout / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE));
-        while inbox.bytes >= self.window() && !inbox.closing {
-            let activity = self.sender.activity();
-            if activity != seen {
-                (seen, since) = (activity, Instant::now());
-            }
-            let blocked =
-                activity % 2 == 1 && (since.elapsed() >= BLOCKED_AFTER || inbox.bytes > self.window() + 2 * cost);
-            if self.settings.peer_reads_late
-                && blocked
-                && inbox.bytes < self.settings.budget.each
-                && self.overflow.claim(cost)
-            {
+    }
+
+    /// Holds the peer back. `cost` is that of the last event, which the next is likely to match.
+    fn wait_for_room(&self, cost: usize) {
+        let timeout = self.settings.timeout.unwrap_or(Duration::MAX);
+        let pong_interval = (timeout / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE);
+        let interval = if self.settings.peer_reads_late { BLOCKED_AFTER } else { pong_interval };
+        let mut last_pong = Instant::now();
+        let mut write_before = None;
+        loop {
+            let write = self.sender.write_under_way();
+            // Once it has overflowed, the same wait for each event would only slow the peer down.
+            let is_blocked = write.is_some() && (write == write_before || self.inbox.excess() > 2 * cost);
+            // A peer that sends all before it reads would never unblock that write.
+            if self.settings.peer_reads_late && is_blocked && self.inbox.overflow_by(cost) {
                 return;
             }
-            inbox.reader_waits = true;
-            inbox =
-                wait(&self.room, inbox, Some(if self.settings.peer_reads_late { BLOCKED_AFTER } else { pong_every }));
+            write_before = write;
+            if self.inbox.wait_for_room(interval) {
+                return;
+            }
             // The peer's pings are stuck behind its data, so it is told unasked that we are alive.
-            if ponged.elapsed() >= pong_every {
-                drop(inbox);
+            if last_pong.elapsed() >= pong_interval {
                 self.sender.control(Control::Pong, Vec::new());
-                (inbox, ponged) = (lock(&self.inbox), Instant::now());
+                last_pong = Instant::now();
             }
         }
     }
 
     /// Ends the input. What is queued can still be read, and `error` follows it.
-    pub fn end(&self, error: Error) {
+    fn end(&self, error: Error) {
         self.settings.context.cancel();
-        lock(&self.inbox).ended.get_or_insert(error);
-        self.arrived.notify_all();
+        self.inbox.end(error);
     }
 
     /// `Ok(None)` means that nothing came within `timeout`.
     pub(super) fn receive(&self, timeout: Option<Duration>) -> Result<Option<Event>> {
-        let mut on_demand = self.on_demand.as_ref().map(lock);
-        let (mut inbox, mut start) = (lock(&self.inbox), None);
-        loop {
-            if let Some(event) = inbox.events.pop_front() {
-                inbox.bytes -= event.cost();
-                self.overflow.shrink_to(inbox.bytes.saturating_sub(self.window()));
-                let wake = inbox.bytes <= self.window() / 2 && std::mem::take(&mut inbox.reader_waits);
-                // Our client cannot see this queue, and would take the time spent on it for a late result.
-                let serves_our_client = self.settings.role == Role::Server && !self.settings.peer_reads_late;
-                let owes_receipt = serves_our_client && !inbox.events.is_empty() && inbox.is_receipt_due();
-                drop(inbox);
-                if wake {
-                    self.room.notify_one();
-                }
-                if owes_receipt {
-                    self.sender.control(Control::Pong, RECEIPT.to_vec());
-                }
-                return Ok(Some(event));
-            }
-            if let Some(error) = &inbox.ended {
-                return Err(error.clone());
-            }
-            if let Some(receiver) = &mut on_demand {
-                drop(inbox);
-                return receiver.next().map(Some).inspect_err(|error| self.end(error.clone()));
-            }
-            let left = timeout.map(|timeout| timeout.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
-            if left == Some(Duration::ZERO) {
-                return Ok(None);
-            }
-            inbox.consumer_waits = true;
-            inbox = wait(&self.arrived, inbox, left);
+        if let Some(on_demand) = &self.on_demand {
+            return self.receive_on_demand(&mut lock(on_demand)).map(Some);
+        }
+        let Some(popped) = self.inbox.pop(timeout)? else { return Ok(None) };
+        if popped.has_backlog && self.settings.role == Role::Server && !self.settings.peer_reads_late {
+            self.send_receipt_if_due();
+        }
+        Ok(Some(popped.event))
+    }
+
+    fn receive_on_demand(&self, on_demand: &mut OnDemand) -> Result<Event> {
+        match self.inbox.pop(Some(Duration::ZERO))? {
+            Some(popped) => Ok(popped.event),
+            None => on_demand.next().inspect_err(|error| self.end(error.clone())),
+        }
+    }
+
+    /// Our client cannot see our queue, and would take the time spent on it for a late result.
+    fn send_receipt_if_due(&self) {
+        let now = Instant::now();
+        let mut last = lock(&self.last_receipt);
+        if now - *last.get_or_insert(now) >= RECEIPT_INTERVAL {
+            *last = Some(now);
+            self.sender.control(Control::Pong, RECEIPT.to_vec());
         }
     }
 
     /// Without a reading thread, queues the rest of the input, so that a peer that reads late cannot deadlock with us.
     pub fn read_ahead(&self) -> Result<()> {
-        let Some(mut on_demand) = self.on_demand.as_ref().filter(|_| self.settings.peer_reads_late).map(lock) else {
-            return Ok(());
-        };
-        while !on_demand.saw_end && !lock(&self.inbox).closing {
-            let (event, mut inbox) = (on_demand.next()?, lock(&self.inbox));
-            if inbox.bytes + event.cost() > self.settings.budget.each {
-                return Err(self.settings.budget.too_large());
+        if let Some(on_demand) = &self.on_demand
+            && self.settings.peer_reads_late
+        {
+            let mut on_demand = lock(on_demand);
+            while !on_demand.saw_end && !self.inbox.is_discarding() {
+                self.inbox.push_ahead(on_demand.next()?)?;
             }
-            self.overflow.require(event.cost())?;
-            inbox.bytes += event.cost();
-            inbox.events.push_back(event);
         }
         Ok(())
     }
@@ -334,18 +253,14 @@ impl Session {
 
     /// Drops input from now on, so that the peer's pings and its close are still seen.
     pub fn discard_input(&self) {
-        let mut inbox = lock(&self.inbox);
-        (inbox.closing, inbox.events, inbox.bytes) = (true, VecDeque::new(), 0);
-        self.overflow.release();
-        drop(inbox);
-        self.room.notify_one();
+        self.inbox.discard();
     }
 
     /// Runs the close handshake with a peer that has nothing more to read.
     pub fn close(&self) {
         self.begin_closing();
         self.sender.send_close();
-        drop(wait_until(&self.arrived, lock(&self.inbox), CLOSE_WAIT, |inbox| inbox.reader_done));
+        self.inbox.wait_for_reader(CLOSE_WAIT);
         self.sender.transport.close();
     }
 
@@ -380,13 +295,7 @@ impl Session {
                 while start.elapsed() < limit && on_demand.next().is_ok() {}
             }
             Some(Err(_)) => {}
-            None => {
-                let mut inbox = lock(&self.inbox);
-                while !inbox.reader_done {
-                    inbox = wait(&self.arrived, inbox, None);
-                }
-                peer_stalled = inbox.peer_stalled;
-            }
+            None => peer_stalled = self.inbox.wait_for_reader(Duration::MAX) == Some(ReaderExit::PeerStalled),
         }
         // The end of the output counts as one byte.
         let is_undelivered = peer_stalled && self.sender.progress().queued > 1;

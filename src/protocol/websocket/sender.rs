@@ -1,0 +1,177 @@
+//! Writes RFC 6455 frames. Threads share one sender.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use tungstenite::protocol::frame::FrameHeader;
+use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
+
+use crate::error::{Error, ErrorKind};
+use crate::os::socket::{Socket, Transport};
+use crate::os::stall::Progress;
+use crate::protocol::budget::UNCOUNTED;
+use crate::protocol::random;
+use crate::sync::lock;
+
+/// Binary data is sent and handed on in pieces of at most this size.
+pub(super) const PIECE: usize = 64 << 10;
+
+/// The payload of a pong with which a server says that its handler is working through queued input.
+pub(super) const RECEIPT: &[u8] = b"taken";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    Server,
+    Client,
+}
+
+/// The status codes of RFC 6455 section 7.4.1 that we send.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum CloseCode {
+    Normal = 1000,
+    ProtocolError = 1002,
+    InvalidText = 1007,
+    TooBig = 1009,
+    InternalError = 1011,
+}
+
+pub(super) fn apply_mask(bytes: &mut [u8], mask: [u8; 4]) {
+    let (words, tail) = bytes.as_chunks_mut::<4>();
+    for word in words {
+        *word = (u32::from_ne_bytes(*word) ^ u32::from_ne_bytes(mask)).to_ne_bytes();
+    }
+    tail.iter_mut().zip(mask).for_each(|(byte, mask)| *byte ^= mask);
+}
+
+pub(super) struct Sender {
+    pub transport: Arc<dyn Transport>,
+    pub role: Role,
+    /// Held for the whole of a frame.
+    output: Mutex<Vec<u8>>,
+    closed: AtomicBool,
+    /// What our close frame is to say.
+    close_code: AtomicU16,
+    /// A control frame that waits for the frame being written, so that the receiver never waits for the sender.
+    queued: Mutex<Option<(Control, Vec<u8>)>>,
+    has_queued: AtomicBool,
+    /// Rises before and after each data frame, so it is odd while one is being written.
+    activity: AtomicU64,
+    /// How many receipts the peer has sent for our data.
+    pub receipts: AtomicU64,
+}
+
+impl Sender {
+    pub fn new(transport: Arc<dyn Transport>, role: Role) -> Self {
+        Sender {
+            transport,
+            role,
+            output: Mutex::default(),
+            closed: false.into(),
+            close_code: (CloseCode::Normal as u16).into(),
+            queued: Mutex::default(),
+            has_queued: false.into(),
+            activity: 0.into(),
+            receipts: 0.into(),
+        }
+    }
+
+    pub fn activity(&self) -> u64 {
+        self.activity.load(Ordering::Relaxed)
+    }
+
+    /// Tells the write that is under way, if any, from all others.
+    pub fn write_under_way(&self) -> Option<u64> {
+        Some(self.activity()).filter(|activity| activity % 2 == 1)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::SeqCst)
+    }
+
+    pub fn progress(&self) -> Progress {
+        self.transport.socket().map(Socket::progress).unwrap_or_default()
+    }
+
+    /// The first reason counts.
+    pub fn set_close_code(&self, code: CloseCode) {
+        let _ =
+            self.close_code.compare_exchange(CloseCode::Normal as u16, code as u16, Ordering::SeqCst, Ordering::SeqCst);
+    }
+
+    /// The error for a peer that has broken the protocol. Our close frame will carry `code`.
+    pub fn violation(&self, code: CloseCode, message: String) -> Error {
+        self.set_close_code(code);
+        match self.role {
+            Role::Server => Error::refusal(400, "protocol_error", message),
+            Role::Client => Error::of(ErrorKind::BadReply, message),
+        }
+    }
+
+    pub fn send_close(&self) {
+        self.control(Control::Close, self.close_code.load(Ordering::SeqCst).to_be_bytes().to_vec());
+    }
+
+    pub fn data(&self, kind: Data, is_final: bool, payload: &[u8]) -> io::Result<()> {
+        let mut output = lock(&self.output);
+        self.activity.fetch_add(1, Ordering::Relaxed);
+        let written = self.write(&mut output, OpCode::Data(kind), is_final, payload);
+        self.activity.fetch_add(1, Ordering::Relaxed);
+        drop(output);
+        self.flush_queued();
+        written
+    }
+
+    /// Sends now if no frame is being written, or else right after that one.
+    pub fn control(&self, kind: Control, payload: Vec<u8>) {
+        let mut queued = lock(&self.queued);
+        // A close outranks a pong, which outranks a ping.
+        if !matches!((&*queued, kind), (Some((Control::Close, _)), _) | (Some((Control::Pong, _)), Control::Ping)) {
+            *queued = Some((kind, payload));
+        }
+        drop(queued);
+        self.has_queued.store(true, Ordering::SeqCst);
+        self.flush_queued();
+    }
+
+    fn flush_queued(&self) {
+        std::sync::atomic::fence(Ordering::SeqCst);
+        while self.has_queued.load(Ordering::SeqCst) {
+            let Ok(mut output) = self.output.try_lock() else { return };
+            self.has_queued.store(false, Ordering::SeqCst);
+            let queued = lock(&self.queued).take();
+            let Some((kind, payload)) = queued else { continue };
+            // The receiver must not block on a peer that is not reading, and such a peer would not see a pong anyway.
+            if kind == Control::Close || self.transport.socket().is_none_or(Socket::has_room) {
+                let _ = self.write(&mut output, OpCode::Control(kind), true, &payload);
+            }
+        }
+    }
+
+    fn write(&self, buffer: &mut Vec<u8>, opcode: OpCode, is_final: bool, payload: &[u8]) -> io::Result<()> {
+        if self.is_closed() {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        }
+        let mask = (self.role == Role::Client).then(|| (random() as u32).to_ne_bytes());
+        buffer.clear();
+        FrameHeader { is_final, opcode, mask, ..FrameHeader::default() }
+            .format(payload.len() as u64, buffer)
+            .map_err(io::Error::other)?;
+        let written = if mask.is_none() && payload.len() > UNCOUNTED {
+            self.transport.write(buffer, payload)
+        } else {
+            let start = buffer.len();
+            buffer.extend_from_slice(payload);
+            mask.inspect(|&mask| apply_mask(&mut buffer[start..], mask));
+            self.transport.write(buffer, &[])
+        };
+        if buffer.capacity() > 4 * PIECE {
+            *buffer = Vec::new();
+        }
+        // After a failure the frame may be half out, and nothing can follow it.
+        if written.is_err() || opcode == OpCode::Control(Control::Close) {
+            self.closed.store(true, Ordering::SeqCst);
+        }
+        written
+    }
+}
