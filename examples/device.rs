@@ -95,7 +95,8 @@ impl Controller {
 
 impl Greenhouse for Controller {
     fn reading(&self) -> Result<Reading> {
-        let (celsius, settings) = (celsius_at(self.started.elapsed().as_secs_f64()), self.settings()?);
+        let celsius = celsius_at(self.started.elapsed().as_secs_f64());
+        let settings = self.settings()?;
         let fan_running = settings.fan == Fan::On || (settings.fan == Fan::Auto && celsius > settings.target_celsius);
         Ok(Reading {
             at: OffsetDateTime::now_utc().truncate_to_millisecond(),

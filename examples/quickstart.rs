@@ -39,7 +39,8 @@ fn main() -> Result<()> {
     let rows = Vec::from(rows.map(|(id, text)| Row { id: id.into(), text: text.into() }));
     println!("{:?}", client.select("test".into(), rows.clone(), Some(true))?);
 
-    let (url, data) = (server.url(), wire::to_json(&rows)?);
+    let url = server.url();
+    let data = wire::to_json(&rows)?;
     println!(r#"curl '{url}/my-service/select/test?drop_duplicates=true' -d '{{"data":{data}}}'"#);
 
     // With `-- --serve` it stays up, so that the line can be tried.

@@ -10,7 +10,9 @@ const DOWNLOAD: Endpoint<(), ByteStream> = Endpoint::get("download", []);
 
 /// Passes a stream on, and shows how far it has got.
 fn with_progress(label: &'static str, stream: ByteStream) -> ByteStream {
-    let (size, mut done, mut shown) = (stream.size(), 0, None);
+    let size = stream.size();
+    let mut done = 0;
+    let mut shown = None;
     let counted = stream.chunks().inspect(move |chunk| {
         done += chunk.as_ref().map_or(0, Vec::len) as u64;
         let percent = size.map(|size| done * 100 / size.max(1));
@@ -28,7 +30,8 @@ fn with_progress(label: &'static str, stream: ByteStream) -> ByteStream {
 
 fn main() -> Result<()> {
     let kept = std::env::temp_dir().join(format!("plaincall-transfer-{}", std::process::id()));
-    let (target, source) = (kept.clone(), kept.clone());
+    let target = kept.clone();
+    let source = kept.clone();
     let service = Service::new("")
         .endpoint(UPLOAD, move |mut data: ByteStream| Ok(io::copy(&mut data, &mut std::fs::File::create(&target)?)?))
         .endpoint(DOWNLOAD, move || Ok(File::open(&source)?.into()));

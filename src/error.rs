@@ -132,7 +132,8 @@ impl Error {
         const NAMED: usize = 5;
         let message = &mut self.0.message;
         for (index, field) in fields.iter().take(NAMED).enumerate() {
-            let (path, separator) = (field.path(), if index == 0 { "" } else { "; " });
+            let path = field.path();
+            let separator = if index == 0 { "" } else { "; " };
             *message += &format!("{separator}{path}{}{}", if path.is_empty() { "" } else { ": " }, field.message());
         }
         if fields.len() > NAMED {

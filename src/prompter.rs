@@ -77,7 +77,8 @@ impl<T: Wire> Prompter<T> {
 fn field_names<T: Wire>() -> Result<Option<Vec<String>>> {
     let schema = wire::to_value(&wire::schema::<T>())?;
     let root = schema["$ref"].as_str().and_then(|reference| schema.pointer(&reference[1..])).unwrap_or(&schema);
-    let properties = root["properties"].as_object().filter(|_| !root["additionalProperties"].is_object());
+    let is_open = root["additionalProperties"].is_object();
+    let properties = if is_open { None } else { root["properties"].as_object() };
     let written = |(_, field): &(&String, &Value)| field["x-alias-of"].is_null();
     Ok(properties.map(|properties| properties.iter().filter(written).map(|(name, _)| name.clone()).collect()))
 }

@@ -15,7 +15,9 @@ fn main() -> Result<()> {
     let mut next = || arguments.next().ok_or_else(|| Error::new(USAGE));
     let address = ("127.0.0.1", next()?.parse::<u16>()?);
     let mut builder = behaviour::builder().service(FolderStorage::new(next()?)?.into_service()).documentation();
-    let (mut limits, mut timeout, mut on_tiny_http) = (Limits::default(), None, false);
+    let mut limits = Limits::default();
+    let mut timeout = None;
+    let mut on_tiny_http = false;
     while let Ok(flag) = next() {
         match flag.as_str() {
             "--legacy-files" => builder = builder.legacy_files(true),

@@ -53,7 +53,8 @@ impl Client {
     /// A client that sends this header with every call, in place of any with the same name. It fails on a line break.
     pub fn with_header(&self, name: &str, value: &str) -> Result<Client> {
         check_header(name, value)?;
-        let (name, mut value) = (HeaderName::try_from(name)?, HeaderValue::from_bytes(value.as_bytes())?);
+        let name = HeaderName::try_from(name)?;
+        let mut value = HeaderValue::from_bytes(value.as_bytes())?;
         value.set_sensitive(true);
         let mut headers = HeaderMap::clone(&self.headers);
         headers.try_insert(name, value)?;
@@ -91,7 +92,8 @@ impl Client {
 
     /// Asks for the heartbeat until the server answers, or fails with [`ErrorKind::Timeout`] after `limit`.
     pub fn wait_for_reply(&self, limit: Duration) -> Result<()> {
-        let (start, mut pause) = (Instant::now(), Duration::from_millis(1));
+        let start = Instant::now();
+        let mut pause = Duration::from_millis(1);
         loop {
             let Err(error) = http::heartbeat(&self.channel, &self.headers, limit.saturating_sub(start.elapsed()))
             else {

@@ -78,7 +78,8 @@ impl ByteStream {
     fn take_chunk(&mut self) -> Result<Option<Vec<u8>>> {
         let length = self.pending()?.len();
         if length > 0 && length == self.buffer.len() {
-            (self.start, self.end) = (0, 0);
+            self.start = 0;
+            self.end = 0;
             return Ok(Some(std::mem::take(&mut self.buffer)));
         }
         let chunk = self.buffer[self.start..self.end].to_vec();
@@ -95,7 +96,8 @@ impl ByteStream {
     pub(crate) fn pending(&mut self) -> Result<&[u8]> {
         if self.start == self.end {
             let mut buffer = std::mem::take(&mut self.buffer);
-            (self.start, self.end) = (0, 0);
+            self.start = 0;
+            self.end = 0;
             let outcome = match &mut self.source {
                 Producer::Chunks(chunks) => {
                     let chunk = chunks.find(|chunk| !chunk.as_ref().is_ok_and(Vec::is_empty)).transpose();
@@ -147,7 +149,8 @@ impl ByteStream {
             && !matches!(self.source, Producer::Ended)
         {
             let last = (std::mem::take(&mut self.buffer), self.start, self.end);
-            (self.start, self.end) = (0, 0);
+            self.start = 0;
+            self.end = 0;
             self.pending()?;
             (self.buffer, self.start, self.end) = last;
         }

@@ -28,12 +28,14 @@ pub struct Endpoint<A: Arguments, R> {
 
 impl<A: Arguments, R: Reply> Endpoint<A, R> {
     const fn new<const N: usize>(via: Via, name: &'static str, given: [&'static str; N]) -> Self {
-        let (mut names, mut index) = ([""; MAX_ARGUMENTS], 0);
+        let mut names = [""; MAX_ARGUMENTS];
+        let mut index = 0;
         while index < N {
             names[index] = given[index];
             index += 1;
         }
-        let (shapes, result) = (A::SHAPES, R::SHAPE);
+        let shapes = A::SHAPES;
+        let result = R::SHAPE;
         let spec = Spec {
             name,
             via,

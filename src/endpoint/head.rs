@@ -46,7 +46,9 @@ impl Head {
         self.text.clear();
         self.text.shrink_to(2048);
         self.headers.clear();
-        (self.method, self.target, self.is_http_10) = (0..0, 0..0, false);
+        self.method = 0..0;
+        self.target = 0..0;
+        self.is_http_10 = false;
     }
 
     fn load(&mut self, bytes: &[u8]) {
@@ -61,7 +63,8 @@ impl Head {
     pub fn parse_request(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
         self.load(bytes);
         // Room for all that a long head may hold would cost every connection a page of stack.
-        let (mut few, mut many) = ([const { MaybeUninit::uninit() }; 16], Vec::new());
+        let mut few = [const { MaybeUninit::uninit() }; 16];
+        let mut many = Vec::new();
         if memchr::memchr_iter(b'\n', bytes).count() > few.len() + 2 {
             many.resize_with(MAX_HEADERS, MaybeUninit::uninit);
         }

@@ -2,7 +2,8 @@
 pub fn service_name(name: &str) -> String {
     let name = name.strip_prefix('I').filter(|rest| rest.starts_with(char::is_uppercase)).unwrap_or(name);
     let name = name.strip_suffix("Interface").unwrap_or(name);
-    let (mut url_name, mut after_lower) = (String::new(), false);
+    let mut url_name = String::new();
+    let mut after_lower = false;
     for character in name.chars() {
         if after_lower && character.is_uppercase() {
             url_name.push('-');

@@ -66,7 +66,8 @@ impl Parameter {
 
 impl Spec {
     pub fn parameter(&self, index: usize) -> Parameter {
-        let (name, shape) = (self.names[index], &self.shapes[index]);
+        let name = self.names[index];
+        let shape = &self.shapes[index];
         let place = match shape.kind {
             PayloadKind::File | PayloadKind::OptionalFile => Place::File,
             PayloadKind::Bytes | PayloadKind::Items => Place::Stream,
@@ -139,7 +140,8 @@ impl Spec {
     }
 
     fn check_transport(&self) -> Result<(), &'static str> {
-        let (mut streams, body) = (self.at(Place::Stream), self.body());
+        let mut streams = self.at(Place::Stream);
+        let body = self.body();
         let stream = streams.next().map(|stream| stream.shape.kind);
         match self.via {
             _ if streams.next().is_some() => {

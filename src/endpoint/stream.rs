@@ -74,7 +74,8 @@ impl<T: Send + 'static> Stream<T> {
         let (sender, items) = mpsc::sync_channel(2);
         let context = Context::current();
         let started = std::thread::Builder::new().name("plaincall-stream".into()).spawn(move || {
-            let (_entered, sink) = (context.enter(), Sink(sender));
+            let _entered = context.enter();
+            let sink = Sink(sender);
             let outcome = catch_unwind(AssertUnwindSafe(|| produce(&sink)));
             if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::new("the stream's producer panicked"))) {
                 let _ = sink.0.send(Err(error));

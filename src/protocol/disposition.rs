@@ -8,7 +8,8 @@ pub(crate) fn parameter(header: &str, name: &str) -> Option<String> {
     let mut rest = header.split_once(';')?.1;
     loop {
         let (key, after) = rest.split_once('=')?;
-        let (after, mut value) = (after.trim_start(), String::new());
+        let after = after.trim_start();
+        let mut value = String::new();
         if let Some(quoted) = after.strip_prefix('"') {
             let mut characters = quoted.chars();
             loop {
@@ -22,7 +23,8 @@ pub(crate) fn parameter(header: &str, name: &str) -> Option<String> {
             rest = characters.as_str();
         } else {
             let (bare, tail) = after.split_once(';').unwrap_or((after, ""));
-            (value, rest) = (bare.trim_end().to_owned(), tail);
+            value = bare.trim_end().to_owned();
+            rest = tail;
         }
         if key.rsplit(';').next()?.trim().eq_ignore_ascii_case(name) {
             return Some(value);

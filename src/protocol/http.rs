@@ -29,9 +29,11 @@ pub(crate) fn read_head<S: BufRead, T>(
     mut incomplete: impl FnMut(&mut S),
     parse: impl FnOnce(&[u8]) -> T,
 ) -> io::Result<Option<T>> {
-    let (mut gathered, mut blank) = (Vec::new(), 0);
+    let mut gathered = Vec::new();
+    let mut blank = 0;
     loop {
-        let (fresh, searched) = (source.fill_buf()?, gathered.len());
+        let fresh = source.fill_buf()?;
+        let searched = gathered.len();
         if fresh.is_empty() {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
@@ -169,20 +171,21 @@ fn read_line<'a>(source: &mut dyn BufRead, line: &'a mut Vec<u8>, allowed: &mut 
 }
 
 fn next_chunk(source: &mut dyn BufRead, first: bool) -> io::Result<Framing> {
-    let (mut line, mut allowed) = (Vec::new(), MAX_CHUNK_LINE);
+    let mut line = Vec::new();
+    let mut allowed = MAX_CHUNK_LINE;
     if !first && !read_line(source, &mut line, &mut allowed)?.is_empty() {
         return Err(malformed("a chunk is longer than its size").into());
     }
     let text = read_line(source, &mut line, &mut allowed)?;
     let (digits, rest) = text.split_at(text.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
     let size = str::from_utf8(digits).ok().and_then(|digits| u64::from_str_radix(digits, 16).ok());
-    match size.filter(|_| matches!(rest.trim_ascii_start(), [] | [b';', ..])) {
-        None => Err(malformed("a chunk's size is not a hexadecimal number").into()),
-        Some(0) => {
+    match (size, rest.trim_ascii_start()) {
+        (Some(0), [] | [b';', ..]) => {
             while !read_line(source, &mut line, &mut allowed)?.is_empty() {}
             Ok(Framing::Length(0))
         }
-        Some(left) => Ok(Framing::Chunked { left, first: false }),
+        (Some(left), [] | [b';', ..]) => Ok(Framing::Chunked { left, first: false }),
+        _ => Err(malformed("a chunk's size is not a hexadecimal number").into()),
     }
 }
 

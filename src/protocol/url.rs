@@ -26,8 +26,8 @@ pub(crate) fn push_names(url: &mut String, path: &str) {
 /// Appends an argument to the path, or says why it cannot arrive unchanged.
 pub(crate) fn push_argument(url: &mut String, text: &str, place: Place) -> Result<(), &'static str> {
     // A final slash is escaped, because the server tolerates one that means nothing.
-    let (text, slash) =
-        text.strip_suffix('/').filter(|_| place == Place::Rest).map_or((text, ""), |text| (text, "%2F"));
+    let has_final_slash = place == Place::Rest && text.ends_with('/');
+    let text = &text[..text.len() - usize::from(has_final_slash)];
     for segment in text.splitn(if place == Place::Rest { usize::MAX } else { 1 }, '/') {
         url.push('/');
         match segment {
@@ -36,7 +36,9 @@ pub(crate) fn push_argument(url: &mut String, text: &str, place: Place) -> Resul
             _ => push_escaped(url, segment),
         }
     }
-    url.push_str(slash);
+    if has_final_slash {
+        url.push_str("%2F");
+    }
     Ok(())
 }
 

@@ -111,7 +111,8 @@ impl ServerBuilder {
     /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
     #[cfg(unix)]
     pub fn bind_unix(self, path: impl AsRef<std::path::Path>) -> Result<Server> {
-        let (router, path) = (self.build()?, path.as_ref());
+        let router = self.build()?;
+        let path = path.as_ref();
         Server::start(router, Listener::bind_unix(path).map_err(|error| cannot_listen(&path.display(), error))?)
     }
 

@@ -118,7 +118,8 @@ impl RouterState {
     fn report(&self, report: &CallReport<'_>) {
         // The path is left out, since arguments are in it.
         let CallReport { status, duration, .. } = report;
-        let (method, endpoint) = (report.context.method(), report.endpoint.unwrap_or("(no route)"));
+        let method = report.context.method();
+        let endpoint = report.endpoint.unwrap_or("(no route)");
         match report.error {
             Some(error) if *status >= 500 => {
                 log::warn!("{method} {endpoint}: {status} after {duration:?}: {:?}", error.message())

@@ -136,7 +136,8 @@ impl ServiceDoc {
 impl EndpointDoc {
     /// The definitions stay in `schemas`.
     pub(super) fn of(path: String, route: &TypedRoute, schemas: &mut Schemas) -> EndpointDoc {
-        let (spec, (argument_schemas, result_schema)) = (&route.spec, (route.describe)(schemas));
+        let spec = &route.spec;
+        let (argument_schemas, result_schema) = (route.describe)(schemas);
         let arguments = spec.parameters().zip(argument_schemas).map(|(parameter, schema)| ArgumentDoc {
             name: parameter.name,
             placement: match parameter.place {

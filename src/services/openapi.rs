@@ -32,7 +32,10 @@ pub(super) fn document(builder: &ServerBuilder) -> Schema {
     let failure = object()
         .with_text("description", "The call failed.")
         .with("content", media(problem::CONTENT_TYPE, Problem::describe(&mut schemas)));
-    let (mut paths, mut sockets, mut tags, mut ids) = (object(), object(), Vec::new(), Vec::new());
+    let mut paths = object();
+    let mut sockets = object();
+    let mut tags = Vec::new();
+    let mut ids = Vec::new();
     for service in &builder.services {
         let described = ServiceDoc::with(service, |path, route| EndpointDoc::of(path, route, &mut schemas));
         let needs_token = builder.guards.iter().chain(&service.guards).any(|guard| guard.is_bearer);
@@ -142,13 +145,15 @@ fn parameter(argument: &ArgumentDoc) -> Option<Schema> {
 fn request_body(endpoint: &EndpointDoc) -> Option<Schema> {
     let json: Vec<_> = endpoint.at(Placement::Json).collect();
     // Over WebSocket, files and streams follow the JSON object as messages.
-    let files: Vec<_> = endpoint.at(Placement::Content).filter(|_| endpoint.method != "WEBSOCKET").collect();
+    let files: Vec<_> =
+        if endpoint.method == "WEBSOCKET" { Vec::new() } else { endpoint.at(Placement::Content).collect() };
     let content = match (&json[..], &files[..]) {
         ([], []) => return None,
         (_, []) => media("application/json", endpoint.json_schema()),
         ([], [only]) => media("application/octet-stream", only.payload.schema()),
         _ => {
-            let (mut parts, mut encoding) = (ObjectSchema::default(), object());
+            let mut parts = ObjectSchema::default();
+            let mut encoding = object();
             if !json.is_empty() {
                 parts.property(
                     multipart::JSON_PART,

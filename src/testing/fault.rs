@@ -59,8 +59,11 @@ impl Fault {
     pub(super) fn before_handler(&self) -> Result<()> {
         match self.effect {
             Effect::Delay(time) => {
-                let (start, context) = (std::time::Instant::now(), Context::current());
-                while let Some(left) = time.checked_sub(start.elapsed()).filter(|_| !context.is_cancelled()) {
+                let start = std::time::Instant::now();
+                let context = Context::current();
+                while let Some(left) = time.checked_sub(start.elapsed())
+                    && !context.is_cancelled()
+                {
                     std::thread::sleep(left.min(Duration::from_millis(100)));
                 }
                 Ok(())

@@ -151,7 +151,9 @@ impl<'a> Decoder<'a> {
         if self.peek() != b'[' {
             return Err(self.mismatch(code, "an array"));
         }
-        let (mut more, mut failed, mut index) = (self.open(b']'), None, 0);
+        let mut more = self.open(b']');
+        let mut failed = None;
+        let mut index = 0;
         while more {
             let mark = self.mark();
             if let Err(invalid) = item(self) {
@@ -168,7 +170,8 @@ impl<'a> Decoder<'a> {
         if self.peek() != b'{' {
             return Err(self.mismatch("dict_type", "an object"));
         }
-        let (mut more, mut failed) = (self.open(b'}'), None);
+        let mut more = self.open(b'}');
+        let mut failed = None;
         while more {
             let key_at = self.at;
             let key = self.key()?;
@@ -202,7 +205,8 @@ impl<'a> Decoder<'a> {
 
     pub(super) fn rewind(&mut self, mark: Mark) {
         if !self.halted {
-            (self.at, self.depth_left) = (mark.at, mark.depth_left);
+            self.at = mark.at;
+            self.depth_left = mark.depth_left;
         }
     }
 
@@ -321,7 +325,9 @@ impl<'a> Decoder<'a> {
     }
 
     fn halt(&mut self, fatal: Option<FieldError>) {
-        (self.halted, self.fatal, self.at) = (true, fatal, self.text.len());
+        self.halted = true;
+        self.fatal = fatal;
+        self.at = self.text.len();
     }
 
     /// Accounts for memory that a decoded value is about to take.
@@ -348,7 +354,8 @@ impl<'a> Decoder<'a> {
     /// Reads JSON that was embedded in a string, under this decoder's settings and limits.
     pub(super) fn embedded<T>(&mut self, text: &str, read: impl FnOnce(&mut Decoder<'_>) -> Decoded<T>) -> Decoded<T> {
         let mut inner = Decoder::new(text, self.mode, self.depth_left.saturating_sub(1));
-        (inner.allowance, inner.granted) = (self.allowance, self.granted);
+        inner.allowance = self.allowance;
+        inner.granted = self.granted;
         let outcome = inner.run(read);
         self.granted = inner.granted;
         outcome.map_err(|error| {

@@ -92,7 +92,8 @@ impl Encoder {
             8 => b'b',
             12 => b'f',
             _ => {
-                let (high, low) = (HEX[usize::from(byte >> 4)], HEX[usize::from(byte & 15)]);
+                let high = HEX[usize::from(byte >> 4)];
+                let low = HEX[usize::from(byte & 15)];
                 return self.buffer.extend_from_slice(&[b'\\', b'u', b'0', b'0', high, low]);
             }
         };

@@ -85,7 +85,8 @@ impl FieldError {
     }
 
     fn from_parts(code: Cow<'static, str>, message: String) -> Self {
-        let (location, context) = (Vec::new(), Vec::new());
+        let location = Vec::new();
+        let context = Vec::new();
         FieldError(Box::new(Details { code, message, location, context, excerpt: None, confidential: false }))
     }
 

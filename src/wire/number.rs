@@ -73,7 +73,8 @@ impl<'a> Decoder<'a> {
     #[inline(always)]
     fn integer_part(&mut self) -> Option<(bool, usize, usize, u64)> {
         let negative = self.peek() == b'-';
-        let (start, mut value) = (self.at + usize::from(negative), 0);
+        let start = self.at + usize::from(negative);
+        let mut value = 0;
         let end = self.gather_digits(start, &mut value);
         let well_formed = end == start + 1 || (end > start && self.byte(start) != b'0');
         well_formed.then_some((negative, start, end, value))
@@ -95,7 +96,8 @@ impl<'a> Decoder<'a> {
     #[inline]
     pub(super) fn short_float(&mut self) -> Option<f64> {
         let (negative, start, point, mut digits) = self.integer_part()?;
-        let (mut end, mut decimals) = (point, 0);
+        let mut end = point;
+        let mut decimals = 0;
         if self.byte(point) == b'.' {
             end = self.gather_digits(point + 1, &mut digits);
             decimals = std::num::NonZero::new(end - point - 1)?.get();
@@ -113,7 +115,8 @@ impl<'a> Decoder<'a> {
 #[inline]
 fn divide_by_power_of_ten(digits: u64, decimals: usize) -> f64 {
     const POWERS: [u64; 20] = {
-        let (mut powers, mut index) = ([1; 20], 1);
+        let mut powers = [1; 20];
+        let mut index = 1;
         while index < powers.len() {
             powers[index] = powers[index - 1] * 10;
             index += 1;
@@ -152,7 +155,8 @@ pub(super) fn parse_whole(text: &str, scale: i64) -> Result<Whole, NotWhole> {
     let append = |size: u128, digit: u8| {
         size.checked_mul(10).and_then(|size| size.checked_add(digit.into())).ok_or(NotWhole::TooLarge { negative })
     };
-    let (mut size, mut position) = (0, 0);
+    let mut size = 0;
+    let mut position = 0;
     for digit in digits().map(|byte| byte - b'0') {
         if position < point {
             size = append(size, digit)?;

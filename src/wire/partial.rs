@@ -49,7 +49,8 @@ fn follow(bytes: &[u8]) -> Progress {
             (b']' | b'}', _) => drop(progress.open.pop()),
             (b'"', Some(Open::Object { key: key @ None })) => {
                 let Ok(end) = string_end(bytes, at) else { break };
-                (*key, at) = (Some(at..end - 1), end);
+                *key = Some(at..end - 1);
+                at = end;
                 continue;
             }
             (b'"', _) => match string_end(bytes, at) {
@@ -100,7 +101,7 @@ fn string_end(bytes: &[u8], mut at: usize) -> Result<usize, usize> {
 /// Returns `text` made whole, and the length of the part of it that is original.
 pub(super) fn close(text: &str, partial: Partial) -> (String, usize) {
     let progress = follow(text.as_bytes());
-    let kept_string = progress.string_until.filter(|_| partial == Partial::KeepUnfinishedString);
+    let kept_string = if partial == Partial::KeepUnfinishedString { progress.string_until } else { None };
     let end = kept_string.unwrap_or(progress.whole_until);
     if progress.open.is_empty() && kept_string.is_none() {
         return (text.to_owned(), text.len());

@@ -25,7 +25,8 @@ impl<'a> Filter<'a> {
             let split = paths.iter().map(|path| path.split_once('.').unwrap_or((path, "")));
             split.filter(|(head, _)| *head == "*" || *head == step).map(|(_, tail)| tail).collect()
         };
-        let (mut include, exclude) = (tails(&self.include), tails(&self.exclude));
+        let mut include = tails(&self.include);
+        let exclude = tails(&self.exclude);
         if exclude.contains(&"") || (include.is_empty() && !self.include.is_empty()) {
             return None;
         }
@@ -58,7 +59,9 @@ impl Layout {
             _ => return input.raw().map(|token| self.push_token(token, out)),
         };
         out.push(opener.into());
-        let (mut more, mut index, mut empty) = (input.open(closer), 0usize, true);
+        let mut more = input.open(closer);
+        let mut index = 0usize;
+        let mut empty = true;
         while more {
             let start = input.at;
             let step = if opener == b'{' { input.key()? } else { index.to_string().into() };

@@ -138,7 +138,9 @@ impl<T> Rules<T> {
     where
         T: Textual,
     {
-        if let Some(text) = self.value.as_mut().and_then(T::text_mut).filter(|_| self.cleaning) {
+        if self.cleaning
+            && let Some(text) = self.value.as_mut().and_then(T::text_mut)
+        {
             *text = change(text);
         }
         self.rule(keyword, &true, |_| None)

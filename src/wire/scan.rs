@@ -231,7 +231,8 @@ impl<'a> Decoder<'a> {
             self.at = end;
             return Ok(end - start);
         }
-        let (mut more, mut jumped) = (self.open(closer), 0);
+        let mut more = self.open(closer);
+        let mut jumped = 0;
         while more {
             if closer == b'}' {
                 self.key()?;

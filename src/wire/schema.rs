@@ -139,7 +139,8 @@ impl Schemas {
             return (index, false);
         }
         let short = short_name(full_name);
-        let (mut name, mut number) = (short.clone(), 1);
+        let mut name = short.clone();
+        let mut number = 1;
         while self.definitions.iter().any(|(_, known, _)| *known == name) {
             number += 1;
             name = format!("{short}{number}");

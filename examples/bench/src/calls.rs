@@ -75,7 +75,9 @@ pub fn cpu_per_connection() -> Result<()> {
 
 pub fn round_trip() -> Result<()> {
     let server = Running::named("plaincall")?;
-    let (client, agent, url) = (Client::new(server.url())?.service("probe"), agent(), server.url() + PATH);
+    let client = Client::new(server.url())?.service("probe");
+    let agent = agent();
+    let url = server.url() + PATH;
     for (count, calls) in [(8, 2000), (1000, 300)] {
         let [ours, bare] = interleave(15, |index| {
             let call = |_| {

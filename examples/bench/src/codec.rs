@@ -23,7 +23,9 @@ record! {
 /// Python's `json.dumps`: a space after each separator, and ASCII only.
 fn as_python_writes(compact: &str) -> Result<String> {
     let ascii = wire::Writing::new().ascii().json(&wire::from_json::<Vec<wire::Schema>>(compact)?)?;
-    let (mut spaced, mut in_string, mut escaped) = (String::new(), false, false);
+    let mut spaced = String::new();
+    let mut in_string = false;
+    let mut escaped = false;
     for character in ascii.chars() {
         spaced.push(character);
         in_string ^= character == '"' && !escaped;

@@ -55,7 +55,8 @@ pub fn run() -> Result<()> {
     std::thread::sleep(Duration::from_secs(3));
     let before = context_switches(minimal.pid())?;
     std::thread::sleep(Duration::from_secs(5));
-    let (rss, wakes) = (status(minimal.pid(), "VmRSS")?, context_switches(minimal.pid())? - before);
+    let rss = status(minimal.pid(), "VmRSS")?;
+    let wakes = context_switches(minimal.pid())? - before;
     println!(
         "minimal, idle: {rss} KiB RSS (at most 3072: {}), {wakes} wake-ups in 5 s (none: {})",
         verdict(rss <= 3072),
@@ -73,7 +74,8 @@ pub fn run() -> Result<()> {
 }
 
 fn rss_per_idle_connection(count: i64) -> Result<f64> {
-    let (server, body) = (Running::named("plaincall")?, serde_json::to_string(&Arguments { points: points(count) })?);
+    let server = Running::named("plaincall")?;
+    let body = serde_json::to_string(&Arguments { points: points(count) })?;
     let request =
         format!("POST /probe/echo-points HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}", body.len());
     let (before, mut reply) = (status(server.pid(), "VmRSS")?, vec![0; body.len() - r#"{"points":}"#.len()]);

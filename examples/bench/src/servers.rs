@@ -40,7 +40,8 @@ pub fn zeros(size: u64) -> impl Read + Send {
 
 /// Copies in blocks of the same size for every contender.
 pub fn copy(mut from: impl Read, mut to: impl Write) -> Result<u64> {
-    let (mut block, mut total) = (vec![0; BLOCK], 0);
+    let mut block = vec![0; BLOCK];
+    let mut total = 0;
     loop {
         match from.read(&mut block)? {
             0 => return Ok(total),
@@ -121,7 +122,8 @@ fn per_connection(address: std::net::SocketAddr, serve: fn(TcpStream) -> Result<
 
 /// One read, serde and one write, with no routing or checks. It knows a request's end by its JSON.
 fn floor(mut socket: TcpStream) -> Result<()> {
-    let (mut input, mut filled) = (vec![0; BLOCK], 0);
+    let mut input = vec![0; BLOCK];
+    let mut filled = 0;
     while let count @ 1.. = socket.read(&mut input[filled..])? {
         filled += count;
         if input[..filled].ends_with(b"]}") {

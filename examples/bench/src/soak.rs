@@ -100,17 +100,21 @@ const ACTS: [(&str, usize, Act); 7] = [
 
 pub fn run() -> Result<()> {
     let server = Running::named("device")?;
-    let (client, pid) = (Client::new(server.url())?.service("probe"), server.pid());
+    let client = Client::new(server.url())?.service("probe");
+    let pid = server.pid();
     let resources = || -> Result<_> {
         // By now every connection has met one of the timeouts.
         std::thread::sleep(Duration::from_secs(12));
-        let (threads, descriptors) = (status(pid, "Threads")?, std::fs::read_dir(format!("/proc/{pid}/fd"))?.count());
+        let threads = status(pid, "Threads")?;
+        let descriptors = std::fs::read_dir(format!("/proc/{pid}/fd"))?.count();
         Ok((threads, descriptors, client.call(&HEAP, ())?, status(pid, "VmRSS")?))
     };
     let load = |length: Duration| {
         let start = Instant::now();
         let repeat = |act: Act| {
-            let (mut done, mut busy, mut wrong) = (0, 0, Vec::new());
+            let mut done = 0;
+            let mut busy = 0;
+            let mut wrong = Vec::new();
             for turn in (0..2_000_000).take_while(|_| start.elapsed() < length) {
                 match act(&client, &server.address, turn) {
                     Ok(()) => done += 1,
@@ -131,7 +135,8 @@ pub fn run() -> Result<()> {
             })
         })
     };
-    let (before, mut wrong_replies) = (resources()?, 0);
+    let before = resources()?;
+    let mut wrong_replies = 0;
     for (half, outcomes) in [load(LENGTH / 2), load(LENGTH / 2)].into_iter().enumerate() {
         for (name, threads) in outcomes {
             let (done, busy): (u64, u64) =
@@ -146,7 +151,8 @@ pub fn run() -> Result<()> {
             wrong_replies += wrong.len();
         }
     }
-    let (after, peak) = (resources()?, status(pid, "VmHWM")?);
+    let after = resources()?;
+    let peak = status(pid, "VmHWM")?;
     println!("wrong replies: {wrong_replies} (none: {})", verdict(wrong_replies == 0));
     println!("threads, descriptors, KiB of heap in use and KiB of RSS: {before:?} before, {after:?} after");
     println!("peak RSS: {peak} KiB (under 32 MiB: {})", verdict(peak < 32 << 10));

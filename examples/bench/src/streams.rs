@@ -33,7 +33,8 @@ fn bare_transfer(address: &str, down: u64, up: u64) -> Result<()> {
 
 pub fn bytes() -> Result<()> {
     const SIZE: u64 = 512 << 20;
-    let (ours, bare) = (Running::named("plaincall")?, Running::named("tcp")?);
+    let ours = Running::named("plaincall")?;
+    let bare = Running::named("tcp")?;
     let client = Client::new(ours.url())?.service("probe");
     for (direction, (down, up)) in [(SIZE, 0), (0, SIZE)].into_iter().enumerate() {
         let [http, socket, tcp] = interleave(9, |index| {
@@ -47,7 +48,8 @@ pub fn bytes() -> Result<()> {
             Ok(SIZE as f64 / time? / f64::from(1 << 30))
         })?;
         for (name, samples, target) in [(TRANSPORTS[0], http, 0.8), (TRANSPORTS[1], socket, 0.6)] {
-            let (ratio, direction) = (samples.ratio(&tcp), DIRECTIONS[direction]);
+            let ratio = samples.ratio(&tcp);
+            let direction = DIRECTIONS[direction];
             println!(
                 "{name} {direction}: {:.2} GiB/s, bare TCP {:.2}; {ratio:.2}x (at least {target}: {})",
                 samples.median(),
@@ -61,7 +63,8 @@ pub fn bytes() -> Result<()> {
 
 pub fn items() -> Result<()> {
     const COUNT: i64 = 100_000;
-    let (ours, bare) = (Running::named("plaincall")?, Running::named("tungstenite")?);
+    let ours = Running::named("plaincall")?;
+    let bare = Running::named("tungstenite")?;
     let client = Client::new(ours.url())?.service("probe");
     let with_tungstenite = || -> Result<i64> {
         let opened = tungstenite::client(format!("ws://{}", bare.address), TcpStream::connect(&bare.address)?);
@@ -97,7 +100,8 @@ pub fn memory() -> Result<()> {
         let before = status(server.pid(), "VmHWM")?;
         let client = fork!(client_growth, (server.url(), transport, direction))?.result(Duration::from_secs(300))?;
         let server = status(server.pid(), "VmHWM")? - before;
-        let (transport, direction) = (TRANSPORTS[transport], DIRECTIONS[direction]);
+        let transport = TRANSPORTS[transport];
+        let direction = DIRECTIONS[direction];
         println!(
             "1 GiB {transport} {direction}: client +{client} KiB, server +{server} KiB (at most 4096: {})",
             verdict(client.max(server) <= 4096)

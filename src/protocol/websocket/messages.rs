@@ -51,7 +51,8 @@ impl Message {
         if text.starts_with(ITEM_OPENING) || text.starts_with(br#"{"type": "item", "value":"#) {
             return Ok(Message { kind: "item".into(), text, _reservation: reservation, ..Message::default() });
         }
-        let (mut message, allowance) = (Message::default(), Reservation::new(settings.budget.clone()));
+        let mut message = Message::default();
+        let allowance = Reservation::new(settings.budget.clone());
         let read = settings.reading.run(&text, Some(&allowance), |input| {
             input.object(|key, input| match key {
                 "type" => Wire::decode(input).map(|kind| message.kind = kind),
@@ -296,7 +297,8 @@ impl InboundStream {
             };
             return Inbound::Bytes(ByteStream::from(Stream::new(std::iter::from_fn(chunk))).into());
         }
-        let (allowance, mut count) = (Reservation::new(self.session.settings.budget.clone()), 0usize);
+        let allowance = Reservation::new(self.session.settings.budget.clone());
+        let mut count = 0usize;
         Inbound::Items(Box::new(move |read| {
             let message = loop {
                 match self.next()? {

@@ -51,7 +51,8 @@ impl Receiver {
 
     /// The next data. It answers pings on the way, and a close frame is an error.
     pub fn next(&mut self) -> Result<Event> {
-        let (mut data, mut reservation) = (Vec::new(), None);
+        let mut data = Vec::new();
+        let mut reservation = None;
         loop {
             if self.left == 0 {
                 self.next_data_frame()?;
@@ -140,7 +141,8 @@ impl Receiver {
                 }
                 (OpCode::Control(_), _) => return Err(self.violation("a control frame must be short and whole")),
             }
-            (self.left, self.is_final) = (length, header.is_final);
+            self.left = length;
+            self.is_final = header.is_final;
             return Ok(());
         }
     }

@@ -114,8 +114,8 @@ impl Name {
             && !other.prefix.is_empty()
             && pair < (self.aliases.len() + 1) * (other.aliases.len() + 1)
         {
-            let (left, right) =
-                (self.spelling(pair / (other.aliases.len() + 1)), other.spelling(pair % (other.aliases.len() + 1)));
+            let left = self.spelling(pair / (other.aliases.len() + 1));
+            let right = other.spelling(pair % (other.aliases.len() + 1));
             let mut same = 0;
             while left.len() == right.len() && same < left.len() && left[same] == right[same] {
                 same += 1;

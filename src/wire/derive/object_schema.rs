@@ -17,7 +17,9 @@ pub struct ObjectSchema {
 impl ObjectSchema {
     /// `default` is shown in the schema. A field that has none can still be `optional`.
     pub fn field<T: Wire>(&mut self, name: &Name, mut schema: Schema, default: Option<T>, optional: bool) {
-        if let Some(default) = default.as_ref().filter(|_| !T::SECRET) {
+        if !T::SECRET
+            && let Some(default) = &default
+        {
             schema.set("default", default);
         }
         self.named(name, schema, !optional && default.is_none() && T::absent().is_none());

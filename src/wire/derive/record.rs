@@ -194,7 +194,8 @@ fn look_up_key(
 
 impl Plan {
     fn make(input: &mut Decoder<'_>, names: &[Name], allowed: Taken<'_>) -> Decoded<Box<Plan>> {
-        let (mut steps, mut more) = (Vec::<Step>::new(), input.open(b'}'));
+        let mut steps = Vec::<Step>::new();
+        let mut more = input.open(b'}');
         while more {
             let key = input.key()?;
             let at = input.at;

@@ -45,7 +45,8 @@ fn find(names: &[Name], text: &str, lax: bool) -> Option<usize> {
         let fold = |text: &'_ str| text.chars().flat_map(char::to_lowercase).take(256).collect::<String>();
         let folded = lax.then(|| fold(text))?;
         let mut similar = (0..names.len()).filter(|&at| names[at].spellings().any(|name| fold(name) == folded));
-        similar.next().filter(|_| similar.next().is_none())
+        let first = similar.next();
+        if similar.next().is_none() { first } else { None }
     })
 }
 
@@ -137,7 +138,8 @@ impl Union {
         if input.peek() != b'{' {
             return Err(input.mismatch("dict_type", "an object"));
         }
-        let (start, mut tag) = (input.mark(), None);
+        let start = input.mark();
+        let mut tag = None;
         let mut more = input.open(b'}');
         while more {
             match input.key()? == key {
@@ -167,7 +169,8 @@ impl Union {
                 &format!("expected one of {names}: bare if it has no data, else as an object's only key"),
             )
         };
-        let (start, mut value) = (input.mark(), None);
+        let start = input.mark();
+        let mut value = None;
         if input.peek() == b'"' {
             let index = find(self.variants, &input.scan_string()?, input.is_lax()).filter(|&index| units[index]);
             input.rewind(start);
@@ -187,7 +190,8 @@ impl Union {
     /// The first alternative that fits strictly, and only then the first that fits laxly.
     fn first_fit<T: 'static>(&self, input: &mut Decoder<'_>, read: ReadVariant<'_, T>) -> Decoded<T> {
         input.peek();
-        let (key, attempts_before) = ((input.at, TypeId::of::<T>(), input.is_lax()), input.attempts);
+        let key = (input.at, TypeId::of::<T>(), input.is_lax());
+        let attempts_before = input.attempts;
         let known = input.fitted.get(&key).copied();
         let modes = &[false, true][..=usize::from(input.is_lax())];
         let choices = modes.iter().flat_map(|&lax| (0..self.variants.len()).map(move |index| (index, lax)));
@@ -216,7 +220,8 @@ impl Union {
         input: &mut Decoder<'_>,
         try_read: &mut dyn FnMut(&mut Decoder<'_>, usize) -> Option<Invalid>,
     ) -> Invalid {
-        let (first, start) = (input.invalid(), input.mark());
+        let first = input.invalid();
+        let start = input.mark();
         if input.tentative {
             return first;
         }
@@ -259,7 +264,8 @@ impl Union {
         schemas: &mut Schemas,
         fields: impl FnOnce(&mut ObjectSchema, &mut Schemas),
     ) -> Schema {
-        let (mut object, name) = (ObjectSchema::default(), &self.variants[index..=index]);
+        let mut object = ObjectSchema::default();
+        let name = &self.variants[index..=index];
         fields(&mut object, schemas);
         let mut schema_of_base = None;
         match self.style {

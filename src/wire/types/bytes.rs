@@ -69,13 +69,17 @@ fn read_tagged(input: &mut Decoder<'_>, tag: &str, member: &str) -> Decoded<Vec<
     if input.peek() != b'{' {
         return Err(input.mismatch("bytes_type", &expected()));
     }
-    let (mut tagged, mut bytes) = (false, None);
+    let mut tagged = false;
+    let mut bytes = None;
     input.object(|key, input| match key {
         "@type" => input.string().map(|found| tagged = found == tag),
         _ if key == member => read(input, &PLAIN).map(|found| bytes = Some(found)),
         _ => input.skip(),
     })?;
-    bytes.filter(|_| tagged).ok_or_else(|| input.fail("bytes_type", &format!("expected {}", expected())))
+    match bytes {
+        Some(bytes) if tagged => Ok(bytes),
+        _ => Err(input.fail("bytes_type", &format!("expected {}", expected()))),
+    }
 }
 
 macro_rules! tagged_bytes {

@@ -76,7 +76,8 @@ fn read_fixed(
     length: usize,
     item: &mut dyn FnMut(usize, &mut Decoder<'_>) -> Decoded<()>,
 ) -> Decoded<()> {
-    let (mut count, is_array) = (0, input.peek() == b'[');
+    let mut count = 0;
+    let is_array = input.peek() == b'[';
     let mut failed = input
         .array_or("tuple_type", |input| {
             count += 1;
@@ -87,7 +88,8 @@ fn read_fixed(
         let error = FieldError::new("too_long", format!("expected {length} items, found {count}"));
         failed.get_or_insert(input.reject(error.with_context("max_length", length)));
     }
-    for index in (count..length).filter(|_| is_array) {
+    let missing = if is_array { count..length } else { 0..0 };
+    for index in missing {
         failed.get_or_insert(input.reject(FieldError::new("missing", "this item is required").at(index)));
     }
     input.outcome(failed)

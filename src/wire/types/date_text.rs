@@ -67,7 +67,8 @@ impl Cursor<'_> {
 
     /// Hours, then minutes and seconds if they are there, with or without colons.
     fn clock(&mut self) -> Parsed<([u8; 3], usize)> {
-        let (mut parts, mut count) = ([self.two_digits()?, 0, 0], 1);
+        let mut parts = [self.two_digits()?, 0, 0];
+        let mut count = 1;
         let colon = if self.0.starts_with(b":") { ":" } else { "" };
         while count < 3 && if colon.is_empty() { self.digits_ahead() > 0 } else { self.eat(colon) } {
             parts[count] = self.two_digits()?;
@@ -102,7 +103,7 @@ impl Cursor<'_> {
             _ => return Ok(None),
         };
         let [hours, minutes, seconds] = self.clock()?.0.map(|part| sign * part as i8);
-        let offset = UtcOffset::from_hms(hours, minutes, seconds).ok().filter(|_| hours.abs() < 24);
+        let offset = if hours.abs() < 24 { UtcOffset::from_hms(hours, minutes, seconds).ok() } else { None };
         // Go and JavaScript add the zone's name, which says nothing more.
         if (spaced || named) && self.eat(" ") {
             self.0 = b"";
@@ -146,7 +147,8 @@ pub(super) fn parse_stamp(text: &str, space_is_plus: bool) -> Parsed<Stamp> {
         return Ok(Stamp { date, time: None, offset: None });
     }
     let _ = cursor.eat("T") || cursor.eat("t") || cursor.eat("_") || cursor.expect(" ").map(|()| true)?;
-    let (time, offset) = (Some(cursor.time()?), cursor.offset(space_is_plus)?);
+    let time = Some(cursor.time()?);
+    let offset = cursor.offset(space_is_plus)?;
     cursor.finish(Stamp { date, time, offset })
 }
 
@@ -174,7 +176,9 @@ pub(super) fn parse_time(text: &str) -> Parsed<Time> {
 }
 
 pub(super) fn date_text(date: Date) -> String {
-    let (year, month, day) = (date.year(), u8::from(date.month()), date.day());
+    let year = date.year();
+    let month = u8::from(date.month());
+    let day = date.day();
     if (0..10_000).contains(&year) {
         format!("{year:04}-{month:02}-{day:02}")
     } else {
@@ -194,7 +198,8 @@ pub(super) fn time_text(time: Time) -> String {
 pub(super) fn stamp_text(local: PrimitiveDateTime, offset: Option<UtcOffset>) -> String {
     let mut text = format!("{}T{}", date_text(local.date()), time_text(local.time()));
     if let Some(offset) = offset {
-        let (sign, total) = (if offset.is_negative() { '-' } else { '+' }, offset.whole_seconds().abs());
+        let sign = if offset.is_negative() { '-' } else { '+' };
+        let total = offset.whole_seconds().abs();
         let _ = write!(text, "{sign}{:02}:{:02}", total / 3600, total / 60 % 60);
         if total % 60 != 0 {
             let _ = write!(text, ":{:02}", total % 60);

@@ -12,8 +12,10 @@ const DAY: u128 = 24 * HOUR;
 
 fn write(out: &mut Encoder, negative: bool, nanoseconds: u128) {
     let mut text = String::from(if negative { "-P" } else { "P" });
-    let (days, hours, minutes, rest) =
-        (nanoseconds / DAY, nanoseconds % DAY / HOUR, nanoseconds % HOUR / MINUTE, nanoseconds % MINUTE);
+    let days = nanoseconds / DAY;
+    let hours = nanoseconds % DAY / HOUR;
+    let minutes = nanoseconds % HOUR / MINUTE;
+    let rest = nanoseconds % MINUTE;
     if days > 0 {
         let _ = write!(text, "{days}D");
     }
@@ -36,14 +38,18 @@ fn write(out: &mut Encoder, negative: bool, nanoseconds: u128) {
 /// A plain decimal count of `unit`, in nanoseconds.
 fn amount(number: &str, unit: u128) -> Option<u128> {
     let plain = number.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
-    parse_whole(number, 9).ok().filter(|_| plain)?.size.checked_mul(unit / SECOND)
+    if !plain {
+        return None;
+    }
+    parse_whole(number, 9).ok()?.size.checked_mul(unit / SECOND)
 }
 
 fn sum_units(mut text: &str, units: &[(char, u128)]) -> Option<u128> {
     let mut total = 0u128;
     for &(letter, unit) in units {
         if let Some((number, rest)) = text.split_once(letter) {
-            (total, text) = (total.checked_add(amount(number, unit)?)?, rest);
+            total = total.checked_add(amount(number, unit)?)?;
+            text = rest;
         }
     }
     text.is_empty().then_some(total)
@@ -72,10 +78,11 @@ fn read_nanoseconds(input: &mut Decoder<'_>) -> Decoded<Whole> {
         parse_whole(input.number_token()?, 9).ok()
     } else {
         let text = input.string_or("time_delta_type", "a duration")?;
-        let (negative, unsigned) = (text.starts_with('-'), text.strip_prefix(['-', '+']).unwrap_or(&text));
+        let negative = text.starts_with('-');
+        let unsigned = text.strip_prefix(['-', '+']).unwrap_or(&text);
         // In Python's "-1 day, 23:00:00" the sign is the days' alone, which other writers do not mean.
-        let clock = || clock(unsigned).filter(|_| !(negative && unsigned.contains("day")));
-        let seconds = || amount(unsigned, SECOND).filter(|_| input.is_lax());
+        let clock = || if negative && unsigned.contains("day") { None } else { clock(unsigned) };
+        let seconds = || if input.is_lax() { amount(unsigned, SECOND) } else { None };
         iso(unsigned).or_else(clock).or_else(seconds).map(|size| Whole { negative, size })
     };
     whole.ok_or_else(|| {

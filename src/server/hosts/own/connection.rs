@@ -38,7 +38,8 @@ pub(super) struct Connection {
 
 impl Connection {
     pub fn new(socket: Socket, epoch: Instant) -> Self {
-        let (awaits_input, awaits_room) = (NOT_WAITING.into(), NOT_WAITING.into());
+        let awaits_input = NOT_WAITING.into();
+        let awaits_room = NOT_WAITING.into();
         Connection {
             socket,
             epoch,
@@ -152,7 +153,8 @@ impl Transport for Connection {
 
     #[inline]
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
-        let (mut first, mut rest) = (first, second);
+        let mut first = first;
+        let mut rest = second;
         loop {
             if self.is_closed() {
                 return Err(io::ErrorKind::BrokenPipe.into());

@@ -227,7 +227,8 @@ fn skip_if_buffered(input: &mut Input) {
     let mut rest = BodyReader { source: input.source.buffer(), framing: input.framing };
     let mut unwanted = [0; 512];
     while rest.read(&mut unwanted).is_ok_and(|count| count > 0) {}
-    let (framing, used) = (rest.framing, input.source.buffer().len() - rest.source.len());
+    let framing = rest.framing;
+    let used = input.source.buffer().len() - rest.source.len();
     input.source.consume(used);
     input.framing = framing;
 }

@@ -63,7 +63,8 @@ impl Registry {
 
     /// `None` if there is no room and none can be made.
     pub fn join(self: &Arc<Self>, connection: &Arc<Connection>) -> Option<Registration> {
-        let (mut open, limit) = (lock(&self.open), self.router.limits().connections);
+        let mut open = lock(&self.open);
+        let limit = self.router.limits().connections;
         if open.len() >= limit && idlest(&open).is_some_and(|idlest| idlest.is_new()) {
             open = wait_until(&self.left, open, SCHEDULING_DELAY, |open| open.len() < limit);
         }
@@ -88,7 +89,8 @@ impl Registry {
     fn shed_one(&self, open: &[Arc<Connection>]) -> bool {
         let mut shed = std::iter::from_fn(|| idlest(open)).take(open.len()).any(|idle| idle.close_if_idle());
         if !shed {
-            let (now, timeout) = (Instant::now(), self.router.limits().head_timeout);
+            let now = Instant::now();
+            let timeout = self.router.limits().head_timeout;
             let slow = open.iter().filter(|open| !open.is_closed() && open.lag(now) > timeout);
             shed = slow.max_by_key(|open| open.lag(now)).inspect(|slowest| slowest.close()).is_some();
         }
