@@ -5,8 +5,6 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use tungstenite::handshake::client::generate_key;
-use tungstenite::handshake::derive_accept_key;
 use ureq::http::{HeaderMap, HeaderValue, header};
 
 use super::channel::Channel;
@@ -16,6 +14,7 @@ use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, Context, File, Head};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
+use crate::protocol::websocket::handshake::{accept_key, new_key};
 use crate::protocol::websocket::messages::{InboundStream, Message, Received};
 use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
 use crate::wire::{RawJson, Reading};
@@ -30,7 +29,7 @@ fn check_handshake(sent: &HeaderMap, head: &Head, key: &str) -> Result<(), &'sta
         Err("is this a WebSocket endpoint?")
     } else if !head.lists("upgrade", "websocket") || !head.lists("connection", "upgrade") {
         Err("its reply lacks `Upgrade: websocket` or `Connection: Upgrade`")
-    } else if head.header("sec-websocket-accept") != Some(&derive_accept_key(key.as_bytes())) {
+    } else if head.header("sec-websocket-accept") != Some(&accept_key(key)) {
         Err("its Sec-WebSocket-Accept does not answer our key")
     } else if head.elements("sec-websocket-extensions").any(|name| !name.is_empty()) {
         Err("it chose an extension that was not offered")
@@ -42,7 +41,7 @@ fn check_handshake(sent: &HeaderMap, head: &Head, key: &str) -> Result<(), &'sta
 }
 
 fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> {
-    let key = generate_key();
+    let key = new_key();
     let mut request = outgoing.take_request();
     let fixed =
         [("connection", "Upgrade"), ("upgrade", "websocket"), ("sec-websocket-version", "13"), (DUPLEX_HEADER, "1")];

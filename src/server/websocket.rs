@@ -12,6 +12,7 @@ use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::problem::status_of;
+use crate::protocol::websocket::handshake::accept_key;
 use crate::protocol::websocket::messages::{InboundStream, Message, RESULT_OPENING};
 use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
 
@@ -40,7 +41,7 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
         }
     };
     let mut headers = context.take_reply_headers();
-    headers.push(("sec-websocket-accept".into(), tungstenite::handshake::derive_accept_key(key.as_bytes())));
+    headers.push(("sec-websocket-accept".into(), accept_key(key)));
     if head.lists("sec-websocket-protocol", "plaincall") {
         headers.push(("sec-websocket-protocol".into(), "plaincall".into()));
     }

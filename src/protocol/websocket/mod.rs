@@ -1,8 +1,9 @@
 //! One call over one WebSocket, in full duplex.
 //!
 //! tungstenite's `WebSocket` cannot be read and written by two threads, and allocates what a frame announces. So this
-//! uses its frame headers and handshake keys, under a sender and a receiver that share nothing but the socket.
+//! uses its frame headers, under a sender and a receiver that share nothing but the socket.
 
+pub(crate) mod handshake;
 mod inbox;
 mod liveness;
 pub(crate) mod messages;
