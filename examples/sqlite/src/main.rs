@@ -1,4 +1,6 @@
 //! Serves the rows of a SQLite database, and reads them back through the typed client.
+//!
+//! `cargo run --manifest-path examples/sqlite/Cargo.toml`
 
 use std::sync::Mutex;
 
