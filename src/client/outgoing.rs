@@ -7,7 +7,7 @@ use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Parameter, Place, Spec};
 use crate::endpoint::{ArgumentSink, File};
 use crate::error::{Error, Result};
-use crate::protocol::url::{push_argument, push_escaped, push_names};
+use crate::protocol::url::{push_argument, push_endpoint_name, push_escaped};
 use crate::wire::{self, FieldError};
 
 pub(super) struct Outgoing<'a> {
@@ -32,7 +32,7 @@ impl<'a> Outgoing<'a> {
         spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)))?;
         let mut path = String::with_capacity(prefix.len() + 64);
         path.push_str(prefix);
-        push_names(&mut path, &spec.url_name());
+        push_endpoint_name(&mut path, spec.name);
         let mut json = Vec::with_capacity(256);
         json.push(b'{');
         Ok(Outgoing {

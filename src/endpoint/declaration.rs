@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::spec::{MAX_ARGUMENTS, Spec, Via};
+use super::spec::{Spec, Via};
 use super::{Arguments, Named, Reply};
 
 /// One endpoint's name, arguments, result and options. A constant of this type serves the server and the client alike.
@@ -27,28 +27,8 @@ pub struct Endpoint<A: Arguments, R> {
 }
 
 impl<A: Arguments, R: Reply> Endpoint<A, R> {
-    const fn new<const N: usize>(via: Via, name: &'static str, given: [&'static str; N]) -> Self {
-        let mut names = [""; MAX_ARGUMENTS];
-        let mut index = 0;
-        while index < N {
-            names[index] = given[index];
-            index += 1;
-        }
-        let shapes = A::SHAPES;
-        let result = R::SHAPE;
-        let spec = Spec {
-            name,
-            via,
-            names,
-            shapes,
-            result,
-            force_json: false,
-            lax: false,
-            path_like: None,
-            content_type: None,
-            doc: "",
-        };
-        Endpoint { spec, rules: None, result: PhantomData }
+    const fn new(via: Via, name: &'static str, names: &[&'static str]) -> Self {
+        Endpoint { spec: Spec::new(via, name, names, A::SHAPES, R::SHAPE), rules: None, result: PhantomData }
     }
 
     /// A POST endpoint. In the URL, each `_` of its name becomes `-`.
@@ -56,7 +36,7 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
     where
         A: Named<N>,
     {
-        Self::new(Via::Post, name, argument_names)
+        Self::new(Via::Post, name, &argument_names)
     }
 
     /// A GET endpoint, which answers HEAD too. Its arguments must be primitives.
@@ -64,7 +44,7 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
     where
         A: Named<N>,
     {
-        Self::new(Via::Get, name, argument_names)
+        Self::new(Via::Get, name, &argument_names)
     }
 
     /// A WebSocket endpoint, which can take and return streams at the same time.
@@ -72,18 +52,20 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
     where
         A: Named<N>,
     {
-        Self::new(Via::WebSocket, name, argument_names)
+        Self::new(Via::WebSocket, name, &argument_names)
     }
 
     /// Sends primitives in the JSON object instead of the URL.
     pub const fn force_json(mut self) -> Self {
         self.spec.force_json = true;
+        self.spec.resolve();
         self
     }
 
     /// Lets this argument take the rest of the path, slashes included.
     pub const fn path_like(mut self, argument: &'static str) -> Self {
         self.spec.path_like = Some(argument);
+        self.spec.resolve();
         self
     }
 
@@ -96,6 +78,7 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
     /// The content type of a file or byte stream result that names none itself.
     pub const fn content_type(mut self, content_type: &'static str) -> Self {
         self.spec.content_type = Some(content_type);
+        self.spec.resolve();
         self
     }
 
@@ -128,11 +111,13 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
 impl<A: Arguments, R> Endpoint<A, R> {
     pub const fn __get(mut self) -> Self {
         self.spec.via = Via::Get;
+        self.spec.resolve();
         self
     }
 
     pub const fn __websocket(mut self) -> Self {
         self.spec.via = Via::WebSocket;
+        self.spec.resolve();
         self
     }
 

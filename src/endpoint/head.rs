@@ -154,12 +154,20 @@ pub(crate) fn is_token(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte))
 }
 
+pub(super) const fn is_header_value(value: &str) -> bool {
+    let mut rest = value.as_bytes();
+    while let [b'\t' | b' '..=b'~' | 0x80.., tail @ ..] = rest {
+        rest = tail;
+    }
+    rest.is_empty()
+}
+
 /// Refuses a header that could split a message or change its framing.
 pub(crate) fn check_header(name: &str, value: &str) -> Result<()> {
     const OURS: [&str; 5] = ["content-length", "transfer-encoding", "connection", "upgrade", "expect"];
     if !is_token(name) {
         Err(Error::new(format!("{name:?} is not a valid header name")))
-    } else if value.bytes().any(|byte| byte.is_ascii_control() && byte != b'\t') {
+    } else if !is_header_value(value) {
         Err(Error::new(format!("the value of the header {name} holds a line break or a control character")))
     } else if OURS.iter().any(|ours| name.eq_ignore_ascii_case(ours)) {
         Err(Error::new(format!("the header {name} is set by plaincall itself")))

@@ -5,6 +5,7 @@ mod byte_stream;
 mod context;
 mod declaration;
 mod file;
+mod flaw;
 mod guard;
 mod handler;
 mod head;

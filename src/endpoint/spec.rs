@@ -1,6 +1,7 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
-use super::head::check_header;
+use super::flaw::{Flaw, is_argument_name, same_text};
+use super::head::is_header_value;
 use super::marshal::{PayloadKind, Shape};
 use crate::wire::Kind;
 
@@ -47,6 +48,10 @@ pub(crate) struct Spec {
     pub path_like: Option<&'static str>,
     pub content_type: Option<&'static str>,
     pub doc: &'static str,
+    /// The rest follows from the above, by [`resolve`](Self::resolve).
+    places: [Place; MAX_ARGUMENTS],
+    body: BodyKind,
+    flaw: Option<Flaw>,
 }
 
 /// One argument.
@@ -65,18 +70,66 @@ impl Parameter {
 }
 
 impl Spec {
-    pub fn parameter(&self, index: usize) -> Parameter {
-        let name = self.names[index];
-        let shape = &self.shapes[index];
-        let place = match shape.kind {
+    pub const fn new(
+        via: Via,
+        name: &'static str,
+        names: &[&'static str],
+        shapes: &'static [Shape],
+        result: Shape,
+    ) -> Spec {
+        let mut spec = Spec {
+            name,
+            via,
+            names: [""; MAX_ARGUMENTS],
+            shapes,
+            result,
+            force_json: false,
+            lax: false,
+            path_like: None,
+            content_type: None,
+            doc: "",
+            places: [Place::Json; MAX_ARGUMENTS],
+            body: BodyKind::Nothing,
+            flaw: None,
+        };
+        spec.names.split_at_mut(names.len()).0.copy_from_slice(names);
+        spec.resolve();
+        spec
+    }
+
+    /// Works out where each argument travels. It must follow each change of an option that bears on that.
+    pub const fn resolve(&mut self) {
+        self.body = BodyKind::Nothing;
+        let mut index = 0;
+        while index < self.shapes.len() {
+            self.places[index] = self.place_of(index);
+            self.body = match (self.places[index], self.body) {
+                (Place::Segment | Place::Rest | Place::Query, body) => body,
+                (Place::Json, BodyKind::Nothing | BodyKind::Json) => BodyKind::Json,
+                (Place::File | Place::Stream, BodyKind::Nothing) => BodyKind::Raw(index),
+                _ => BodyKind::Multipart,
+            };
+            index += 1;
+        }
+        self.flaw = self.find_flaw();
+    }
+
+    const fn place_of(&self, index: usize) -> Place {
+        match self.shapes[index].kind {
             PayloadKind::File | PayloadKind::OptionalFile => Place::File,
             PayloadKind::Bytes | PayloadKind::Items => Place::Stream,
-            PayloadKind::Value(_) if self.path_like == Some(name) => Place::Rest,
+            PayloadKind::Value(_) if matches!(self.path_like, Some(name) if same_text(name, self.names[index])) => {
+                Place::Rest
+            }
             PayloadKind::Value(Kind::Primitive) if !self.force_json => Place::Segment,
             PayloadKind::Value(Kind::OptionalPrimitive) if !self.force_json => Place::Query,
             PayloadKind::Value(_) => Place::Json,
-        };
-        Parameter { index, name, shape, place }
+        }
+    }
+
+    #[inline]
+    pub fn parameter(&self, index: usize) -> Parameter {
+        Parameter { index, name: self.names[index], shape: &self.shapes[index], place: self.places[index] }
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
@@ -97,13 +150,7 @@ impl Spec {
     }
 
     pub fn body(&self) -> BodyKind {
-        let mut payloads = self.parameters().filter(|parameter| matches!(parameter.place, Place::File | Place::Stream));
-        match (self.at(Place::Json).next(), payloads.next(), payloads.next()) {
-            (None, None, _) => BodyKind::Nothing,
-            (Some(_), None, _) => BodyKind::Json,
-            (None, Some(only), None) => BodyKind::Raw(only.index),
-            _ => BodyKind::Multipart,
-        }
+        self.body
     }
 
     /// The name as it stands in a URL.
@@ -112,60 +159,92 @@ impl Spec {
     }
 
     /// Says what is impossible about this endpoint, and how to mend it.
-    pub fn check(&self) -> Result<(), String> {
-        for parameter in self.parameters() {
-            let Parameter { index, name, .. } = parameter;
-            if self.names[..index].contains(&name) {
-                return Err(format!("two arguments are named `{name}`; rename one"));
-            }
-            if name.is_empty() || name.contains(|c: char| c.is_control() || "\"\\/{}".contains(c)) {
-                return Err(format!("{name:?} cannot name an argument; use letters, digits and underscores"));
-            }
-        }
-        if let Some(name) = self.path_like {
-            let is_last = |last: Parameter| last.name == name && last.shape.kind == PayloadKind::Value(Kind::Primitive);
-            if !self.in_path().last().is_some_and(is_last) {
-                return Err(format!(
-                    "the path-like argument `{name}` must exist, be a string or a path, and come last in the URL"
-                ));
-            }
-        }
-        if let Some(Err(error)) = self.content_type.map(|value| check_header("Content-Type", value)) {
-            return Err(error.message().to_owned());
-        }
-        if self.content_type.is_some() && !matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) {
-            return Err("only a File or ByteStream result has a content type; remove it".into());
-        }
-        self.check_transport().map_err(String::from)
+    pub fn check(&self) -> Result<(), Flaw> {
+        self.flaw.map_or(Ok(()), Err)
     }
 
-    fn check_transport(&self) -> Result<(), &'static str> {
-        let mut streams = self.at(Place::Stream);
-        let body = self.body();
-        let stream = streams.next().map(|stream| stream.shape.kind);
-        match self.via {
-            _ if streams.next().is_some() => {
-                Err("it takes two streams, and a call carries one; take a File for the other")
-            }
-            Via::Get if body != BodyKind::Nothing => {
-                Err("a GET has no body, so it takes only primitives; make it a POST")
-            }
-            Via::Get | Via::WebSocket => Ok(()),
-            Via::Post if stream == Some(PayloadKind::Items) => {
-                Err("it takes an item stream; make it a WebSocket endpoint")
-            }
-            Via::Post if stream.is_some() && body == BodyKind::Multipart => {
-                Err("it takes a byte stream beside JSON or files; make it a WebSocket endpoint, or take a File")
-            }
-            Via::Post if stream.is_some() && !matches!(self.result.kind, PayloadKind::Value(_)) => {
-                Err("it takes a stream and returns a file or stream; make it a WebSocket endpoint")
-            }
-            Via::Post
-                if body == BodyKind::Multipart && self.at(Place::File).any(|file| file.name == "json_arguments") =>
-            {
-                Err("the multipart form keeps the name `json_arguments` for itself; rename the file")
-            }
-            Via::Post => Ok(()),
+    const fn find_flaw(&self) -> Option<Flaw> {
+        if let Some(flaw) = self.flaw_in_names() {
+            return Some(flaw);
         }
+        if let Some(name) = self.path_like
+            && !self.ends_in_path_like()
+        {
+            return Some(Flaw::PathLike(name));
+        }
+        Some(Flaw::Other(match self.content_type {
+            Some(value) if !is_header_value(value) => {
+                "the value of the header Content-Type holds a line break or a control character"
+            }
+            Some(_) if !matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) => {
+                "only a File or ByteStream result has a content type; remove it"
+            }
+            _ => return self.flaw_in_transport(),
+        }))
+    }
+
+    const fn flaw_in_names(&self) -> Option<Flaw> {
+        let mut index = 0;
+        while index < self.shapes.len() {
+            let name = self.names[index];
+            if self.index_of(name) < index {
+                return Some(Flaw::RepeatedName(name));
+            }
+            if !is_argument_name(name) {
+                return Some(Flaw::BadName(name));
+            }
+            index += 1;
+        }
+        None
+    }
+
+    /// The number of arguments if none has this name.
+    const fn index_of(&self, name: &str) -> usize {
+        let mut index = 0;
+        while index < self.shapes.len() && !same_text(self.names[index], name) {
+            index += 1;
+        }
+        index
+    }
+
+    const fn ends_in_path_like(&self) -> bool {
+        let mut index = self.shapes.len();
+        while index > 0 {
+            index -= 1;
+            match self.places[index] {
+                Place::Rest => return matches!(self.shapes[index].kind, PayloadKind::Value(Kind::Primitive)),
+                Place::Segment => return false,
+                _ => {}
+            }
+        }
+        false
+    }
+
+    const fn flaw_in_transport(&self) -> Option<Flaw> {
+        let mut stream = None;
+        let mut index = 0;
+        while index < self.shapes.len() {
+            if matches!(self.places[index], Place::Stream) && stream.replace(self.shapes[index].kind).is_some() {
+                return Some(Flaw::Other("it takes two streams, and a call carries one; take a File for the other"));
+            }
+            index += 1;
+        }
+        let reserved = self.index_of("json_arguments");
+        let has_reserved_file = reserved < self.shapes.len() && matches!(self.places[reserved], Place::File);
+        Some(Flaw::Other(match (self.via, stream, self.body) {
+            (Via::WebSocket, ..) | (Via::Get, _, BodyKind::Nothing) => return None,
+            (Via::Get, ..) => "a GET has no body, so it takes only primitives; make it a POST",
+            (Via::Post, Some(PayloadKind::Items), _) => "it takes an item stream; make it a WebSocket endpoint",
+            (Via::Post, Some(_), BodyKind::Multipart) => {
+                "it takes a byte stream beside JSON or files; make it a WebSocket endpoint, or take a File"
+            }
+            (Via::Post, Some(_), _) if !matches!(self.result.kind, PayloadKind::Value(_)) => {
+                "it takes a stream and returns a file or stream; make it a WebSocket endpoint"
+            }
+            (Via::Post, None, BodyKind::Multipart) if has_reserved_file => {
+                "the multipart form keeps the name `json_arguments` for itself; rename the file"
+            }
+            (Via::Post, ..) => return None,
+        }))
     }
 }

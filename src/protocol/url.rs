@@ -23,6 +23,17 @@ pub(crate) fn push_names(url: &mut String, path: &str) {
     }
 }
 
+/// As [`push_names`] with the name that [`Spec::url_name`] gives, and without making that.
+pub(crate) fn push_endpoint_name(url: &mut String, name: &str) {
+    for segment in name.split('/').filter(|segment| !segment.is_empty()) {
+        let mut separator = '/';
+        for word in segment.split('_') {
+            url.push(std::mem::replace(&mut separator, '-'));
+            push_escaped(url, word);
+        }
+    }
+}
+
 /// Appends an argument to the path, or says why it cannot arrive unchanged.
 pub(crate) fn push_argument(url: &mut String, text: &str, place: Place) -> Result<(), &'static str> {
     // A final slash is escaped, because the server tolerates one that means nothing.

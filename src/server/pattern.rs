@@ -26,7 +26,7 @@ impl Pattern {
             Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
             Action::Raw { method, .. } => method,
             Action::Typed(typed) => {
-                typed.spec.check()?;
+                typed.spec.check().map_err(|flaw| flaw.to_string())?;
                 for argument in typed.spec.in_path() {
                     pattern.steps.push(if argument.place == Place::Rest { Step::Rest } else { Step::One });
                 }

@@ -1,0 +1,47 @@
+//! What makes an endpoint impossible. It is found by constant evaluation, so that no call pays for the search.
+
+use std::fmt;
+
+/// Each message names the remedy.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Flaw {
+    RepeatedName(&'static str),
+    BadName(&'static str),
+    PathLike(&'static str),
+    Other(&'static str),
+}
+
+impl fmt::Display for Flaw {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Flaw::RepeatedName(name) => write!(f, "two arguments are named `{name}`; rename one"),
+            Flaw::BadName(name) => write!(f, "{name:?} cannot name an argument; use letters, digits and underscores"),
+            Flaw::PathLike(name) => {
+                write!(f, "the path-like argument `{name}` must exist, be a string or a path, and come last in the URL")
+            }
+            Flaw::Other(message) => f.write_str(message),
+        }
+    }
+}
+
+/// `==` is not yet allowed in constants.
+pub(super) const fn same_text(left: &str, right: &str) -> bool {
+    let mut at = 0;
+    while left.len() == right.len() && at < left.len() && left.as_bytes()[at] == right.as_bytes()[at] {
+        at += 1;
+    }
+    at == left.len() && at == right.len()
+}
+
+/// Whether it can stand in JSON, a header's parameter and a URL template as it is.
+pub(super) const fn is_argument_name(name: &str) -> bool {
+    let mut rest = name.as_bytes();
+    while let [_, tail @ ..] = rest {
+        // The second pattern is the control characters beyond ASCII.
+        if let [..b' ' | 0x7F | b'"' | b'\\' | b'/' | b'{' | b'}', ..] | [0xC2, 0x80..0xA0, ..] = rest {
+            return false;
+        }
+        rest = tail;
+    }
+    !name.is_empty()
+}
