@@ -12,11 +12,14 @@ use super::streamed::StreamedCall;
 use crate::endpoint::ByteStream;
 use crate::endpoint::marshal::PayloadKind;
 use crate::error::Result;
+use crate::os::threads::ThreadPool;
 use crate::protocol::budget::Budget;
 
 pub(super) struct Channel {
     pub dialer: Arc<Dialer>,
     pub legacy_files: bool,
+    /// For the readers of WebSockets.
+    pub threads: ThreadPool,
     agent: ureq::Agent,
     pool: Arc<Pool>,
     body_limit: usize,
@@ -29,6 +32,7 @@ impl Channel {
             agent: ordinary::agent(dialer.clone()),
             dialer,
             legacy_files: settings.legacy_files,
+            threads: ThreadPool::default(),
             pool: Arc::default(),
             body_limit: settings.body_limit,
         })

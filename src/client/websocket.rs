@@ -68,7 +68,7 @@ fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> 
         peer_reads_late: false,
         context: Context::new(None, None),
     };
-    Ok(Session::open(connection, early, settings, true))
+    Ok(Session::open(connection, early, settings, Some(&channel.threads)))
 }
 
 /// Drops the connection unless it is disarmed, so that no way out leaves the reading thread behind.

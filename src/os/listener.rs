@@ -64,6 +64,16 @@ impl Listener {
         }
     }
 
+    /// The listener as a socket, if the options set on that pass to the sockets that it accepts.
+    pub(crate) fn as_template(&self) -> Option<Socket> {
+        #[cfg(target_os = "linux")]
+        if let Kind::Tcp(listener) = &self.0 {
+            let descriptor = std::os::fd::OwnedFd::from(listener.try_clone().ok()?);
+            return Some(std::net::TcpStream::from(descriptor).into());
+        }
+        None
+    }
+
     pub(crate) fn accept(&self) -> io::Result<(Socket, Option<SocketAddr>)> {
         // Outside Linux an accepted socket takes over the listener's non-blocking mode.
         let inherits = !cfg!(target_os = "linux");

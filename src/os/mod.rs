@@ -7,5 +7,6 @@ pub(crate) mod listener;
 pub(crate) mod signals;
 pub(crate) mod socket;
 pub(crate) mod stall;
+pub(crate) mod threads;
 #[cfg(feature = "tls")]
 pub(crate) mod tls;

@@ -132,6 +132,11 @@ impl Socket {
         either!(self, stream => stream.set_write_timeout(Some(positive(StallTimer::interval(timeout)))))
     }
 
+    /// For a socket that has inherited the option.
+    pub fn assume_stall_timeout(&mut self, timeout: Duration) {
+        self.stall_timeout = timeout;
+    }
+
     pub fn shutdown(&self, direction: Shutdown) {
         let _ = either!(self, stream => stream.shutdown(direction));
     }

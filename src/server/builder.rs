@@ -16,6 +16,7 @@ use super::settings::Settings;
 use crate::endpoint::Guard;
 use crate::error::{Error, Result};
 use crate::os::listener::Listener;
+use crate::os::threads::ThreadPool;
 use crate::protocol::budget::Budget;
 use crate::wire::Reading;
 
@@ -140,6 +141,7 @@ impl ServerBuilder {
             budget: Budget::new(self.limits.body, self.limits.buffered),
             reading: if self.without_excerpts { reading.without_excerpts() } else { reading },
             legacy_files: self.legacy_files,
+            threads: ThreadPool::default(),
         };
         let state = RouterState {
             table,

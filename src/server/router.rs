@@ -17,6 +17,7 @@ use super::service::Action;
 use super::settings::Settings;
 use crate::endpoint::{Context, Guard};
 use crate::error::{Error, Result};
+use crate::os::threads::ThreadPool;
 use crate::protocol::budget::Reservation;
 use crate::protocol::problem::status_of;
 
@@ -67,6 +68,10 @@ impl ConnectionBuffers {
 impl Router {
     pub(super) fn limits(&self) -> &Limits {
         &self.state.settings.limits
+    }
+
+    pub(super) fn threads(&self) -> &ThreadPool {
+        &self.state.settings.threads
     }
 
     pub(super) fn counters(&self) -> &Counters {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::limits::Limits;
+use crate::os::threads::ThreadPool;
 use crate::protocol::budget::Budget;
 use crate::wire::Reading;
 
@@ -11,4 +12,6 @@ pub(crate) struct Settings {
     pub budget: Arc<Budget>,
     pub reading: Reading,
     pub legacy_files: bool,
+    /// For connections, and for the readers of WebSockets.
+    pub threads: ThreadPool,
 }

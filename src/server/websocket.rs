@@ -84,7 +84,12 @@ fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Sessio
         peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
         context: context.clone(),
     };
-    Ok(Session::open(upgraded.transport, upgraded.early, session_settings, upgraded.duplex))
+    Ok(Session::open(
+        upgraded.transport,
+        upgraded.early,
+        session_settings,
+        upgraded.duplex.then_some(&settings.threads),
+    ))
 }
 
 /// Tells the caller of a failure, and stays until it has read all. Returns the call's outcome.

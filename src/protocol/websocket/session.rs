@@ -13,6 +13,7 @@ use super::sender::{CloseCode, RECEIPT, Role, Sender};
 use crate::endpoint::Context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::Transport;
+use crate::os::threads::ThreadPool;
 use crate::protocol::budget::{Budget, Reservation};
 use crate::sync::lock;
 use crate::wire::Reading;
@@ -75,25 +76,23 @@ fn ends_input(text: &[u8]) -> bool {
 }
 
 impl Session {
-    /// `early` is what was read along with the handshake. Without `duplex`, no thread is started.
+    /// `early` is what was read along with the handshake. Without `threads`, whoever wants input reads it.
     pub fn open(
         transport: Arc<dyn Transport>,
         early: Vec<u8>,
         settings: SessionSettings,
-        duplex: bool,
+        threads: Option<&ThreadPool>,
     ) -> Arc<Session> {
         let sender = Arc::new(Sender::new(transport, settings.role));
         let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout);
         let inbox = Inbox::new(Reservation::new(settings.budget.clone()));
         let session = Session { settings, sender, inbox, on_demand: None, last_receipt: Mutex::new(None) };
-        if !duplex {
+        let Some(threads) = threads else {
             return Arc::new(Session { on_demand: Some(Mutex::new(OnDemand { receiver, saw_end: false })), ..session });
-        }
+        };
         let session = Arc::new(session);
         let reader = session.clone();
-        let started =
-            std::thread::Builder::new().name("plaincall-websocket".into()).spawn(move || reader.read_all(receiver));
-        if let Err(error) = started {
+        if let Err(error) = threads.spawn(Box::new(move || reader.read_all(receiver))) {
             session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
             session.inbox.set_reader_exit(ReaderExit::Other);
         }

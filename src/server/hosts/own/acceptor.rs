@@ -9,15 +9,24 @@ use std::time::Duration;
 
 use super::connection::{Connection, SCHEDULING_DELAY, discard_input, turn_away};
 use super::http1;
+use super::reader::first_read_timeout;
 use super::registry::Registry;
 use crate::os::listener::{Listener, Spare, WakeSignal};
 use crate::os::socket::{Socket, Transport};
+use crate::server::limits::Limits;
 
 /// How many turned-away connections stay open for a moment, so that they read the 503 instead of a reset.
 const LINGERING: usize = 16;
 
 /// The most callers that the system queues. Those that wait there at shutdown have connected, and are served.
 const BACKLOG: usize = 4096;
+
+fn set_options(socket: &mut Socket, limits: &Limits) -> io::Result<()> {
+    socket.tune(limits.stall_timeout);
+    socket.limit_unacknowledged(Some(limits.stall_timeout));
+    socket.set_read_timeout(first_read_timeout(limits.head_timeout))?;
+    socket.set_stall_timeout(limits.stall_timeout)
+}
 
 pub(super) struct Acceptor {
     listener: Listener,
@@ -29,6 +38,8 @@ pub(super) struct Acceptor {
     spare: Option<Spare>,
     /// Whether accepting has failed since a caller was last admitted.
     is_starved: bool,
+    /// Whether the sockets that are accepted from now on have their options from the listener.
+    inherits_options: bool,
 }
 
 impl Acceptor {
@@ -40,14 +51,20 @@ impl Acceptor {
             registry,
             lingering: VecDeque::new(),
             is_starved: false,
+            inherits_options: false,
         }
     }
 
     pub fn run(mut self) {
+        let limits = self.registry.router.limits();
+        let template = self.listener.as_template();
+        let has_options = template.is_some_and(|mut template| set_options(&mut template, limits).is_ok());
         while !self.registry.is_stopping() {
             match self.listener.accept() {
                 Ok((socket, address)) => self.admit(socket, address),
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    // Callers that were queued before the listener had its options have now been taken.
+                    self.inherits_options = has_options;
                     let limit = (!self.lingering.is_empty()).then_some(Duration::from_secs(1));
                     if !self.listener.wait(&self.wake_signal, limit) {
                         self.keep_lingering(0);
@@ -69,7 +86,10 @@ impl Acceptor {
 
     fn admit(&mut self, mut socket: Socket, address: Option<SocketAddr>) {
         self.is_starved = false;
-        if socket.set_stall_timeout(self.registry.router.limits().stall_timeout).is_err() {
+        let limits = self.registry.router.limits();
+        if self.inherits_options {
+            socket.assume_stall_timeout(limits.stall_timeout);
+        } else if set_options(&mut socket, limits).is_err() {
             return;
         }
         let connection = Arc::new(Connection::new(socket, self.registry.epoch));
@@ -83,8 +103,8 @@ impl Acceptor {
     fn start_thread(&self, connection: &Arc<Connection>, address: Option<SocketAddr>) -> Result<(), &'static str> {
         let registration = self.registry.join(connection).ok_or("the server has too many busy connections")?;
         // On failure the closure is dropped, and with it the registration.
-        let started = thread::Builder::new().name("plaincall".into()).spawn(move || http1::run(&registration, address));
-        started.map(drop).map_err(|error| {
+        let started = self.registry.router.threads().spawn(Box::new(move || http1::run(&registration, address)));
+        started.map_err(|error| {
             log::warn!("cannot start a thread: {error}");
             self.registry.free_a_descriptor(Duration::ZERO);
             "the server cannot start another thread"

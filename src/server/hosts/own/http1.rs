@@ -50,8 +50,6 @@ struct Http1<'a> {
 pub(super) fn run(registration: &Registration, address: Option<SocketAddr>) {
     let router = &registration.registry.router;
     let connection = &registration.connection;
-    connection.socket.tune(router.limits().stall_timeout);
-    connection.socket.limit_unacknowledged(Some(router.limits().stall_timeout));
     let mut http1 = Http1::new(registration);
     let mut context = Context::new(address, Some(Arc::downgrade(connection) as Weak<dyn Peer>));
     let mut buffers = ConnectionBuffers::new(router);

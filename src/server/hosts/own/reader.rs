@@ -10,6 +10,11 @@ use crate::os::socket::{Transport, is_timeout};
 /// A body that comes slower than one byte in this time builds up lag.
 const SLOWEST_BYTE: Duration = Duration::from_millis(1);
 
+/// The timeout that a new socket has. It is short of the head's, which has begun to run by the first read.
+pub(super) fn first_read_timeout(head_timeout: Duration) -> Duration {
+    head_timeout / 8 * 7
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum Timeout {
     /// A fixed time from a fixed start, whatever arrives.
@@ -36,7 +41,7 @@ impl TimedReader {
         TimedReader {
             connection: connection.clone(),
             timeout,
-            socket_timeout: Duration::MAX,
+            socket_timeout: first_read_timeout(limit),
             owes_continue: false,
             lag: Duration::ZERO,
         }

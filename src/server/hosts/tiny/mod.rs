@@ -123,7 +123,7 @@ fn dispatch(router: &Router, request: Request, is_loopback: bool, state: &Arc<St
         lock(request).take().into_iter().for_each(|request| answer(router, request, is_loopback, &running.0.cut_off));
     };
     let for_thread = job.clone();
-    if thread::Builder::new().name("plaincall".into()).spawn(move || run(for_thread)).is_err() {
+    if router.threads().spawn(Box::new(move || run(for_thread))).is_err() {
         run(job);
     }
 }
