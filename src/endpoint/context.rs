@@ -78,6 +78,17 @@ impl Context {
         Context { call: self.call.clone(), child_cancelled: Some(Arc::default()) }
     }
 
+    /// Makes this the context of another connection. Clones go on telling about the old one.
+    pub(crate) fn reconnect(&mut self, address: Option<SocketAddr>, peer: Weak<dyn Peer>) {
+        match Arc::get_mut(&mut self.call) {
+            Some(call) => {
+                call.address = address;
+                call.peer = Some(peer);
+            }
+            None => *self = Context::new(address, Some(peer)),
+        }
+    }
+
     /// Makes this the context of a connection's next call, and lets `fill` write its head.
     pub(crate) fn renew<T>(&mut self, fill: impl FnOnce(&mut Head) -> T) -> T {
         if let Some(call) = Arc::get_mut(&mut self.call) {

@@ -1,10 +1,9 @@
-//! Listening sockets, and waiting on one in a way that shutdown can interrupt.
+//! Listening sockets.
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
 #[cfg(unix)]
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::time::Duration;
+use std::os::unix::net::UnixListener;
 
 use super::socket::Socket;
 
@@ -64,6 +63,14 @@ impl Listener {
         }
     }
 
+    pub(crate) fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
+        match &self.0 {
+            Kind::Tcp(listener) => listener.set_nonblocking(nonblocking),
+            #[cfg(unix)]
+            Kind::Unix(listener, _) => listener.set_nonblocking(nonblocking),
+        }
+    }
+
     /// The listener as a socket, if the options set on that pass to the sockets that it accepts.
     pub(crate) fn as_template(&self) -> Option<Socket> {
         #[cfg(target_os = "linux")]
@@ -94,28 +101,16 @@ impl Listener {
 }
 
 #[cfg(unix)]
-pub(crate) use unix::{Spare, WakeSignal, Waker};
-
-#[cfg(unix)]
 mod unix {
     use std::os::fd::{AsFd, BorrowedFd};
     use std::os::unix::fs::{FileTypeExt, MetadataExt};
     use std::path::{Path, PathBuf};
+    use std::time::Duration;
 
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
     use super::*;
     use crate::os::socket::connect_unix;
-
-    pub struct Waker(UnixStream);
-    pub struct WakeSignal(UnixStream);
-    pub type Spare = UnixStream;
-
-    impl WakeSignal {
-        pub fn spare(&self) -> Option<Spare> {
-            self.0.try_clone().ok()
-        }
-    }
 
     #[derive(Debug)]
     pub struct SocketFile {
@@ -126,12 +121,6 @@ mod unix {
     /// The device and the inode.
     fn identity(path: &Path) -> Option<(u64, u64)> {
         path.symlink_metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
-    }
-
-    impl Waker {
-        pub fn wake(&self) {
-            let _ = self.0.shutdown(std::net::Shutdown::Both);
-        }
     }
 
     impl From<UnixListener> for Listener {
@@ -154,28 +143,21 @@ mod unix {
             Ok(Listener(Kind::Unix(listener, file.map(|(path, identity)| SocketFile { path, identity }))))
         }
 
-        fn descriptor(&self) -> BorrowedFd<'_> {
+        pub(crate) fn descriptor(&self) -> BorrowedFd<'_> {
             match &self.0 {
                 Kind::Tcp(listener) => listener.as_fd(),
                 Kind::Unix(listener, _) => listener.as_fd(),
             }
         }
 
-        pub(crate) fn prepare(&self) -> io::Result<(Waker, WakeSignal)> {
-            match &self.0 {
-                Kind::Tcp(listener) => listener.set_nonblocking(true)?,
-                Kind::Unix(listener, _) => listener.set_nonblocking(true)?,
-            }
-            // std asks for a queue of 128, which a burst of callers overruns.
+        /// std asks for a queue of 128, which a burst of callers overruns.
+        pub(crate) fn lengthen_queue(&self) {
             let _ = nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN);
-            UnixStream::pair().map(|(waker, wake_signal)| (Waker(waker), WakeSignal(wake_signal)))
         }
 
-        /// Waits for a caller or the signal. Returns false if `limit` passed first.
-        pub(crate) fn wait(&self, wake_signal: &WakeSignal, limit: Option<Duration>) -> bool {
-            let mut watched =
-                [self.descriptor(), wake_signal.0.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN));
-            poll(&mut watched, limit.and_then(|limit| PollTimeout::try_from(limit).ok())) != Ok(0)
+        /// Without waiting: whether a caller is in the queue.
+        pub(crate) fn has_caller(&self) -> bool {
+            poll(&mut [PollFd::new(self.descriptor(), PollFlags::POLLIN)], PollTimeout::ZERO) != Ok(0)
         }
     }
 
@@ -192,44 +174,10 @@ mod unix {
 }
 
 #[cfg(not(unix))]
-pub(crate) use other::{Spare, WakeSignal, Waker};
+impl Listener {
+    pub(crate) fn lengthen_queue(&self) {}
 
-/// Without `poll`, the listener blocks in `accept`, and a connection to it is the signal.
-#[cfg(not(unix))]
-mod other {
-    use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
-
-    use super::*;
-
-    pub struct Waker(SocketAddr);
-    pub struct WakeSignal;
-    pub type Spare = ();
-
-    impl WakeSignal {
-        pub fn spare(&self) -> Option<Spare> {
-            None
-        }
-    }
-
-    impl Waker {
-        pub fn wake(&self) {
-            let _ = TcpStream::connect_timeout(&self.0, Duration::from_secs(1));
-        }
-    }
-
-    impl Listener {
-        pub(crate) fn prepare(&self) -> io::Result<(Waker, WakeSignal)> {
-            let Kind::Tcp(listener) = &self.0;
-            listener.set_nonblocking(false)?;
-            let mut address = listener.local_addr()?;
-            if address.ip().is_unspecified() {
-                address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
-            }
-            Ok((Waker(address), WakeSignal))
-        }
-
-        pub(crate) fn wait(&self, _: &WakeSignal, _: Option<Duration>) -> bool {
-            true
-        }
+    pub(crate) fn has_caller(&self) -> bool {
+        false
     }
 }

@@ -3,6 +3,7 @@
 #[cfg(unix)]
 pub(crate) mod confined;
 pub(crate) mod listener;
+pub(crate) mod poller;
 #[cfg(unix)]
 pub(crate) mod signals;
 pub(crate) mod socket;

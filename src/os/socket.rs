@@ -258,6 +258,21 @@ impl Socket {
         false
     }
 
+    /// Gives the system what it takes at once, to leave in one packet with what follows. Returns how much that was.
+    pub fn hold(&self, _bytes: &[u8]) -> usize {
+        #[cfg(target_os = "linux")]
+        {
+            use nix::sys::socket::{MsgFlags, send};
+            let flags =
+                MsgFlags::MSG_NOSIGNAL | MsgFlags::MSG_DONTWAIT | MsgFlags::from_bits_retain(nix::libc::MSG_MORE);
+            let held = send(self.as_fd().as_raw_fd(), _bytes, flags).unwrap_or(0);
+            count(&self.sent, held);
+            held
+        }
+        #[cfg(not(target_os = "linux"))]
+        0
+    }
+
     fn write_some(&self, first: &[u8], second: &[u8]) -> io::Result<usize> {
         let slices = [IoSlice::new(first), IoSlice::new(second)];
         // std's vectored write, and any write to a Unix socket, can raise SIGPIPE in a program that does not ignore it.

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use crate::sync::lock;
 
-const MAX_IDLE: usize = 16;
+const MAX_IDLE: usize = 8;
 
 /// How long a thread waits for another job. After that an idle program has no wake-ups.
-const MAX_IDLE_TIME: Duration = Duration::from_secs(1);
+pub(crate) const MAX_IDLE_TIME: Duration = Duration::from_secs(1);
 
 type Job = Box<dyn FnOnce() + Send>;
 

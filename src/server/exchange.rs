@@ -29,6 +29,11 @@ pub(super) trait Exchange {
 
     fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()>;
 
+    /// As [`send`](Self::send), for the last bytes on this connection.
+    fn send_last(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.send(bytes, &[])
+    }
+
     /// While a reply that ends with the connection is unfinished, any close must be a reset.
     fn set_unfinished(&mut self, _unfinished: bool) {}
 

@@ -62,6 +62,11 @@ pub(super) fn push_header(head: &mut Vec<u8>, name: &str, value: &str) {
     }
 }
 
+#[cold]
+fn lost(error: std::io::Error) -> Error {
+    Error::transport("sending the reply", error).with_status(499)
+}
+
 fn has_body(status: u16) -> bool {
     !matches!(status, 204 | 304)
 }
@@ -165,13 +170,18 @@ impl<'a> Responder<'a> {
         self.head.bytes.extend_from_slice(joined);
         let sent = self.exchange.send(&self.head.bytes, apart);
         self.head.bytes.clear();
-        sent.map_err(|error| Error::transport("sending the reply", error).with_status(499))
+        sent.map_err(lost)
     }
 
     #[inline]
     pub fn whole(&mut self, status: u16, content_type: Option<&str>, body: &[u8]) -> Result<()> {
         let has_body = self.begin(status, content_type, Some(body.len() as u64));
-        self.flush(if has_body { body } else { &[] })
+        let body = if has_body { body } else { &[] };
+        if self.keep_alive || body.len() > JOINED {
+            return self.flush(body);
+        }
+        self.head.bytes.extend_from_slice(body);
+        self.exchange.send_last(&self.head.bytes).map_err(lost)
     }
 
     /// Sends one piece of a streamed body. An empty one ends it.

@@ -284,3 +284,39 @@ mod in_a_child {
         assert_eq!(child.unwrap().result(LIMIT).unwrap(), (503, 200));
     }
 }
+
+#[test]
+fn a_finished_connections_thread_serves_the_next_with_nothing_of_the_last_and_then_ends() {
+    thread_local!(static LIFE: std::cell::OnceCell<Witness> = const { std::cell::OnceCell::new() });
+    let (witness, thread_ended) = Witness::factory();
+    let (server, _) = start(Service::new("").get("who", [], move || {
+        LIFE.with(|life| _ = life.get_or_init(&witness));
+        let context = plaincall::Context::current();
+        assert!(context.identity::<u8>().is_none() && !context.is_cancelled());
+        context.set_identity(1u8);
+        Ok((format!("{:?}", std::thread::current().id()), context.peer().unwrap().port()))
+    }));
+    let mut threads = std::collections::BTreeSet::new();
+    for _ in 0..50 {
+        let mut peer = Peer::new(&server);
+        let reply = peer.send(head("GET /who", &["Connection: close"])).reply().json();
+        assert_eq!(reply[1], peer.0.get_ref().local_addr().unwrap().port());
+        threads.insert(reply[0].to_string());
+        eventually(|| server.stats().connections == 0);
+    }
+    assert!(threads.len() < 25, "{} threads served 50 connections", threads.len());
+    threads.iter().for_each(|_| next(&thread_ended));
+}
+
+#[test]
+fn a_caller_that_was_queued_before_the_server_started_has_the_timeouts_too() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let queued = [(); 3].map(|()| TcpStream::connect(listener.local_addr().unwrap()).unwrap());
+    let limits = plaincall::Limits::default().head_timeout(Duration::from_millis(50));
+    let server = Server::builder().limits(limits).listen(listener).unwrap();
+    for socket in queued {
+        socket.set_read_timeout(Some(LIMIT)).unwrap();
+        assert_eq!(Peer(std::io::BufReader::new(socket)).rest(), "");
+    }
+    (0..3).for_each(|_| assert_eq!(Peer::new(&server).rest(), ""));
+}

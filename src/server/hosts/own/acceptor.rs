@@ -1,159 +1,91 @@
-//! The accept loop: it gives each caller a thread, or a 503.
+//! Gives each caller a thread: one that has just finished and is waiting for it, or else another.
 
-use std::collections::VecDeque;
-use std::io;
-use std::net::SocketAddr;
-use std::sync::Arc;
-use std::thread;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::connection::{Connection, SCHEDULING_DELAY, discard_input, turn_away};
-use super::http1;
-use super::reader::first_read_timeout;
+use super::admission::{Admission, Caller};
+use super::http1::{self, ThreadMemory};
 use super::registry::Registry;
-use crate::os::listener::{Listener, Spare, WakeSignal};
-use crate::os::socket::{Socket, Transport};
-use crate::server::limits::Limits;
-
-/// How many turned-away connections stay open for a moment, so that they read the 503 instead of a reset.
-const LINGERING: usize = 16;
+use crate::os::listener::Listener;
+use crate::os::poller::Poller;
+use crate::os::threads::MAX_IDLE_TIME;
+use crate::sync::lock;
 
 /// The most callers that the system queues. Those that wait there at shutdown have connected, and are served.
 const BACKLOG: usize = 4096;
 
-fn set_options(socket: &mut Socket, limits: &Limits) -> io::Result<()> {
-    socket.tune(limits.stall_timeout);
-    socket.limit_unacknowledged(Some(limits.stall_timeout));
-    socket.set_read_timeout(first_read_timeout(limits.head_timeout))?;
-    socket.set_stall_timeout(limits.stall_timeout)
-}
+/// How many finished threads wait for a caller. The others go to the pool.
+const MAX_WAITING: usize = 32;
+
+/// How long turned-away connections stay open.
+const LINGER: Duration = Duration::from_secs(1);
 
 pub(super) struct Acceptor {
-    listener: Listener,
-    wake_signal: WakeSignal,
-    registry: Arc<Registry>,
-    /// Newest first.
-    lingering: VecDeque<Arc<Connection>>,
-    /// A descriptor to give up, so that a caller can be answered when the process has no other.
-    spare: Option<Spare>,
-    /// Whether accepting has failed since a caller was last admitted.
-    is_starved: bool,
-    /// Whether the sockets that are accepted from now on have their options from the listener.
-    inherits_options: bool,
+    poller: Poller,
+    /// `None` once the listener is closed.
+    admission: Mutex<Option<Admission>>,
+    /// How many finished threads are waiting for a caller.
+    waiting: AtomicUsize,
 }
 
 impl Acceptor {
-    pub fn new(listener: Listener, wake_signal: WakeSignal, registry: Arc<Registry>) -> Acceptor {
-        Acceptor {
-            spare: wake_signal.spare(),
-            listener,
-            wake_signal,
-            registry,
-            lingering: VecDeque::new(),
-            is_starved: false,
-            inherits_options: false,
-        }
+    pub fn new(poller: Poller, admission: Admission) -> Arc<Acceptor> {
+        Arc::new(Acceptor { poller, admission: Mutex::new(Some(admission)), waiting: 0.into() })
     }
 
-    pub fn run(mut self) {
-        let limits = self.registry.router.limits();
-        let template = self.listener.as_template();
-        let has_options = template.is_some_and(|mut template| set_options(&mut template, limits).is_ok());
-        while !self.registry.is_stopping() {
-            match self.listener.accept() {
-                Ok((socket, address)) => self.admit(socket, address),
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    // Callers that were queued before the listener had its options have now been taken.
-                    self.inherits_options = has_options;
-                    let limit = (!self.lingering.is_empty()).then_some(Duration::from_secs(1));
-                    if !self.listener.wait(&self.wake_signal, limit) {
-                        self.keep_lingering(0);
-                    }
-                }
-                Err(error) if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::Interrupted) => {
-                }
-                Err(error) => self.recover(&error),
+    /// The loop of the accepting thread, which gets the callers that no finished thread is waiting for.
+    pub fn run(self: &Arc<Self>, listener: Arc<Listener>, registry: &Registry) {
+        while !registry.is_stopping() {
+            let has_lingering = self.admit(|admission| Some(admission.has_lingering())) == Some(true);
+            if self.poller.wait(&listener, has_lingering.then_some(LINGER)) {
+                self.start_thread(registry);
+            } else if let Some(admission) = &mut *lock(&self.admission) {
+                admission.keep_lingering(0);
             }
         }
-        // Elsewhere `accept` would block.
-        if cfg!(unix) {
-            for _ in 0..BACKLOG {
-                let Ok((socket, address)) = self.listener.accept() else { break };
-                self.admit(socket, address);
+        for _ in 0..BACKLOG {
+            if !listener.has_caller() {
+                break;
             }
+            self.start_thread(registry);
         }
+        *lock(&self.admission) = None;
     }
 
-    fn admit(&mut self, mut socket: Socket, address: Option<SocketAddr>) {
-        self.is_starved = false;
-        let limits = self.registry.router.limits();
-        if self.inherits_options {
-            socket.assume_stall_timeout(limits.stall_timeout);
-        } else if set_options(&mut socket, limits).is_err() {
-            return;
-        }
-        let connection = Arc::new(Connection::new(socket, self.registry.epoch));
-        if let Err(reason) = self.start_thread(&connection, address) {
-            self.turn_away(&connection.socket, reason);
-            self.keep_lingering(LINGERING - 1);
-            self.lingering.push_front(connection);
-        }
+    fn admit<T>(&self, action: impl FnOnce(&mut Admission) -> Option<T>) -> Option<T> {
+        action(lock(&self.admission).as_mut()?)
     }
 
-    fn start_thread(&self, connection: &Arc<Connection>, address: Option<SocketAddr>) -> Result<(), &'static str> {
-        let registration = self.registry.join(connection).ok_or("the server has too many busy connections")?;
-        // On failure the closure is dropped, and with it the registration.
-        let started = self.registry.router.threads().spawn(Box::new(move || http1::run(&registration, address)));
-        started.map_err(|error| {
+    fn start_thread(self: &Arc<Self>, registry: &Registry) {
+        let Some(caller) = self.admit(|admission| admission.take_caller(&self.poller)) else { return };
+        let connection = caller.registration.connection.clone();
+        let acceptor = self.clone();
+        // On failure the job is dropped, and with it the registration.
+        if let Err(error) = registry.router.threads().spawn(Box::new(move || acceptor.serve(caller))) {
             log::warn!("cannot start a thread: {error}");
-            self.registry.free_a_descriptor(Duration::ZERO);
-            "the server cannot start another thread"
-        })
-    }
-
-    fn turn_away(&self, socket: &Socket, reason: &str) {
-        self.registry.router.counters().count_shed();
-        turn_away(socket, reason);
-    }
-
-    fn keep_lingering(&mut self, count: usize) {
-        while self.lingering.len() > count {
-            self.lingering.pop_back().inspect(|oldest| discard_input(&oldest.socket));
-        }
-    }
-
-    /// Mostly the process is out of descriptors, which the system reports even if no caller is waiting.
-    #[cold]
-    fn recover(&mut self, error: &io::Error) {
-        let was_starved = std::mem::replace(&mut self.is_starved, true);
-        if !was_starved {
-            log::warn!("cannot accept a connection: {error}");
-        }
-        if !self.lingering.is_empty() {
-            return self.keep_lingering(0);
-        }
-        self.listener.wait(&self.wake_signal, None);
-        // That may have taken long enough for descriptors to be free again.
-        if let Ok((socket, address)) = self.listener.accept() {
-            return self.admit(socket, address);
-        }
-        // Only the first in the queue waits for a running call to end, or the last would wait for very long.
-        let limit = if was_starved { Duration::ZERO } else { SCHEDULING_DELAY };
-        if self.registry.is_stopping() || self.registry.free_a_descriptor(limit) {
-            return;
-        }
-        self.spare = None;
-        match self.listener.accept() {
-            Ok((socket, _)) => {
-                self.turn_away(&socket, "the server has no file descriptor left");
-                // This socket cannot linger, so its request gets a moment to arrive.
-                if socket.set_read_timeout(SCHEDULING_DELAY / 5).is_ok() {
-                    let _ = socket.read(&mut [0]);
-                }
-                discard_input(&socket);
+            registry.free_a_descriptor(Duration::ZERO);
+            if let Some(admission) = &mut *lock(&self.admission) {
+                admission.turn_away(connection, "the server cannot start another thread");
             }
-            Err(_) => thread::sleep(SCHEDULING_DELAY / 2),
         }
-        self.spare = self.wake_signal.spare();
+    }
+
+    fn serve(&self, first: Caller) {
+        let mut memory = ThreadMemory::new(&first.registration.registry.router);
+        let mut next = Some(first);
+        while let Some(caller) = next {
+            http1::run(&caller.registration, caller.address, &mut memory);
+            drop(caller);
+            next = self.wait_for_caller();
+        }
+    }
+
+    /// Waiting here spares the accepting thread a wake-up, and the handing over another.
+    fn wait_for_caller(&self) -> Option<Caller> {
+        let has_place = self.waiting.fetch_add(1, Ordering::Relaxed) < MAX_WAITING;
+        let has_caller = has_place && self.poller.wait_too(MAX_IDLE_TIME);
+        self.waiting.fetch_sub(1, Ordering::Relaxed);
+        if has_caller { self.admit(|admission| admission.take_caller(&self.poller)) } else { None }
     }
 }

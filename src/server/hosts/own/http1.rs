@@ -15,7 +15,7 @@ use crate::protocol::http::{BodyReader, Framing, read_head};
 use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
 use crate::server::limits::Limits;
 use crate::server::response::push_header;
-use crate::server::router::ConnectionBuffers;
+use crate::server::router::{ConnectionBuffers, Router};
 use crate::sync::lock;
 
 /// For how many stall timeouts unread input is drained after a reply, so that the caller reads that instead of a reset.
@@ -47,14 +47,25 @@ struct Http1<'a> {
     must_linger: bool,
 }
 
-pub(super) fn run(registration: &Registration, address: Option<SocketAddr>) {
+/// What a thread keeps from one connection to the next, so that it need not allocate for each.
+pub(super) struct ThreadMemory {
+    context: Context,
+    buffers: ConnectionBuffers,
+}
+
+impl ThreadMemory {
+    pub fn new(router: &Router) -> ThreadMemory {
+        ThreadMemory { context: Context::new(None, None), buffers: ConnectionBuffers::new(router) }
+    }
+}
+
+pub(super) fn run(registration: &Registration, address: Option<SocketAddr>, memory: &mut ThreadMemory) {
     let router = &registration.registry.router;
-    let connection = &registration.connection;
+    let ThreadMemory { context, buffers } = memory;
     let mut http1 = Http1::new(registration);
-    let mut context = Context::new(address, Some(Arc::downgrade(connection) as Weak<dyn Peer>));
-    let mut buffers = ConnectionBuffers::new(router);
+    context.reconnect(address, Arc::downgrade(&registration.connection) as Weak<dyn Peer>);
     while let Some(checked) = context.renew(|head| http1.next_request(head)) {
-        let keep_alive = router.serve(&mut http1, &context, &mut buffers, checked.err());
+        let keep_alive = router.serve(&mut http1, context, buffers, checked.err());
         if !keep_alive || !http1.become_idle() {
             break;
         }
@@ -266,6 +277,16 @@ impl Exchange for Http1<'_> {
     #[inline]
     fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
         self.connection.write(first, second)
+    }
+
+    fn send_last(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let socket = &self.connection.socket;
+        let rest = if self.connection.is_closed() { bytes } else { &bytes[socket.hold(bytes)..] };
+        if !rest.is_empty() {
+            self.connection.write(rest, &[])?;
+        }
+        socket.shutdown(Shutdown::Write);
+        Ok(())
     }
 
     fn cut(&mut self, framing: ReplyFraming) {

@@ -1,6 +1,7 @@
 //! Our own host: an accept loop, and one thread per connection.
 
 mod acceptor;
+mod admission;
 mod connection;
 mod http1;
 mod reader;
@@ -11,11 +12,13 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use acceptor::Acceptor;
+use admission::Admission;
 use registry::Registry;
 
 use super::Host;
 use crate::error::Result;
-use crate::os::listener::{Listener, Waker};
+use crate::os::listener::Listener;
+use crate::os::poller::{Poller, Waker};
 use crate::server::Router;
 
 pub struct OwnHost {
@@ -25,10 +28,15 @@ pub struct OwnHost {
 }
 
 pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<OwnHost> {
-    let (waker, wake_signal) = listener.prepare()?;
+    let listener = Arc::new(listener);
     let registry = Arc::new(Registry::new(router, is_loopback));
-    let acceptor = Acceptor::new(listener, wake_signal, registry.clone());
-    let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(move || acceptor.run())?;
+    let (waker, poller) = Poller::new(&listener)?;
+    let admission = Admission::new(listener.clone(), registry.clone(), &poller);
+    let run = {
+        let registry = registry.clone();
+        move || Acceptor::new(poller, admission).run(listener, &registry)
+    };
+    let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(run)?;
     Ok(OwnHost { registry, waker, acceptor: Some(acceptor) })
 }
 
