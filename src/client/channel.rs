@@ -20,7 +20,7 @@ pub(super) struct Channel {
     pub legacy_files: bool,
     /// For the readers of WebSockets.
     pub threads: ThreadPool,
-    agent: ureq::Agent,
+    agent: ordinary::Agent,
     pool: Arc<Pool>,
     body_limit: usize,
 }
@@ -29,7 +29,7 @@ impl Channel {
     pub fn new(settings: &Settings) -> Result<Channel> {
         let dialer = Arc::new(Dialer::new(settings)?);
         Ok(Channel {
-            agent: ordinary::agent(dialer.clone()),
+            agent: ordinary::Agent::new(dialer.clone())?,
             dialer,
             legacy_files: settings.legacy_files,
             threads: ThreadPool::default(),
@@ -47,7 +47,7 @@ impl Channel {
     pub fn send(&self, request: HttpRequest, result: PayloadKind) -> Result<HttpReply> {
         let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
         if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
-            return ordinary::send(&self.agent, &self.dialer.authority, request);
+            return self.agent.send(request);
         }
         let connection = match self.pool.take() {
             Some(connection) => connection,

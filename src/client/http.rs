@@ -42,7 +42,7 @@ pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_
 }
 
 fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
-    let mut request = outgoing.take_request();
+    let mut request = outgoing.take_request()?;
     if outgoing.spec.via == Via::Post {
         request.method = Method::POST;
         request.body = Some(body(outgoing, &mut request.headers)?);

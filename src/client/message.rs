@@ -67,10 +67,6 @@ impl HttpReply {
     }
 }
 
-pub(super) fn url_too_long(problem: &dyn std::fmt::Display) -> Error {
-    Error::new(format!("the arguments do not fit in a URL ({problem}); use force_json"))
-}
-
 pub(super) fn not_http(problem: &dyn std::fmt::Display) -> Error {
     Error::of(ErrorKind::BadReply, format!("the reply is not valid HTTP: {problem}"))
 }

@@ -7,13 +7,14 @@ use std::io::{self, Read};
 use std::sync::Arc;
 
 use ureq::config::Config;
-use ureq::http::{HeaderName, Request, Response, Uri, header};
+use ureq::http::uri::{Authority, Parts, Scheme};
+use ureq::http::{HeaderName, HeaderValue, Request, Response, Uri, header};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, LazyBuffers, NextTimeout, Transport};
 
 use super::connection::Connection;
 use super::dial::Dialer;
-use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque, url_too_long};
+use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque};
 use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
 use crate::error::{Error, Result};
 use crate::os::socket::Transport as _;
@@ -23,37 +24,59 @@ pub(super) const MAX_BODY: usize = 64 << 10;
 
 const BUFFER: usize = 128 << 10;
 
-pub(super) fn agent(dialer: Arc<Dialer>) -> ureq::Agent {
-    let config = Config::builder()
-        .http_status_as_error(false)
-        .max_redirects(0)
-        .proxy(None)
-        .user_agent(USER_AGENT)
-        .accept("")
-        // Another crate in the program may have turned on ureq's decoders.
-        .accept_encoding("")
-        .max_idle_connections(MAX_IDLE)
-        .max_idle_connections_per_host(MAX_IDLE)
-        .max_idle_age(MAX_IDLE_AGE);
-    ureq::Agent::with_parts(config.build(), AgentConnector(dialer), NoResolver)
+pub(super) struct Agent {
+    inner: ureq::Agent,
+    /// Parsed once, as is the header that ureq would format from it for each call.
+    authority: Authority,
+    host: HeaderValue,
 }
 
-/// The request's body must be in memory.
-pub(super) fn send(agent: &ureq::Agent, authority: &str, request: HttpRequest) -> Result<HttpReply> {
-    // The dialer knows whether to encrypt, so ureq is always told `http`.
-    let uri = Uri::try_from(["http://", authority, &request.target].concat()).map_err(|error| url_too_long(&error))?;
-    let mut head = Request::new(());
-    *head.method_mut() = request.method;
-    *head.uri_mut() = uri;
-    *head.headers_mut() = request.headers;
-    let response = match request.body {
-        Some(body) => {
-            let bytes = body.into_bytes()?;
-            agent.run(head.map(|()| bytes))
-        }
-        None => agent.run(head),
-    };
-    response.map(reply).map_err(|error| failure("waiting for the server", error))
+impl Agent {
+    pub fn new(dialer: Arc<Dialer>) -> Result<Agent> {
+        let config = Config::builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(None)
+            .accept("")
+            // Another crate in the program may have turned on ureq's decoders.
+            .accept_encoding("")
+            .max_idle_connections(MAX_IDLE)
+            .max_idle_connections_per_host(MAX_IDLE)
+            .max_idle_age(MAX_IDLE_AGE);
+        Ok(Agent {
+            authority: dialer.authority.parse()?,
+            host: dialer.authority.parse()?,
+            inner: ureq::Agent::with_parts(config.build(), AgentConnector(dialer), NoResolver),
+        })
+    }
+
+    /// The request's body must be in memory.
+    pub fn send(&self, request: HttpRequest) -> Result<HttpReply> {
+        let HttpRequest { method, target, mut headers, body } = request;
+        headers.entry(header::HOST).or_insert_with(|| self.host.clone());
+        headers.entry(header::USER_AGENT).or_insert(const { HeaderValue::from_static(USER_AGENT) });
+        let mut head = Request::new(());
+        *head.method_mut() = method;
+        *head.uri_mut() = self.uri(target)?;
+        *head.headers_mut() = headers;
+        let response = match body {
+            Some(body) => {
+                let bytes = body.into_bytes()?;
+                self.inner.run(head.map(|()| bytes))
+            }
+            None => self.inner.run(head),
+        };
+        response.map(reply).map_err(|error| failure("waiting for the server", error))
+    }
+
+    /// The dialer knows whether to encrypt, so ureq is always told `http`.
+    fn uri(&self, target: String) -> Result<Uri> {
+        let mut parts = Parts::default();
+        parts.scheme = Some(Scheme::HTTP);
+        parts.authority = Some(self.authority.clone());
+        parts.path_and_query = Some(target.try_into()?);
+        Ok(Uri::from_parts(parts)?)
+    }
 }
 
 fn reply(response: Response<ureq::Body>) -> HttpReply {

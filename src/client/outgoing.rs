@@ -10,6 +10,9 @@ use crate::error::{Error, Result};
 use crate::protocol::url::{push_argument, push_endpoint_name, push_escaped};
 use crate::wire::{self, FieldError};
 
+/// The most that ureq's type for a URL holds.
+const MAX_TARGET: usize = 65_534;
+
 pub(super) struct Outgoing<'a> {
     pub spec: &'a Spec,
     /// The client's own.
@@ -50,13 +53,16 @@ impl<'a> Outgoing<'a> {
     }
 
     /// A GET of the call's URL.
-    pub fn take_request(&mut self) -> HttpRequest {
+    pub fn take_request(&mut self) -> Result<HttpRequest> {
         let mut target = std::mem::take(&mut self.path);
         if target.is_empty() {
             target.push('/');
         }
         target.push_str(&self.query);
-        HttpRequest { method: Method::GET, target, headers: self.headers.clone(), body: None }
+        if target.len() > MAX_TARGET {
+            return Err(Error::new(format!("the arguments do not fit in a URL of {MAX_TARGET} bytes; use force_json")));
+        }
+        Ok(HttpRequest { method: Method::GET, target, headers: self.headers.clone(), body: None })
     }
 
     pub fn take_json(&mut self) -> Vec<u8> {

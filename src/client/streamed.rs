@@ -3,10 +3,10 @@
 use std::io::{self, BufReader, Read};
 use std::sync::Arc;
 
-use ureq::http::{Method, Uri, header};
+use ureq::http::{Method, header};
 
 use super::connection::Connection;
-use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, url_too_long};
+use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http};
 use super::ordinary::MAX_BODY;
 use super::pool::Pool;
 use super::upload::Upload;
@@ -45,8 +45,7 @@ impl Read for Input {
     }
 }
 
-fn request_head(authority: &str, request: &HttpRequest) -> Result<Vec<u8>> {
-    Uri::try_from(&request.target).map_err(|error| url_too_long(&error))?;
+fn request_head(authority: &str, request: &HttpRequest) -> Vec<u8> {
     let mut head = format!("{} {} HTTP/1.1\r\n", request.method, request.target).into_bytes();
     let mut push = |name: &str, value: &[u8]| head.extend([name.as_bytes(), b": ", value, b"\r\n"].concat());
     for (name, default) in [(header::HOST, authority), (header::USER_AGENT, USER_AGENT)] {
@@ -63,7 +62,7 @@ fn request_head(authority: &str, request: &HttpRequest) -> Result<Vec<u8>> {
         None => debug_assert_eq!(request.method, Method::GET),
     }
     head.extend_from_slice(b"\r\n");
-    Ok(head)
+    head
 }
 
 impl StreamedCall {
@@ -73,7 +72,7 @@ impl StreamedCall {
             // The head alone would be a whole request, so a source that is not empty must show that first.
             body.pending()?;
         }
-        let head = request_head(authority, &request)?;
+        let head = request_head(authority, &request);
         let mut upload = None;
         let mut written = Ok(());
         match request.body {

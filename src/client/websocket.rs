@@ -42,7 +42,7 @@ fn check_handshake(sent: &HeaderMap, head: &Head, key: &str) -> Result<(), &'sta
 
 fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> {
     let key = new_key();
-    let mut request = outgoing.take_request();
+    let mut request = outgoing.take_request()?;
     let fixed =
         [("connection", "Upgrade"), ("upgrade", "websocket"), ("sec-websocket-version", "13"), (DUPLEX_HEADER, "1")];
     for (name, value) in fixed {
