@@ -28,7 +28,6 @@ mod decoder;
 pub mod derive;
 mod encoder;
 mod error;
-mod macros;
 mod number;
 mod partial;
 mod reading;

@@ -1,5 +1,6 @@
 //! What the macros call. It is public only for them, and may change in any release.
 
+mod macros;
 mod name;
 mod object_schema;
 mod record;
