@@ -32,9 +32,7 @@ fn load(server: &Running, script: &Path, header: &str) -> Result<f64> {
     // oxhttp closes when asked to but does not say so, which wrk counts as a read error after each whole reply.
     let has_errors = report.contains("errors") && !(server.name == "oxhttp" && header == "Connection: close");
     match calls {
-        Some(calls) if !report.contains("Non-2xx") && !has_errors => {
-            Ok((server.cpu_seconds()? - before) * 1e6 / calls)
-        }
+        Some(calls) if !report.contains("Non-2xx") && !has_errors => Ok((server.cpu_seconds()? - before) * 1e6 / calls),
         _ => Err(Error::new(report)),
     }
 }
