@@ -25,6 +25,27 @@ pub(crate) enum HeadError {
     Malformed(&'static str),
 }
 
+impl HeadError {
+    /// What a server answers.
+    #[cold]
+    pub fn refusal(self) -> Error {
+        let message = match self {
+            HeadError::TooManyHeaders => {
+                return Error::refusal(
+                    431,
+                    "head_too_large",
+                    format!("the request has more than {MAX_HEADERS} headers"),
+                );
+            }
+            HeadError::Version => {
+                "the first line must end in HTTP/1.1 or HTTP/1.0; is there a space in the URL?".to_owned()
+            }
+            HeadError::Malformed(part) => format!("{part} is malformed"),
+        };
+        Error::refusal(400, "bad_request", message)
+    }
+}
+
 fn span(whole: &str, part: &[u8]) -> Range<usize> {
     let start = (part.as_ptr() as usize).wrapping_sub(whole.as_ptr() as usize);
     if part.is_empty() { 0..0 } else { start..start + part.len() }

@@ -92,6 +92,7 @@ fn a_burst_of_clients_is_served_because_none_is_kept_alive() {
 
 #[test]
 fn an_oversized_head_is_refused() {
+    assert_eq!(Peer::new(&host().0).send(head("GET /", &["A: b"; 101])).reply().status, 431);
     assert!(
         Peer::new(&host().0)
             .send(head("GET /", &[&format!("A: {}", "a".repeat(40_000))]))

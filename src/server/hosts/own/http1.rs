@@ -45,6 +45,8 @@ struct Http1<'a> {
     traffic_before: (u64, u64),
     /// Whether the peer may still be sending when the last reply has gone.
     must_linger: bool,
+    /// A peer whose head came too slowly has had its time, and is drained only briefly.
+    is_head_late: bool,
 }
 
 /// What a thread keeps from one connection to the next, so that it need not allocate for each.
@@ -91,19 +93,6 @@ fn head_too_large(limit: usize) -> Error {
     Error::refusal(431, "head_too_large", message)
 }
 
-#[cold]
-fn bad_head(problem: HeadError) -> Error {
-    match problem {
-        HeadError::TooManyHeaders => Error::refusal(431, "head_too_large", "the request has more than 100 headers"),
-        HeadError::Version => Error::refusal(
-            400,
-            "bad_request",
-            "the first line must end in HTTP/1.1 or HTTP/1.0; is there a space in the URL?",
-        ),
-        HeadError::Malformed(part) => Error::refusal(400, "bad_request", format!("{part} is malformed")),
-    }
-}
-
 impl<'a> Http1<'a> {
     fn new(registration: &'a Registration) -> Self {
         let connection = &registration.connection;
@@ -118,6 +107,7 @@ impl<'a> Http1<'a> {
             nothing: io::empty(),
             traffic_before: (0, 0),
             must_linger: false,
+            is_head_late: false,
         }
     }
 
@@ -146,10 +136,11 @@ impl<'a> Http1<'a> {
         head.clear();
         let source = &mut self.input.as_mut()?.source;
         match read_head(source, limits.head, start_head_timeout, |bytes| head.parse_request(bytes)) {
-            Ok(Some(parsed)) => Some(parsed.map_err(bad_head)),
+            Ok(Some(parsed)) => Some(parsed.map_err(HeadError::refusal)),
             Ok(None) => Some(Err(head_too_large(limits.head))),
             Err(_) if !connection.is_head_begun() => None,
             Err(error) if is_timeout(&error) => {
+                self.is_head_late = true;
                 Some(Err(Error::refusal(408, "timeout", "the request's head did not arrive in time")))
             }
             Err(_) => {
@@ -220,7 +211,8 @@ impl<'a> Http1<'a> {
     fn linger(&self) {
         let socket = &self.connection.socket;
         socket.shutdown(Shutdown::Write);
-        let limit = self.limits.stall_timeout.saturating_mul(LINGER_STALLS);
+        let stalls = if self.is_head_late { 1 } else { LINGER_STALLS };
+        let limit = self.limits.stall_timeout.saturating_mul(stalls);
         let start = Instant::now();
         let mut unwanted = vec![0; 32 << 10];
         let mut is_arriving = socket.set_read_timeout(self.limits.stall_timeout).is_ok();

@@ -29,7 +29,7 @@ fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing
     let mut text = format!("{} {} HTTP/{}\r\n", request.method(), request.url(), request.http_version());
     request.headers().iter().for_each(|header| text += &format!("{header}\r\n"));
     let parsed = head.parse_request((text + "\r\n").as_bytes());
-    parsed.map_err(|_| Error::refusal(400, "bad_request", "the request's head is malformed"))?;
+    parsed.map_err(|problem| problem.refusal())?;
     Ok(Framing::of(head)?.unwrap_or(Framing::Length(0)))
 }
 
