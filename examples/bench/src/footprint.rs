@@ -11,8 +11,6 @@ use plaincall::{Error, Result};
 use crate::measure::*;
 use crate::servers::{Arguments, points};
 
-const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
-
 fn cargo(arguments: &str) -> Result<String> {
     let output = Command::new(env!("CARGO")).args(arguments.split(' ')).current_dir(ROOT).output()?;
     if output.status.success() {

@@ -2,8 +2,10 @@
 //!
 //! `cargo run --release --manifest-path examples/bench/Cargo.toml [SECTION...]`
 
+mod build_time;
 mod calls;
 mod codec;
+mod documents;
 mod footprint;
 mod measure;
 mod one_core;
@@ -16,13 +18,15 @@ use plaincall::{Error, Result};
 
 type Section = (&'static str, fn() -> Result<()>);
 
-const SECTIONS: [Section; 12] = [
+const SECTIONS: &[Section] = &[
     ("calls", calls::cpu_per_call),
     ("connections", calls::cpu_per_connection),
     ("one-core", one_core::run),
     ("client", calls::round_trip),
     ("startup", calls::startup),
     ("codec", codec::run),
+    ("documents", documents::run),
+    ("build-time", build_time::run),
     ("scaling", scaling::run),
     ("streams", streams::bytes),
     ("items", streams::items),
@@ -38,7 +42,7 @@ fn main() -> Result<()> {
     {
         return servers::serve(name, port.parse()?);
     }
-    let names = SECTIONS.map(|(name, _)| name);
+    let names: Vec<_> = SECTIONS.iter().map(|(name, _)| *name).collect();
     if let Some(unknown) = arguments.iter().find(|argument| !names.contains(&argument.as_str())) {
         return Err(Error::new(format!("{unknown} is not one of {names:?}")));
     }

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 use plaincall::fork::Process;
 use plaincall::{Error, Result};
 
+pub const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
+
 pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
