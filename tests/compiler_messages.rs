@@ -22,42 +22,140 @@ const MISTAKES: &[(&str, &str)] = &[
     (r#"service! { trait S { fn e(&self) -> Result<u8>; } }"#, "client NameClient"),
     (r#"service! { trait S, client C { fn e(&self) -> u8; } }"#, "must return `plaincall::Result<T>`"),
     (r#"service! { trait S, client C { fn e(&mut self) -> Result<u8>; } }"#, "fn name(&self, argument: Type, ...)"),
+    (r#"service! { trait S, client C { fn e(&self); } }"#, "fn name(&self, argument: Type, ...)"),
+    (r#"service! { trait S, client C { async fn e(&self) -> Result<u8>; } }"#, "fn name(&self, argument: Type, ...)"),
+    (r#"service! { trait S, client C { #[wire(get)] fn e(&self) -> Result<u8>; } }"#, "`#[call(option, ...)]`"),
+    (r#"record! { struct R(u8); }"#, "use `newtype!`"),
+    (r#"record! { struct R; }"#, "write `struct Name { field: Type, ... }`"),
+    (r#"record! { struct R { a: u8 b: u8 } }"#, "write `struct Name { field: Type, ... }`"),
+    (r#"record! { struct R<T { a: u8 } }"#, "write `struct Name { field: Type, ... }`"),
+    (r#"record! { enum E { A } }"#, "use `enumeration!`"),
+    (r#"record! { struct R { #[wire(length(min = 1))] a: u8 } }"#, "expected `option` or `option = value`"),
+    (r#"record! { struct R { #[wire(skip = true)] a: u8 } }"#, "take no value"),
+    (r#"record! { struct R { #[wire(rename)] a: u8 } }"#, "need a value"),
+    (r#"record! { struct R { #[wire(skip, ge = 1)] a: u8 } }"#, "a skipped or flattened field takes no"),
+    (r#"record! { struct R { #[wire(flatten)] a: u8 } }"#, "`u8` has no fields to put into the surrounding object"),
+    (r#"newtype! { struct N { a: u8 } }"#, "use `record!`"),
+    (r#"newtype! { struct N(#[wire(ge = 1)] u8); }"#, "go before `struct`"),
+    (r#"newtype! { #[wire(rename = "n")] struct N(u8); }"#, "a newtype takes only rules"),
+    (r#"enumeration! { #[wire(keyed)] enum E { A } }"#, "the options of `enumeration!` are"),
+    (r#"union! { struct U { a: u8 } }"#, "use `record!`"),
+    (r#"union! { enum U {} }"#, "with at least one variant"),
+    (r#"union! { #[wire(untagged)] enum U { A(u8) } }"#, "`untagged` is not an option of `union!`"),
+    (r#"union! { #[wire(content = "c")] enum U { A(u8) } }"#, "`content` needs a `tag`"),
+    (r#"union! { #[wire(tag = "t")] enum U { A(u8) } }"#, "add `content = \"...\"`"),
+    (r#"union! { #[wire(tag = "t")] enum U { A(u8, u8) } }"#, "add `content = \"...\"`"),
+    (r#"union! { enum U { A(#[wire(ge = 1)] u8) } }"#, "put its rules on a `newtype!`"),
+    (r#"family! { enum F { A } }"#, "Subtype(Subtype)"),
 ];
+
+/// Each declaration with its warning, and the same after the remedy.
+const WARNINGS: &[(&str, &str, &str)] = &[
+    (
+        r#"record! { #[derive(Serialize)] struct R { #[serde(skip)] hash: u8 } }"#,
+        "`hash` has #[serde(skip)], which plaincall does not read: add #[wire(skip)]",
+        r#"record! { #[derive(Serialize)] struct R { #[serde(skip)] #[wire(skip)] hash: u8 } }"#,
+    ),
+    (
+        r#"record! { #[derive(Serialize)] struct R { #[cfg_attr(all(), serde(skip_serializing))] hash: u8 } }"#,
+        "add #[wire(skip)]; if it is meant so, add #[wire(intended)]",
+        r#"record! { #[derive(Serialize)] struct R { #[cfg_attr(all(), serde(skip_serializing))] #[wire(intended)] hash: u8 } }"#,
+    ),
+    (
+        r#"enumeration! { #[derive(Serialize)] #[serde(rename_all = "lowercase")] enum E { A } }"#,
+        "`E` has #[serde(rename_all)], which plaincall does not read: add #[wire(rename_all = ...)]",
+        r#"enumeration! { #[derive(Serialize)] #[serde(rename_all = "lowercase")] #[wire(rename_all = "lowercase")] enum E { A } }"#,
+    ),
+    (
+        r#"union! { #[derive(Serialize)] enum U { A { #[serde(rename(serialize = "b"))] a: u8 } } }"#,
+        "`A.a` has #[serde(rename)]",
+        r#"union! { #[derive(Serialize)] #[wire(intended)] enum U { A { #[serde(rename(serialize = "b"))] a: u8 } } }"#,
+    ),
+    (
+        r#"macro_rules! m { (#[$a:meta]) => { record! { #[derive(Serialize)] struct R { #[$a] hash: u8 } } } } m!(#[serde(skip)]);"#,
+        "`hash` has #[serde(skip)]",
+        r#"macro_rules! m { (#[$a:meta]) => { record! { struct R { #[$a] hash: u8 } } } } m!(#[doc = "serde(skip)"]);"#,
+    ),
+    (
+        r#"record! { #[derive(Clone, Default)] struct R { target: f64 = 21.0 } }"#,
+        "#[derive(Default)] ignores the default that `target` declares: write #[wire(impl_default)]",
+        r#"record! { #[derive(Default)] struct R { a: f64 = 0.0, b: Vec<u8> = Vec::new() } #[wire(impl_default)] struct S { a: u8 = 1 } }"#,
+    ),
+    (
+        r#"union! { enum Command { Heat { to: f64, fan: u8 }, Off, Cool { fan: u8, to: f64 } } }"#,
+        "two variants of `Command` look the same on the wire",
+        r#"union! { #[wire(keyed)] enum C { A(u8), B(u8) } enum D { A, B, Low { #[wire(le = 1)] n: u8 }, High { n: u8 } } }"#,
+    ),
+];
+
+/// Whether `code` compiles as the body of `main`, and what the compiler says.
+fn check(name: &str, code: &str) -> (bool, String) {
+    let root = env!("CARGO_MANIFEST_DIR");
+    let packages = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compiled");
+    let package = packages.join(name);
+    std::fs::create_dir_all(package.join("src")).unwrap();
+    let manifest = format!(
+        "[package]\nname = {name:?}\nedition = \"2024\"\n[workspace]\n[dependencies]\n\
+         plaincall = {{ path = {root:?}, default-features = false }}\nserde = {{ version = \"1\", features = [\"derive\"] }}\n"
+    );
+    if !std::fs::read_to_string(package.join("Cargo.toml")).is_ok_and(|present| present == manifest) {
+        std::fs::write(package.join("Cargo.toml"), manifest).unwrap();
+    }
+    std::fs::copy(Path::new(root).join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
+    let source = format!("#![allow(unused)]\nuse plaincall::*;\nuse serde::Serialize;\nfn main() {{ {code} }}");
+    std::fs::write(package.join("src/main.rs"), source).unwrap();
+    let output = Command::new(env!("CARGO"))
+        .args(["check", "--offline", "--quiet", "--color=never", "--target-dir=../target"])
+        .current_dir(&package)
+        .output()
+        .unwrap();
+    (output.status.success(), String::from_utf8_lossy(&output.stderr).into_owned())
+}
+
+#[track_caller]
+fn assert_clean(name: &str, code: &str) {
+    let (compiles, messages) = check(name, code);
+    assert!(compiles && messages.is_empty(), "{messages:.3000}");
+}
 
 #[test]
 fn mistakes_are_explained() {
-    let (root, package) = (env!("CARGO_MANIFEST_DIR"), Path::new(env!("CARGO_TARGET_TMPDIR")).join("mistakes"));
-    std::fs::create_dir_all(package.join("src")).unwrap();
-    let dependency = format!("plaincall = {{ path = {root:?}, default-features = false }}");
-    std::fs::write(
-        package.join("Cargo.toml"),
-        format!("[package]\nname = \"mistakes\"\nedition = \"2024\"\n[dependencies]\n{dependency}\n[workspace]\n"),
-    )
-    .unwrap();
-    std::fs::copy(Path::new(root).join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
-    let check = |code: &str| {
-        std::fs::write(
-            package.join("src/main.rs"),
-            format!("#![allow(unused)]\nuse plaincall::*;\nfn main() {{ {code} }}"),
-        )
-        .unwrap();
-        let output = Command::new(env!("CARGO"))
-            .args(["check", "--offline", "--quiet", "--color=never", "--target-dir=target"])
-            .current_dir(&package)
-            .output()
-            .unwrap();
-        (output.status.success(), String::from_utf8_lossy(&output.stderr).into_owned())
-    };
-    let (compiles, messages) = check(r#"Service::new("").get("add", ["a", "b"], |a: i64, b: i64| Ok(a + b));"#);
-    assert!(compiles, "{messages}");
-    let unexplained: Vec<_> = MISTAKES
-        .iter()
-        .map(|(code, advice)| (advice, check(code).1))
-        .filter(|(advice, messages)| !messages.contains(**advice))
-        .collect();
-    assert!(
-        unexplained.is_empty(),
-        "{}",
-        unexplained.iter().map(|(advice, messages)| format!("no {advice:?} in:\n{messages}")).collect::<String>()
-    );
+    assert_clean("mistakes", r#"Service::new("").get("add", ["a", "b"], |a: i64, b: i64| Ok(a + b));"#);
+    let mut unexplained = String::new();
+    for (code, advice) in MISTAKES {
+        let (compiles, messages) = check("mistakes", code);
+        if compiles || !messages.contains(advice) || messages.contains("no rules expected") {
+            unexplained += &format!("no {advice:?} in:\n{messages}");
+        }
+    }
+    assert!(unexplained.is_empty(), "{unexplained}");
+}
+
+#[test]
+fn misleading_declarations_compile_with_a_warning() {
+    for (code, advice, mended) in WARNINGS {
+        let (compiles, messages) = check("warnings", code);
+        assert!(compiles && messages.contains(advice), "no {advice:?} in:\n{messages}");
+        assert_clean("warnings", mended);
+    }
+}
+
+#[test]
+fn long_declarations_stay_within_the_compilers_limits() {
+    let repeat = |count, text: &str| (0..count).map(|n| text.replace('~', &n.to_string())).collect::<String>();
+    let code = [
+        format!(
+            "enumeration! {{ #[repr(u16)] #[derive(Default)] #[wire(rename_all = \"snake_case\")] enum E {{ #[default] {} }} }}",
+            repeat(600, "/// Zone ~.\n#[wire(alias = \"z~\")] AmericaZone~,")
+        ),
+        format!("enumeration! {{ enum Uncommon {{ {} }} }}", repeat(600, "/// Zone ~.\n#[rustfmt::skip] Zone~,")),
+        format!("union! {{ enum U {{ {} }} }}", repeat(600, "/// Case ~.\nCase~ { #[wire(ge = 1)] n~: u8 },")),
+        format!("record! {{ {} }}", repeat(150, "struct R~<T: Clone> { a: T }")),
+        format!("record! {{ {} struct Long {{ a: u8 }} }}", repeat(300, "/// Line ~.\n")),
+        format!(
+            "service! {{ trait S, client C {{ {} fn helper(&self) {{}} }} }}",
+            repeat(200, "/// Call ~.\n#[call(get)] fn call~(&self, n: u8) -> Result<u8>;")
+        ),
+    ];
+    assert_clean("long", &code.concat());
 }

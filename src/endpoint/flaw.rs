@@ -25,14 +25,6 @@ impl fmt::Display for Flaw {
 }
 
 /// `==` is not yet allowed in constants.
-pub(super) const fn same_text(left: &str, right: &str) -> bool {
-    let mut at = 0;
-    while left.len() == right.len() && at < left.len() && left.as_bytes()[at] == right.as_bytes()[at] {
-        at += 1;
-    }
-    at == left.len() && at == right.len()
-}
-
 /// Whether it can stand in JSON, a header's parameter and a URL template as it is.
 pub(super) const fn is_argument_name(name: &str) -> bool {
     let mut rest = name.as_bytes();

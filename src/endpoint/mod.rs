@@ -10,6 +10,7 @@ mod guard;
 mod handler;
 mod head;
 pub(crate) mod marshal;
+mod method_macro;
 mod raw;
 mod service_macro;
 mod slot;

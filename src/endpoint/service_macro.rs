@@ -77,88 +77,118 @@ pub fn service_name(name: &str) -> String {
 macro_rules! service {
     ($(
         $(#$attribute:tt)*
-        $visibility:vis trait $name:ident $(at $prefix:literal)?, client $client:ident { $($methods:tt)* }
+        $visibility:vis trait $name:ident $(at $prefix:literal)?, client $client:ident { $($items:tt)* }
     )+) => {$(
-        $crate::__sort_attributes! { service { [$visibility] $name [$($prefix)?] $client { $($methods)* } } [] [] [] $($attribute)* }
+        $crate::__service! {
+            @items { visibility [$visibility] name [$name] prefix [$($prefix)?] client [$client] attributes [$($attribute)*] }
+            methods [] helpers [] $($items)*
+        }
     )+};
-
-    ($(#$attribute:tt)* $visibility:vis trait $($rest:tt)*) => {
-        compile_error!("write `trait Name, client NameClient { ... }`, with no generics or supertraits");
+    ($($other:tt)*) => {
+        ::core::compile_error!("write `trait Name, client NameClient { ... }`, with no generics or supertraits");
     };
+}
 
-    (@sorted $kept:tt $doc:tt [] { $visibility:tt $name:ident $prefix:tt $client:ident { $($methods:tt)* } }) => {
-        $crate::service! { @methods { $kept $doc $visibility $name $prefix $client } [] [] $($methods)* }
-    };
-
-    (@methods $service:tt [$($endpoints:tt)*] $helpers:tt
-        $(#[$(doc = $doc:tt)? $(call($($option:ident $(= $value:expr)?),* $(,)?))? $(allow $allow:tt)?])*
-        fn $method:ident(&self $(, $(#[wire($($rule:ident $(= $bound:expr)?),* $(,)?)])* $argument:ident: $type:ty)* $(,)?) -> $result:ty;
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __service {
+    // Eight at a time, since the compiler stops at 128 steps.
+    (@items $state:tt methods [$($methods:tt)*] helpers $helpers:tt
+        $(#$a:tt)* fn $a_name:ident $a_parameters:tt -> $a_result:ty;
+        $(#$b:tt)* fn $b_name:ident $b_parameters:tt -> $b_result:ty;
+        $(#$c:tt)* fn $c_name:ident $c_parameters:tt -> $c_result:ty;
+        $(#$d:tt)* fn $d_name:ident $d_parameters:tt -> $d_result:ty;
+        $(#$e:tt)* fn $e_name:ident $e_parameters:tt -> $e_result:ty;
+        $(#$f:tt)* fn $f_name:ident $f_parameters:tt -> $f_result:ty;
+        $(#$g:tt)* fn $g_name:ident $g_parameters:tt -> $g_result:ty;
+        $(#$h:tt)* fn $h_name:ident $h_parameters:tt -> $h_result:ty;
         $($rest:tt)*
     ) => {
-        $crate::service! { @methods $service [$($endpoints)* {
-            [$($(#[doc = $doc])? $(#[allow $allow])?)*] $method ($($argument: $type),*) [$result]
-            (const {
-                let endpoint = $crate::Endpoint::<($($type,)*), <$result as $crate::HandlerResult>::Value>::post(
-                    $crate::wire::derive::unraw(stringify!($method)),
-                    [$($crate::wire::derive::unraw(stringify!($argument))),*],
-                );
-                $($($(let endpoint = $crate::service!(@option endpoint $option $($value)?);)*)?)*
-                let endpoint = endpoint.doc(concat!($($($doc, "\n",)?)*));
-                if concat!($($($(stringify!($rule),)*)*)*).is_empty() {
-                    endpoint
-                } else {
-                    endpoint.rules(|($($argument,)*)| { $(let _ = $argument $($(.$rule($($bound)?))*)*;)* })
-                }
-            })
-        }] $helpers $($rest)* }
+        $crate::__service! { @items $state methods [$($methods)*
+            $($a)* { $a_name $a_parameters -> $a_result } $($b)* { $b_name $b_parameters -> $b_result }
+            $($c)* { $c_name $c_parameters -> $c_result } $($d)* { $d_name $d_parameters -> $d_result }
+            $($e)* { $e_name $e_parameters -> $e_result } $($f)* { $f_name $f_parameters -> $f_result }
+            $($g)* { $g_name $g_parameters -> $g_result } $($h)* { $h_name $h_parameters -> $h_result }
+        ] helpers $helpers $($rest)* }
     };
-    (@methods $service:tt $endpoints:tt $helpers:tt $(#$attribute:tt)* fn $method:ident $arguments:tt $(-> $result:ty)?; $($rest:tt)*) => {
-        compile_error!(concat!(
-            "write the endpoint `", stringify!($method), "` as `fn name(&self, argument: Type, ...) -> Result<T>;`, ",
-            "with no attributes but `call` and `allow`"
-        ));
+    (@items $state:tt methods [$($methods:tt)*] helpers $helpers:tt
+        $(#$attribute:tt)* fn $name:ident $parameters:tt -> $result:ty; $($rest:tt)*
+    ) => {
+        $crate::__service! {
+            @items $state methods [$($methods)* $($attribute)* { $name $parameters -> $result }] helpers $helpers $($rest)*
+        }
     };
-    (@methods $service:tt $endpoints:tt [$($helpers:tt)*] $helper:item $($rest:tt)*) => {
-        $crate::service! { @methods $service $endpoints [$($helpers)* $helper] $($rest)* }
+    (@items $state:tt methods $methods:tt helpers $helpers:tt
+        $(#$attribute:tt)* $(async)? fn $name:ident $(<$($generic:ident $(: $bound:path)?),*>)? ($($parameters:tt)*) $(-> $result:ty)?;
+        $($rest:tt)*
+    ) => {
+        $crate::__method! { @usage $name }
+    };
+    (@items $state:tt methods $methods:tt helpers [$($helpers:tt)*] $helper:item $($rest:tt)*) => {
+        $crate::__service! { @items $state methods $methods helpers [$($helpers)* $helper] $($rest)* }
+    };
+    (@items { visibility $visibility:tt name $name:tt prefix $prefix:tt client $client:tt attributes $attributes:tt }
+        methods $methods:tt helpers $helpers:tt
+    ) => {
+        $crate::__sort_item! {
+            __service { visibility $visibility name $name prefix $prefix client $client helpers $helpers }
+            attributes $attributes members $methods
+        }
     };
 
-    (@methods { [$($kept:tt)*] ($doc:expr) [$visibility:vis] $name:ident [$($prefix:literal)?] $client:ident }
-        [$({ [$($attribute:tt)*] $method:ident ($($argument:ident: $type:ty),*) [$result:ty] ($endpoint:expr) })*] [$($helper:item)*]
+    (@sorted {
+        visibility $visibility:tt name $name:tt prefix $prefix:tt client $client:tt helpers $helpers:tt
+        attributes $attributes:tt cfg [$($cfg:tt)*] options []
+    } $(
+        { $method:ident $parameters:tt -> $result:ty }
+        attributes $method_attributes:tt cfg [$($method_cfg:tt)*] options $options:tt
+    )*) => {
+        $(#[cfg $cfg])*
+        $crate::__service! {
+            @define visibility $visibility name $name prefix $prefix client $client helpers $helpers attributes $attributes
+            methods [$(
+                cfg [$($method_cfg)*] { $method $parameters -> $result, attributes $method_attributes options $options }
+            )*]
+        }
+    };
+    (@sorted $($other:tt)*) => {
+        ::core::compile_error!("a service takes no `wire` or `call` options; `#[call(...)]` goes on its methods");
+    };
+
+    (@define visibility [$visibility:vis] name [$name:ident] prefix $prefix:tt client [$client:ident]
+        helpers [$($helper:item)*] attributes [$($attribute:tt)*] methods [$(cfg [$($cfg:tt)*] $method:tt)*]
     ) => {
-        $($kept)*
+        $(#$attribute)*
         #[allow(clippy::too_many_arguments)]
-        $visibility trait $name: Send + Sync {
-            $($($attribute)* fn $method(&self, $($argument: $type),*) -> $result;)*
+        $visibility trait $name: ::core::marker::Send + ::core::marker::Sync {
+            $($(#[cfg $cfg])* $crate::__method! { [declare] $method })*
             $($helper)*
 
             /// Makes the service to mount on a server.
-            #[allow(dead_code)]
-            fn into_service(self) -> $crate::Service where Self: Sized + 'static {
+            #[allow(dead_code, deprecated)]
+            fn into_service(self) -> $crate::Service where Self: ::core::marker::Sized + 'static {
                 <Self as $name>::into_shared_service(::std::sync::Arc::new(self))
             }
 
             /// Makes the service to mount on a server, from a value that others hold too.
-            #[allow(dead_code)]
+            #[allow(dead_code, deprecated, unused_mut)]
             fn into_shared_service(self: ::std::sync::Arc<Self>) -> $crate::Service where Self: 'static {
-                let service = $crate::Service::new($crate::service!(@prefix $name $($prefix)?)).doc($doc);
-                $(
-                    let this = ::std::sync::Arc::clone(&self);
-                    let service = service.endpoint($endpoint, move |$($argument: $type),*| <Self as $name>::$method(&*this, $($argument),*));
-                )*
+                let mut service = $crate::Service::new($crate::__service!(@prefix $name $prefix)).doc($crate::__doc!([$($attribute)*]));
+                $($(#[cfg $cfg])* { service = $crate::__method!([mount service self $name] $method); })*
                 service
             }
         }
 
-        #[doc = concat!("Calls a [`", stringify!($name), "`] on a server.")]
-        #[derive(Clone, Debug)]
+        #[doc = ::core::concat!("Calls a [`", ::core::stringify!($name), "`] on a server.")]
+        #[derive(::core::clone::Clone, ::core::fmt::Debug)]
         #[allow(dead_code)]
         $visibility struct $client($crate::Client);
 
-        #[allow(dead_code)]
+        #[allow(dead_code, deprecated)]
         impl $client {
             /// A client with the default settings, for the server at this URL.
-            pub fn new(url: impl AsRef<str>) -> $crate::Result<Self> {
-                $crate::Client::new(url).map(Self::from)
+            pub fn new(url: impl ::core::convert::AsRef<::core::primitive::str>) -> $crate::Result<Self> {
+                $crate::Client::new(url).map(::core::convert::From::from)
             }
 
             /// A client for the service at exactly this client's path.
@@ -174,31 +204,24 @@ macro_rules! service {
             }
         }
 
-        impl AsRef<$crate::Client> for $client {
+        impl ::core::convert::AsRef<$crate::Client> for $client {
             fn as_ref(&self) -> &$crate::Client {
                 &self.0
             }
         }
 
-        impl From<$crate::Client> for $client {
+        impl ::core::convert::From<$crate::Client> for $client {
             fn from(client: $crate::Client) -> Self {
-                Self(client.service(&$crate::service!(@prefix $name $($prefix)?)))
+                Self(client.service(&$crate::__service!(@prefix $name $prefix)))
             }
         }
 
-        impl $name for $client {$(
-            #[inline]
-            fn $method(&self, $($argument: $type),*) -> $result {
-                self.0.call(&$endpoint, ($($argument,)*))
-            }
-        )*}
+        #[allow(deprecated)]
+        impl $name for $client {
+            $($(#[cfg $cfg])* $crate::__method! { [call] $method })*
+        }
     };
 
-    (@prefix $name:ident) => { $crate::__service_name(stringify!($name)) };
-    (@prefix $name:ident $prefix:literal) => { $prefix };
-    (@option $endpoint:ident post) => { $endpoint };
-    (@option $endpoint:ident get) => { $endpoint.__get() };
-    (@option $endpoint:ident websocket) => { $endpoint.__websocket() };
-    (@option $endpoint:ident name $name:expr) => { $endpoint.__named($name) };
-    (@option $endpoint:ident $option:ident $($value:expr)?) => { $endpoint.$option($($value)?) };
+    (@prefix $name:ident []) => { $crate::__service_name(::core::stringify!($name)) };
+    (@prefix $name:ident [$prefix:literal]) => { $prefix };
 }

@@ -1,9 +1,10 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
-use super::flaw::{Flaw, is_argument_name, same_text};
+use super::flaw::{Flaw, is_argument_name};
 use super::head::is_header_value;
 use super::marshal::{PayloadKind, Shape};
 use crate::wire::Kind;
+use crate::wire::derive::same;
 
 pub(crate) const MAX_ARGUMENTS: usize = 12;
 
@@ -118,7 +119,7 @@ impl Spec {
         match self.shapes[index].kind {
             PayloadKind::File | PayloadKind::OptionalFile => Place::File,
             PayloadKind::Bytes | PayloadKind::Items => Place::Stream,
-            PayloadKind::Value(_) if matches!(self.path_like, Some(name) if same_text(name, self.names[index])) => {
+            PayloadKind::Value(_) if matches!(self.path_like, Some(name) if same(name, self.names[index])) => {
                 Place::Rest
             }
             PayloadKind::Value(Kind::Primitive) if !self.force_json => Place::Segment,
@@ -201,7 +202,7 @@ impl Spec {
     /// The number of arguments if none has this name.
     const fn index_of(&self, name: &str) -> usize {
         let mut index = 0;
-        while index < self.shapes.len() && !same_text(self.names[index], name) {
+        while index < self.shapes.len() && !same(self.names[index], name) {
             index += 1;
         }
         index

@@ -40,6 +40,53 @@ pub(super) struct Mark {
     pub depth_left: usize,
 }
 
+/// How much a value was converted as it was read. Later is worse.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(super) enum Exactness {
+    #[default]
+    Exact,
+    /// An integer was read as a float, or anything as an untyped value.
+    Widened,
+    /// A whole float was read as an integer.
+    Narrowed,
+    Lax,
+}
+
+/// How well the input has fitted so far. A union without a tag compares its variants by this.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Fit {
+    /// How many members the records took, nested ones included. `None` if there was no record.
+    fields: Option<usize>,
+    pub ignores_fields: bool,
+    pub exactness: Exactness,
+}
+
+impl Fit {
+    pub fn count_record(&mut self, fields: usize) {
+        self.fields = Some(self.fields.unwrap_or(0) + fields);
+    }
+
+    #[inline]
+    pub fn lower_to(&mut self, exactness: Exactness) {
+        if exactness > self.exactness {
+            self.exactness = exactness;
+        }
+    }
+
+    pub fn add(&mut self, part: Fit) {
+        part.fields.inspect(|&fields| self.count_record(fields));
+        self.ignores_fields |= part.ignores_fields;
+        self.lower_to(part.exactness);
+    }
+
+    pub fn is_better_than(self, other: Fit) -> bool {
+        match (self.fields, other.fields) {
+            (Some(own), Some(others)) if own != others => own > others,
+            _ => self.exactness < other.exactness,
+        }
+    }
+}
+
 /// A union's place in the text, its type, and whether it was read laxly.
 pub(super) type UnionKey = (usize, TypeId, bool);
 
@@ -62,6 +109,7 @@ pub struct Decoder<'a> {
     pub(super) skipped: BTreeMap<usize, usize>,
     /// The alternative that fitted, and whether laxly. It keeps nested unions from going exponential.
     pub(super) fitted: BTreeMap<UnionKey, Option<(usize, bool)>>,
+    pub(super) fit: Fit,
     pub(super) attempts: usize,
     pub(super) unions_explained: usize,
     pub(super) allowance: Option<&'a dyn Allowance>,
@@ -82,6 +130,7 @@ impl<'a> Decoder<'a> {
             cut_at: usize::MAX,
             skipped: BTreeMap::new(),
             fitted: BTreeMap::new(),
+            fit: Fit::default(),
             attempts: 0,
             unions_explained: 0,
             allowance: None,
@@ -128,10 +177,12 @@ impl<'a> Decoder<'a> {
     /// Runs `read`. If that fails, goes back to where it began and forgets the errors.
     pub fn attempt<T>(&mut self, read: impl FnOnce(&mut Self) -> Decoded<T>) -> Option<T> {
         let mark = self.mark();
+        let fit = self.fit;
         let outer = std::mem::replace(&mut self.tentative, true);
         let value = read(self).ok();
         self.tentative = outer;
         if value.is_none() {
+            self.fit = fit;
             self.rewind(mark);
         }
         value

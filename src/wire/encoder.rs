@@ -126,6 +126,10 @@ impl Encoder {
         self.raw("null");
     }
 
+    pub(super) fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
     /// Writes text that is already JSON.
     #[inline]
     pub(crate) fn raw(&mut self, json: &str) {

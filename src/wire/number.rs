@@ -1,6 +1,6 @@
 //! Numbers from text, exactly: an integer is never rounded, and a float is the nearest one.
 
-use super::decoder::{Decoded, Decoder};
+use super::decoder::{Decoded, Decoder, Exactness};
 
 /// An integer as sign and size, which covers `i128` and `u128` together.
 #[derive(Clone, Copy)]
@@ -106,6 +106,9 @@ impl<'a> Decoder<'a> {
             return None;
         }
         self.at = end;
+        if decimals == 0 {
+            self.fit.lower_to(Exactness::Widened);
+        }
         let size = divide_by_power_of_ten(digits, decimals);
         Some(if negative { -size } else { size })
     }

@@ -161,6 +161,10 @@ impl Reading {
         input.run(read)
     }
 
+    pub(super) fn decoder<'a>(&self, json: &'a str) -> Decoder<'a> {
+        Decoder::new(json, self.mode, self.max_depth)
+    }
+
     pub(crate) fn has_excerpts(&self) -> bool {
         self.mode.excerpts
     }

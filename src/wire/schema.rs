@@ -60,6 +60,10 @@ impl Schema {
         }
     }
 
+    pub(super) fn keywords(&self) -> impl Iterator<Item = &str> {
+        self.keywords.iter().map(|(keyword, _)| keyword.as_str())
+    }
+
     pub(crate) fn get<T: Wire>(&self, keyword: &str) -> Option<T> {
         self.keywords.iter().find(|(known, _)| known == keyword).and_then(|(_, json)| super::from_json(&json.0).ok())
     }
@@ -114,6 +118,19 @@ impl Wire for Schema {
     }
 }
 
+/// A type, for code that is not generic.
+#[derive(Clone, Copy)]
+pub(super) struct Identity {
+    id: TypeId,
+    name: &'static str,
+}
+
+impl Identity {
+    pub fn of<T: 'static>() -> Identity {
+        Identity { id: TypeId::of::<T>(), name: type_name::<T>() }
+    }
+}
+
 /// The named types met while describing. They become the `$defs`.
 pub struct Schemas {
     reference_prefix: &'static str,
@@ -127,7 +144,12 @@ impl Schemas {
 
     /// Returns a `$ref` to `T`, and calls `describe` only the first time. That lets a type contain itself.
     pub fn define<T: 'static>(&mut self, describe: impl FnOnce(&mut Schemas) -> Schema) -> Schema {
-        let (index, new) = self.reserve(TypeId::of::<T>(), type_name::<T>());
+        let mut describe = Some(describe);
+        self.define_as(Identity::of::<T>(), &mut |schemas| describe.take().map_or_else(Schema::any, |run| run(schemas)))
+    }
+
+    pub(super) fn define_as(&mut self, identity: Identity, describe: &mut dyn FnMut(&mut Schemas) -> Schema) -> Schema {
+        let (index, new) = self.reserve(identity.id, identity.name);
         if new {
             self.definitions[index].2 = describe(self);
         }

@@ -82,3 +82,33 @@ fn several_services_share_a_server_under_their_names_and_prefixes() {
         2
     );
 }
+
+#[test]
+#[allow(deprecated)]
+fn attributes_pass_through_and_a_false_condition_leaves_a_method_out() {
+    service! {
+        #[cfg(any())]
+        trait Lamp, client LampClient { fn gone(&self) -> Result<Missing>; }
+
+        #[cfg(all())]
+        trait Lamp, client LampClient {
+            #[cfg(any())]
+            fn level(&self) -> Result<Missing>;
+
+            #[cfg(all())]
+            #[deprecated = "use a dimmer"]
+            #[doc(alias = "brightness")]
+            #[call(get)]
+            fn level(&self) -> Result<u8>;
+        }
+    }
+    struct Local;
+    impl Lamp for Local {
+        fn level(&self) -> Result<u8> {
+            Ok(7)
+        }
+    }
+    let (server, client) = start(Server::builder().service(Local.into_service()));
+    assert_eq!(LampClient::from(client).level().unwrap(), 7);
+    assert_eq!(get(&server, "/lamp/level", &[]).json(), 7);
+}

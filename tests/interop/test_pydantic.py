@@ -3,7 +3,7 @@
 import json
 import re
 from datetime import date, datetime, time, timedelta
-from enum import Enum
+from enum import Enum, IntEnum
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -23,6 +23,16 @@ class Color(Enum):
 class Point(BaseModel):
     x: int
     y: int = 0
+
+
+class Priority(IntEnum):
+    LOW = 1
+    HIGH = 5
+
+
+class Raised(BaseModel):
+    x: int
+    height: float
 
 
 class Order(BaseModel):
@@ -110,6 +120,15 @@ MODELS = {
     "open": (Open, texts({"x": 1, "more": [None]}, {"more": 1})),
     "tree": (Tree, texts({"label": "a", "children": [{"label": "b", "children": []}]}, {"children": [{"label": 1}]})),
     "either": (int | str, texts("1", -1)),
+    "figure": (int | float, ["3", "3.0", "1e3", *texts("3", "3.5")]),
+    "spot": (
+        Point | Raised | list[Point] | list[Raised],
+        texts(
+            *({"x": 1}, {"x": 1, "height": 2}, {"x": 1, "y": 2, "height": 3.5}, {"x": 1, "height": "2"}),
+            *({"x": 1, "height": None}, [{"x": 1, "height": 2}], [{"x": 1, "height": 2}, {"x": 1}]),
+        ),
+    ),
+    "priority": (Priority, texts(5, 2, "5", "LOW")),
     "pet": (
         Annotated[Cat | Dog, Field(discriminator="kind")],
         texts({"lives": 9, "kind": "cat"}, {"kind": "cat", "lives": "9"}, {"kind": "dog"}, {"kind": "fish"}),
@@ -118,6 +137,20 @@ MODELS = {
     "size": (pydantic.ByteSize, texts("1.5 GiB", "10MB", "2k", "1 parsec", "0.5 B", "12")),
     "base64": (pydantic.Base64Bytes, texts("aGk=", "aGk", "a!Gk=")),
     "distinct": (None, LISTS),
+    "device": (
+        None,
+        texts(
+            *({"id": 1, "kind": "cat", "lives": 9}, {"id": 1, "kind": "dog", "name": "a", "x": 1}),
+            *({"id": 1, "kind": "cat", "name": "a"}, {"id": 1}, {"id": 1, "kind": "cat", "lives": 9, "y": 1}),
+        ),
+    ),
+    "stroke": (
+        None,
+        texts(
+            *({"t": "Dot"}, {"t": "Line", "c": [1, 2]}, {"t": "Line", "c": [1]}),
+            *({"t": "Arc", "c": {"radius": 1}}, {"t": "Arc"}),
+        ),
+    ),
     "step": (None, texts("Stop", "Up", {"Up": 1}, {"Up": "1"}, {"Up": 1, "Stop": None}, {"Stop": None})),
     "shape": (
         None,
@@ -140,7 +173,7 @@ def in_both_modes(model, *inputs):
 DIFFERENCES = {
     "Whole floats": {("int", "3.0", False), ("int", "1e3", False)},
     "Huge floats": in_both_modes("float", "1e999"),
-    "Enum case": {("color", '"red"', True)},
+    "Enums": {("color", '"red"', True), ("priority", "true", False)},
     "Date-time spellings": {*in_both_modes("datetime", '"20250115T120000"'), ("date", '"20250115T120000"', True)},
     "Unix time as text": {("datetime", '"1736942400"', False)},
     "Times of day": {*in_both_modes("time", '"12:30:00Z"'), ("time", "1", True), ("time", "1.5", True)},

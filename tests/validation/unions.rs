@@ -52,7 +52,7 @@ fn a_key_chooses() {
 }
 
 #[test]
-fn the_first_fit_chooses_and_a_strict_fit_goes_before_a_lax_one() {
+fn a_strict_fit_goes_before_a_lax_one() {
     let all = vec![
         Loose::Auto,
         Loose::Number(1),

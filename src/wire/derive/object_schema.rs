@@ -1,38 +1,54 @@
 //! The schema of a record, gathered field by field.
 
-use super::Name;
-use crate::wire::{Schema, Schemas, Wire};
+use std::any::TypeId;
+
+use super::table::{Field, Table};
+use crate::wire::{Schema, Schemas};
+
+pub trait DescribeField {
+    fn describe(&self, object: &mut ObjectSchema, schemas: &mut Schemas, field: &Field, doc: &str);
+}
 
 #[derive(Default)]
 pub struct ObjectSchema {
     properties: Schema,
     required: Vec<String>,
-    /// For each required field that has aliases: one of its names must be there.
-    one_name_of: Vec<Schema>,
+    /// What must hold besides, such as that one of a field's names is there.
+    conditions: Vec<Schema>,
+    /// The variants of a flattened union.
+    variants: Option<Vec<Schema>>,
     others: Option<Schema>,
     closed: bool,
     checked: bool,
+    /// Whether the fields that are being added may all be left out.
+    is_optional: bool,
+    /// The pointers that they are behind.
+    through: Vec<TypeId>,
+}
+
+fn has_any_of<'a>(keys: impl Iterator<Item = &'a str>) -> Schema {
+    let each = keys.map(|key| Schema::any().with("required", [key.to_owned()]));
+    Schema::any().with("anyOf", each.collect::<Vec<_>>())
 }
 
 impl ObjectSchema {
-    /// `default` is shown in the schema. A field that has none can still be `optional`.
-    pub fn field<T: Wire>(&mut self, name: &Name, mut schema: Schema, default: Option<T>, optional: bool) {
-        if !T::SECRET
-            && let Some(default) = &default
-        {
-            schema.set("default", default);
+    /// `members` has a doc comment and a description for each of the table's fields.
+    pub fn fields(&mut self, schemas: &mut Schemas, table: &Table, members: &[(&str, &dyn DescribeField)]) {
+        for (field, (doc, member)) in table.fields.iter().zip(members) {
+            member.describe(self, schemas, field, doc);
         }
-        self.named(name, schema, !optional && default.is_none() && T::absent().is_none());
+        self.closed |= table.settings.forbids_unknown;
+        self.checked |= table.settings.is_checked;
     }
 
-    fn named(&mut self, name: &Name, schema: Schema, required: bool) {
-        self.property(name.text, schema.clone(), required && name.aliases.is_empty());
-        for alias in name.aliases {
-            self.property(alias, schema.clone().with_text("x-alias-of", name.text), false);
+    pub(super) fn field(&mut self, field: &Field, schema: Schema, required: bool) {
+        let has_aliases = field.aliases().next().is_some();
+        self.property(field.name, schema.clone(), required && !has_aliases);
+        for alias in field.aliases() {
+            self.property(alias, schema.clone().with_text("x-alias-of", field.name), false);
         }
-        if required && !name.aliases.is_empty() {
-            let each = name.spellings().map(|spelling| Schema::any().with("required", vec![spelling.to_owned()]));
-            self.one_name_of.push(Schema::any().with("anyOf", each.collect::<Vec<_>>()));
+        if required && has_aliases {
+            self.conditions.push(has_any_of(field.spellings()));
         }
     }
 
@@ -43,17 +59,64 @@ impl ObjectSchema {
         }
     }
 
-    pub fn computed<S, T: Wire>(&mut self, name: &Name, schemas: &mut Schemas, _method: fn(&S) -> T) {
-        self.property(name.text, T::describe(schemas).with("readOnly", true), false);
+    pub(super) fn close(&mut self) {
+        self.closed = true;
     }
 
-    pub fn options(&mut self, closed: bool, checked: bool) {
-        self.closed |= closed;
-        self.checked |= checked;
+    /// For a part of a larger object.
+    pub(super) fn open(&mut self) {
+        self.closed = false;
     }
 
     pub(in crate::wire) fn others(&mut self, schema: Schema) {
         self.others = Some(schema);
+    }
+
+    /// Adds fields that may all be left out. What they require holds once one of them is there.
+    pub(in crate::wire) fn optional(&mut self, describe: impl FnOnce(&mut Self)) {
+        let known = self.properties.keywords().count();
+        let outer_required = std::mem::take(&mut self.required);
+        let mut conditions = std::mem::take(&mut self.conditions);
+        let was_optional = std::mem::replace(&mut self.is_optional, true);
+        describe(self);
+        self.is_optional = was_optional;
+        let required = std::mem::replace(&mut self.required, outer_required);
+        std::mem::swap(&mut self.conditions, &mut conditions);
+        if !required.is_empty() {
+            conditions.push(Schema::any().with("required", required));
+        }
+        if self.properties.keywords().count() == known {
+            self.conditions.append(&mut conditions);
+        } else if !conditions.is_empty() {
+            let is_present = has_any_of(self.properties.keywords().skip(known));
+            self.conditions
+                .push(Schema::any().with("if", is_present).with("then", Schema::any().with("allOf", conditions)));
+        }
+    }
+
+    /// Adds the fields behind a pointer to `T`, unless they are being added already.
+    pub(in crate::wire) fn through<T: 'static>(&mut self, describe: impl FnOnce(&mut Self)) {
+        if !self.through.contains(&TypeId::of::<T>()) {
+            self.through.push(TypeId::of::<T>());
+            describe(self);
+            self.through.pop();
+        }
+    }
+
+    /// An empty one, for a variant of a union that is flattened into this.
+    pub(super) fn for_variant(&self) -> ObjectSchema {
+        ObjectSchema { through: self.through.clone(), ..ObjectSchema::default() }
+    }
+
+    /// Adds a flattened union, whose tag is `key`.
+    pub(super) fn one_of(&mut self, key: &str, mut variants: Vec<Schema>) {
+        if self.is_optional {
+            variants.push(Schema::any().with("not", Schema::any().with("required", [key.to_owned()])));
+        }
+        match self.variants {
+            None => self.variants = Some(variants),
+            Some(_) => self.conditions.push(Schema::any().with("oneOf", variants)),
+        }
     }
 
     pub(crate) fn finish(self) -> Schema {
@@ -61,12 +124,17 @@ impl ObjectSchema {
         if !self.required.is_empty() {
             schema.set("required", &self.required);
         }
-        if !self.one_name_of.is_empty() {
-            schema.set("allOf", &self.one_name_of);
+        if !self.conditions.is_empty() {
+            schema.set("allOf", &self.conditions);
+        }
+        // Only this keyword sees the properties of a variant.
+        let rest = if self.variants.is_some() { "unevaluatedProperties" } else { "additionalProperties" };
+        if let Some(variants) = &self.variants {
+            schema.set("oneOf", variants);
         }
         match self.others {
-            Some(others) => schema.set("additionalProperties", &others),
-            None if self.closed => schema.set("additionalProperties", &false),
+            Some(others) => schema.set(rest, &others),
+            None if self.closed => schema.set(rest, &false),
             None => {}
         }
         if self.checked { schema.with("x-checked", true) } else { schema }

@@ -1,11 +1,9 @@
-//! Lists, sets, arrays, tuples and maps.
+//! Lists, sets, arrays and tuples.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::hash::{BuildHasher, Hash};
 
-use crate::wire::decoder::{Mark, Mode};
-use crate::wire::derive::{Fields, ObjectSchema, Taken};
-use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, Schema, Schemas, Wire};
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Schema, Schemas, Wire};
 
 /// A B-tree allocates room for this many entries with its first one. A hash table needs less.
 const FIRST_NODE: usize = 12;
@@ -151,107 +149,3 @@ macro_rules! tuples {
 }
 
 tuples!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
-
-fn write_entry<K: Wire>(out: &mut Encoder, key: &K, value: &impl Wire) {
-    const {
-        assert!(matches!(K::KIND, Kind::Primitive), "a map's key must be a string, number, boolean, date or plain enum")
-    };
-    let start = out.buffer.len();
-    key.encode(out);
-    match &out.buffer[start..] {
-        [b'"', ..] => {}
-        word => {
-            if matches!(word, b"true" | b"false") {
-                out.buffer[start].make_ascii_uppercase();
-            }
-            out.buffer.insert(start, b'"');
-            out.raw("\"");
-        }
-    }
-    out.raw(":");
-    value.encode(out);
-    out.raw(",");
-}
-
-/// Reads the key that starts at `key_at` as a `K`, and comes back.
-fn read_key<K: Wire>(input: &mut Decoder<'_>, key_at: usize) -> Decoded<K> {
-    let value = input.mark();
-    input.rewind(Mark { at: key_at, ..value });
-    let key = input.with_mode(Mode { lax: true, ..input.mode }, K::decode);
-    input.rewind(value);
-    key.inspect_err(|&invalid: &Invalid| input.locate(invalid, "[key]".into()))
-}
-
-macro_rules! maps {
-    ($([$($bounds:tt)*] $type:ty;)*) => {$(
-        impl<V: Wire, $($bounds)*> Wire for $type {
-            const SECRET: bool = V::SECRET;
-
-            fn encode(&self, out: &mut Encoder) {
-                out.braces(|out| self.encode_fields(out));
-            }
-
-            fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-                Self::decode_fields(input, &|_| false)
-            }
-
-            fn describe(schemas: &mut Schemas) -> Schema {
-                let schema = Schema::of_type("object").with("additionalProperties", V::describe(schemas));
-                match key_schema::<K>(schemas) {
-                    Some(keys) => schema.with("propertyNames", keys),
-                    None => schema,
-                }
-            }
-        }
-
-        impl<V: Wire, $($bounds)*> Fields for $type {
-            fn takes_unknown() -> bool {
-                true
-            }
-
-            fn knows(_: &str) -> bool {
-                false
-            }
-
-            fn encode_fields(&self, out: &mut Encoder) {
-                self.iter().for_each(|(key, value)| write_entry(out, key, value));
-            }
-
-            fn decode_fields(input: &mut Decoder<'_>, taken: Taken<'_>) -> Decoded<Self> {
-                let mut map = Self::default();
-                input.members(|name, key_at, input| {
-                    if taken(name) {
-                        return input.look_past();
-                    }
-                    let key = read_key::<K>(input, key_at);
-                    let value = input.discreetly(V::SECRET, V::decode);
-                    input.spend(entry_cost::<(K, V)>(map.len()))?;
-                    map.insert(key?, value?);
-                    Ok(())
-                })?;
-                Ok(map)
-            }
-
-            fn describe_fields(object: &mut ObjectSchema, schemas: &mut Schemas) {
-                object.others(V::describe(schemas));
-            }
-        }
-    )*};
-}
-
-maps! {
-    [K: Wire + Ord] BTreeMap<K, V>;
-    [K: Wire + Eq + Hash, S: BuildHasher + Default + 'static] HashMap<K, V, S>;
-}
-
-/// What the keys look like as text, unless any text will do.
-fn key_schema<K: Wire>(schemas: &mut Schemas) -> Option<Schema> {
-    let schema = K::describe(schemas);
-    let text = Schema::of_type("string");
-    match schemas.resolve(&schema).get::<String>("type").as_deref() {
-        Some("integer") => Some(text.with_text("pattern", "^-?[0-9]+$")),
-        Some("number") => Some(text.with_text("pattern", r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$")),
-        Some("boolean") => Some(text.with("enum", ["True", "False", "true", "false"].map(String::from))),
-        _ => (schema != text).then_some(schema),
-    }
-}

@@ -8,6 +8,7 @@ mod date_text;
 mod date_time;
 mod duration;
 mod field_error;
+mod maps;
 mod scalars;
 mod value;
 mod wrappers;

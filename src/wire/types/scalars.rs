@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::wire::decoder::Exactness;
 use crate::wire::number::{NotWhole, Whole, parse_whole, tidy};
 use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, NonFinite, Schema, Schemas, Wire};
 
@@ -25,6 +26,9 @@ impl<'a> Decoder<'a> {
     /// Any integer from `least` to `most`, in any spelling.
     fn whole(&mut self, least: i128, most: u128) -> Decoded<Whole> {
         let (text, quoted) = self.numeric_text("int_type", "an integer")?;
+        if text.contains(['.', 'e', 'E']) {
+            self.fit.lower_to(Exactness::Narrowed);
+        }
         let negative = match parse_whole(&text, 0) {
             Ok(whole) if whole.size <= if whole.negative { least.unsigned_abs() } else { most } => return Ok(whole),
             Ok(Whole { negative, .. }) | Err(NotWhole::TooLarge { negative }) => negative,
@@ -47,6 +51,9 @@ impl<'a> Decoder<'a> {
     /// Any float, in any spelling. One that is too large to hold is an error, not infinity.
     fn float<T: std::str::FromStr + Into<f64> + Copy>(&mut self) -> Decoded<T> {
         let (text, _) = self.numeric_text("float_type", "a number")?;
+        if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') {
+            self.fit.lower_to(Exactness::Widened);
+        }
         match text.parse::<T>() {
             Ok(value) if value.into().is_finite() || !text.contains(|c: char| c.is_ascii_digit()) => Ok(value),
             Ok(_) => Err(self.fail("finite_number", "the number is too large for a float")),
@@ -73,6 +80,7 @@ impl<'a> Decoder<'a> {
     #[cold]
     fn number_as_string(&mut self) -> Decoded<Cow<'a, str>> {
         if self.mode.numbers_as_strings && self.at_number() {
+            self.fit.lower_to(Exactness::Lax);
             return self.number_token().map(Cow::Borrowed);
         }
         Err(self.mismatch("string_type", "a string"))

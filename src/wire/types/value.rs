@@ -3,6 +3,7 @@
 use serde_json::{Map, Number, Value};
 
 use super::collections::entry_cost;
+use crate::wire::decoder::Exactness;
 use crate::wire::{Decoded, Decoder, Encoder, Error, Schema, Schemas, Wire, to_json};
 
 impl Wire for Value {
@@ -22,6 +23,7 @@ impl Wire for Value {
     }
 
     fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        input.fit.lower_to(Exactness::Widened);
         match input.peek() {
             b'"' => String::decode(input).map(Value::String),
             b'[' => Vec::decode(input).map(Value::Array),

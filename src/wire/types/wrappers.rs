@@ -4,8 +4,8 @@ use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::wire::derive::{Fields, ObjectSchema, Taken};
-use crate::wire::{Decoded, Decoder, Encoder, Kind, Schema, Schemas, Wire};
+use crate::wire::derive::{Fields, Key, ObjectSchema, Reserved};
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Kind, Schema, Schemas, Wire};
 
 impl<T: Wire> Wire for Option<T> {
     const KIND: Kind = T::KIND.optional();
@@ -30,6 +30,42 @@ impl<T: Wire> Wire for Option<T> {
 
     fn absent() -> Option<Self> {
         Some(None)
+    }
+}
+
+/// Flattened, it is `None` when the object has none of its keys.
+impl<T: Fields> Fields for Option<T> {
+    fn has_key(key: Key<'_>) -> bool {
+        T::has_key(key)
+    }
+
+    fn encode_fields(&self, out: &mut Encoder, reserved: Reserved<'_>) {
+        let Some(value) = self else { return };
+        let start = out.buffer.len();
+        value.encode_fields(out, reserved);
+        if out.buffer.len() == start {
+            let message = "a flattened `Some` that writes no field would be read back as `None`; do not flatten it";
+            out.reject(FieldError::new("flatten_ambiguous", message));
+        }
+    }
+
+    fn decode_fields(input: &mut Decoder<'_>, reserved: Reserved<'_>) -> Decoded<Self> {
+        let start = input.mark();
+        let takes_any = T::has_key(Key::ANY) && !reserved.has(Key::ANY);
+        let mut is_present = false;
+        input.object(|name, input| {
+            is_present |= (takes_any || T::has_key(Key::named(name))) && !reserved.has_name(name);
+            input.look_past()
+        })?;
+        if !is_present {
+            return Ok(None);
+        }
+        input.rewind(start);
+        T::decode_fields(input, reserved).map(Some)
+    }
+
+    fn describe_fields(object: &mut ObjectSchema, schemas: &mut Schemas) {
+        object.optional(|object| T::describe_fields(object, schemas));
     }
 }
 
@@ -62,25 +98,21 @@ macro_rules! pointers {
         }
 
         impl<T: Fields> Fields for $pointer<T> {
-            fn takes_unknown() -> bool {
-                T::takes_unknown()
+            fn has_key(key: Key<'_>) -> bool {
+                key.through::<T>().is_some_and(T::has_key)
             }
 
-            fn knows(key: &str) -> bool {
-                T::knows(key)
+            fn encode_fields(&self, out: &mut Encoder, reserved: Reserved<'_>) {
+                T::encode_fields(self, out, reserved);
             }
 
-            fn encode_fields(&self, out: &mut Encoder) {
-                T::encode_fields(self, out);
-            }
-
-            fn decode_fields(input: &mut Decoder<'_>, taken: Taken<'_>) -> Decoded<Self> {
+            fn decode_fields(input: &mut Decoder<'_>, reserved: Reserved<'_>) -> Decoded<Self> {
                 input.spend(size_of::<T>())?;
-                T::decode_fields(input, taken).map(Self::new)
+                T::decode_fields(input, reserved).map(Self::new)
             }
 
             fn describe_fields(object: &mut ObjectSchema, schemas: &mut Schemas) {
-                T::describe_fields(object, schemas);
+                object.through::<T>(|object| T::describe_fields(object, schemas));
             }
         }
     )*};
@@ -115,9 +147,7 @@ impl<T: Wire> Wire for Maybe<T> {
     fn encode(&self, out: &mut Encoder) {
         match self {
             Maybe::Present(value) => value.encode(out),
-            Maybe::Absent => {
-                out.reject(crate::wire::FieldError::new("missing", "only a field or an argument can be absent"))
-            }
+            Maybe::Absent => out.reject(FieldError::new("missing", "only a field or an argument can be absent")),
         }
     }
 

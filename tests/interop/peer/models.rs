@@ -12,6 +12,9 @@ use crate::contract::{AnyShape, Tree};
 enumeration! {
     #[wire(rename_all = "UPPER_CASE")]
     enum Color { Red, Green }
+
+    #[wire(integer)]
+    enum Priority { Low = 1, High = 5 }
 }
 
 newtype! {
@@ -38,17 +41,33 @@ record! {
         exact: i64 = 0,
     }
 
+    struct Raised { x: i64, height: f64 }
+
+    struct Device { id: i64, #[wire(flatten)] pet: Pet, #[wire(flatten)] point: Option<Point> }
+
     struct Open { x: i64, #[wire(flatten)] rest: BTreeMap<String, Value> }
 }
 
 union! {
     enum Either { #[wire(rename = "int")] Number(i64), #[wire(rename = "str")] Text(String) }
 
+    enum Figure { #[wire(rename = "int")] Whole(i64), #[wire(rename = "float")] Real(f64) }
+
+    enum Spot {
+        Point(Point),
+        Raised(Raised),
+        #[wire(rename = "list[Point]")] Points(Vec<Point>),
+        #[wire(rename = "list[Raised]")] Raiseds(Vec<Raised>),
+    }
+
     #[wire(tag = "kind", rename_all = "lowercase")]
     enum Pet { Cat { lives: i64 }, Dog { name: String } }
 
     #[wire(keyed)]
     enum Step { Stop, Up(i64) }
+
+    #[wire(tag = "t", content = "c")]
+    enum Stroke { Dot, Line(i64, i64), Arc { radius: i64 } }
 }
 
 record! {
@@ -83,7 +102,8 @@ pub fn validate_lines() -> Result<()> {
             "map" BTreeMap<i64, f64>, "stepped" Stepped, "fraction" Fraction, "short" Short, "cleaned" Cleaned,
             "word" Word, "few" Few, "distinct" Distinct, "recent" Recent, "point" Point, "order" Order, "open" Open,
             "tree" Tree, "either" Either, "pet" Pet, "step" Step, "shape" AnyShape, "embedded" AsJson<Vec<i64>>,
-            "size" ByteSize, "base64" Base64,
+            "size" ByteSize, "base64" Base64, "figure" Figure, "spot" Spot, "device" Device, "stroke" Stroke,
+            "priority" Priority,
         };
         println!("{}", wire::to_json(&answer)?);
     }

@@ -10,70 +10,120 @@
 ///         #[wire(rename = "GREY", alias = "GRAY")]
 ///         Grey,
 ///     }
+///
+///     /// This one travels as its discriminant, like Python's `IntEnum`.
+///     #[derive(Debug, PartialEq)]
+///     #[wire(integer)]
+///     pub enum Priority { Low = 1, High = 10 }
 /// }
 ///
-/// assert_eq!(plaincall::wire::from_json(r#""DARK_RED""#), Ok(Color::DarkRed));
+/// assert_eq!(plaincall::wire::from_json(r#"["DARK_RED", 10]"#), Ok((Color::DarkRed, Priority::High)));
 /// ```
 ///
 /// For an enum that is defined the ordinary way, write `enumeration! { impl Color { DarkRed, Grey } }`.
 #[macro_export]
 macro_rules! enumeration {
-    ($(
-        $(#$attribute:tt)*
-        $visibility:vis enum $name:ident {$(
-            $(#[
-                $(doc = $doc:tt)? $(wire($($option:tt)*))?
-                $(allow $allow:tt)? $(serde $serde:tt)? $(cfg_attr $cfg_attr:tt)? $(default $(@$default:tt)?)?
-            ])*
-            $variant:ident $(= $discriminant:expr)?
-        ),+ $(,)?}
-    )+) => {$(
-        $crate::__sort_attributes! { enumeration {
-            [$visibility enum $name {$(
-                $($(#[doc = $doc])? $(#[allow $allow])? $(#[serde $serde])? $(#[cfg_attr $cfg_attr])? $(#[default $($default)?])?)*
-                $variant $(= $discriminant)?,
-            )+}]
-            $name [$({ $variant [()] [] ("") [$($($($option)*,)?)*] })+] [$($variant)+]
-        } [] [] [] $($attribute)* }
-    )+};
-    ($(#$attribute:tt)* impl $name:ident {$($(#[wire($($option:tt)*)])* $variant:ident),+ $(,)?}) => {
-        $crate::__sort_attributes! { enumeration {
-            [#[allow(unused_doc_comments)] const _: () = ();]
-            $name [$({ $variant [()] [] ("") [$($($option)*,)*] })+] [$($variant)+]
-        } [] [] [] $($attribute)* }
+    ($($enums:tt)*) => { $crate::__items! { __enumeration $($enums)* } };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __enumeration {
+    (@item { attributes $attributes:tt visibility $visibility:tt keyword [struct] $($name:tt)* } $($rest:tt)*) => {
+        ::core::compile_error!("`enumeration!` takes enums; for a struct use `record!`");
     };
-    ($(#$attribute:tt)* $visibility:vis enum $($rest:tt)*) => {
-        compile_error!("`enumeration!` takes variants without data; for an enum with data, use `union!`");
+    (@item { attributes $attributes:tt visibility $visibility:tt keyword $keyword:tt name $name:tt } header []
+        body [{ $($(#$variant_attribute:tt)* $variant:ident $(= $discriminant:expr)?),+ $(,)? }]
+        rest [] generics $generics:tt
+    ) => {
+        $crate::__sort_item! {
+            __enumeration { visibility $visibility keyword $keyword name $name generics $generics }
+            attributes $attributes
+            members [$($($variant_attribute)* { $variant $(= $discriminant)? })+]
+        }
+    };
+    (@$(item $($malformed:tt)*)? $(usage)?) => {
+        ::core::compile_error!(
+            "`enumeration!` takes `enum Name { Variant, ... }`, with at least one variant; for an enum with data, use `union!`"
+        );
     };
 
-    (@sorted [$($kept:tt)*] $doc:tt $options:tt { [$($definition:tt)*] $($item:tt)* }) => {
-        $($kept)* $($definition)*
-        $crate::__type_options! { enumeration { $doc $($item)* } $options }
+    (@sorted {
+        visibility $visibility:tt keyword $keyword:tt name $name:tt generics $generics:tt
+        attributes $attributes:tt cfg [$($cfg:tt)*] options $options:tt
+    }
+        $(
+            { $variant:ident $(= $discriminant:expr)? }
+            attributes [$($variant_attribute:tt)*] cfg [$($variant_cfg:tt)*] options $variant_options:tt
+        )+
+    ) => {
+        $(#[cfg $cfg])*
+        $crate::__define! {
+            keyword $keyword attributes $attributes visibility $visibility name $name header []
+            { $($(#[cfg $variant_cfg])* $(#$variant_attribute)* $variant $(= $discriminant)?,)+ }
+        }
+        $(#[cfg $cfg])*
+        $crate::__advise! {
+            type $name attributes $attributes options $options
+            $(member [$variant] attributes [$($variant_attribute)*] options $variant_options)+
+        }
+        $(#[cfg $cfg])*
+        $crate::__type_options! { @start __enumeration {
+            name $name generics $generics attributes $attributes
+            variants [$({ $variant cfg [$($variant_cfg)*] options $variant_options })+]
+        } $options }
     };
-    (@options $case:tt [false] [] [] $style:tt { ($doc:expr) $name:ident $names:tt [$($variant:ident)+] }) => {
+
+    (@options {
+        name $name:tt generics $generics:tt attributes $attributes:tt
+        variants [$({ $variant:ident cfg [$($cfg:tt)*] options $options:tt })+]
+    } settings $settings:tt checks [] computed [] default [] form $form:tt content []) => {
+        #[allow(deprecated, clippy::all)]
         const _: () = {
-            $crate::__fields! { @names $case [] $names }
+            static __TABLE: $crate::wire::derive::Table =
+                $crate::__table!(settings $settings $({ $variant cfg [$($cfg)*] options $options })+);
+            $crate::__index! { $($variant cfg [$($cfg)*])+ }
+            $crate::__enumeration! { @names $form $name $($variant cfg [$($cfg)*])+ }
 
-            impl $crate::Wire for $name {
+            $crate::__implement! { [$crate::Wire] for $name generics $generics {
                 const KIND: $crate::wire::Kind = $crate::wire::Kind::Primitive;
 
                 fn encode(&self, out: &mut $crate::wire::Encoder) {
-                    let index = match self { $(Self::$variant => __Index::$variant,)+ };
-                    $crate::wire::derive::encode_name(out, &__NAMES[index as usize]);
+                    let index = match *self { $($(#[cfg $cfg])* Self::$variant => __Index::$variant,)+ };
+                    __NAMES.encode(out, index as ::core::primitive::usize);
                 }
 
                 fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
-                    Ok(match $crate::wire::derive::decode_name(input, __NAMES)? {
-                        $(index if index == __Index::$variant as usize => Self::$variant,)+
-                        _ => unreachable!("the index is that of a name"),
+                    __NAMES.decode(input).map(|index| match __INDEXES[index] {
+                        $($(#[cfg $cfg])* __Index::$variant => Self::$variant,)+
                     })
                 }
 
                 fn describe(schemas: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
-                    schemas.define::<Self>(|_| $crate::wire::derive::describe_names(__NAMES, $doc))
+                    schemas.define::<Self>(|_| __NAMES.describe($crate::__doc!($attributes)))
                 }
-            }
+            } }
         };
     };
-    (@options $($other:tt)*) => { compile_error!("the only option of `enumeration!` is `rename_all`"); };
+
+    (@names [] $($unused:tt)*) => {
+        static __NAMES: $crate::wire::derive::Names = $crate::wire::derive::Names(&__TABLE);
+    };
+    (@names $integer:tt [$name:ty] $($variant:ident cfg [$($cfg:tt)*])+) => {
+        static __NAMES: $crate::wire::derive::Integers = $crate::wire::derive::Integers {
+            table: &__TABLE,
+            values: &[$($(#[cfg $cfg])* (<$name>::$variant as ::core::primitive::i128),)+],
+        };
+    };
+}
+
+/// Numbers the variants that `cfg` leaves, in both directions.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __index {
+    ($($variant:ident cfg [$($cfg:tt)*])+) => {
+        #[allow(non_camel_case_types)]
+        enum __Index { $($(#[cfg $cfg])* $variant,)+ }
+        const __INDEXES: &[__Index] = &[$($(#[cfg $cfg])* __Index::$variant,)+];
+    };
 }

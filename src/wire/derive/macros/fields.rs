@@ -1,62 +1,111 @@
 //! The code for a list of fields, shared by records and by variants that have fields.
 
+/// The `Table` of these fields or variants.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __table {
+    (settings [$settings:expr] $({ $name:ident cfg [$($cfg:tt)*] options $options:tt })*) => {{
+        use $crate::wire::derive::{Declared as __Declared, Spellings as __Spellings};
+        const __SETTINGS: $crate::wire::derive::TypeSettings = $settings;
+        const __DECLARED: &[__Declared] = &[$(
+            $(#[cfg $cfg])* __Declared { name: ::core::stringify!($name), settings: $crate::__settings!($options) },
+        )*];
+        const __SPELLINGS: &__Spellings<{ __Declared::size_of_all(__DECLARED, __SETTINGS) }, { __DECLARED.len() }> =
+            &__Spellings::new(__DECLARED, __SETTINGS);
+        $crate::wire::derive::Table { fields: &__SPELLINGS.fields(__DECLARED, __SETTINGS), settings: __SETTINGS }
+    }};
+}
+
+/// Each field is `{ name: Type, cfg [..] options [..] attributes [..] }`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __fields {
-    // The items that the other arms use. Variants get their names from it too.
-    (@names [$case:expr] [$($computed:ident)*] [$({ $name:ident $($field:tt)* })*]) => {
-        #[allow(non_camel_case_types, dead_code, clippy::all)]
-        enum __Index { $($name,)* }
-        // Each field's name doubles as its type parameter, so that this needs none of the record's.
-        #[allow(non_camel_case_types, non_snake_case, dead_code, clippy::all)]
-        struct __Slots<$($name),*> { $($name: $name,)* }
-        const __NAMES: &[$crate::wire::derive::Name] = &[$($crate::__field!([name $case] { $name $($field)* }),)*];
-        #[allow(dead_code)]
-        const __COMPUTED: &[$crate::wire::derive::Name] = &[$($crate::__field!([name $case] { $computed [()] [] ("") [] }),)*];
-        const _: () = $crate::wire::derive::assert_distinct(__NAMES);
-    };
-
-    (@knows $key:ident [$($field:tt)*]) => {
-        $crate::wire::derive::Name::find(__NAMES, $key).or($crate::wire::derive::Name::find(__COMPUTED, $key)).is_some()
-            $(|| $crate::__field!([ask knows($key)] $field))*
-    };
-
-    (@takes_unknown [$($field:tt)*]) => { false $(|| $crate::__field!([ask takes_unknown()] $field))* };
-
-    (@decode $input:ident $taken:ident [$forbid:expr] [$($path:tt)*] $all:tt) => {
-        $crate::__fields!(@decode $input $taken [$forbid] [$($path)*] $all $all)
-    };
-    (@decode $input:ident $taken:ident [$forbid:expr] [$($path:tt)*] $all:tt [$({ $name:ident $($field:tt)* })*]) => {{
-        let claimed = &|key: &str| $taken(key) || $crate::__fields!(@knows key $all);
-        let allowed: $crate::wire::derive::Taken<'_> =
-            if $forbid && !$crate::__fields!(@takes_unknown $all) { claimed } else { &|_| true };
-        let mut members = $crate::wire::derive::Members::open($input, __NAMES, allowed)?;
-        $($crate::__field! { [require members $input] { $name $($field)* } })*
-        #[allow(unused_mut, unused_variables)]
-        let mut slots = __Slots { $($name: $crate::wire::derive::Slot::Absent,)* };
-        while members.round($input, allowed)? {
-            $($crate::__field! { [read members $input slots] { $name $($field)* } })*
-        }
-        $($crate::__field! { [fill members $input slots claimed] { $name $($field)* } })*
-        members.close($input)?;
-        $($path)* { $($name: slots.$name.into_value($input)?,)* }
-    }};
-
-    (@borrow $value:ident [$($path:tt)*] [$({ $name:ident $($field:tt)* })*]) => {
-        match $value {
-            $($path)* { $($name,)* } => Some(__Slots { $($name,)* }),
-            #[allow(unreachable_patterns)]
-            _ => None,
+    (table settings $settings:tt computed [$($method:ident)*]
+        [$({ $name:ident: $type:ty, cfg $cfg:tt options $options:tt attributes $attributes:tt })*]
+    ) => {
+        $crate::__table! {
+            settings $settings
+            $({ $name cfg $cfg options $options })*
+            $({ $method cfg [] options [__computed,] })*
         }
     };
 
-    (@encode $out:ident $slots:ident [$($field:tt)*]) => {{
-        let _ = (&$out, &$slots);
-        $($crate::__field! { [write $out $slots] $field })*
+    (has_key $key:ident, $table:expr,
+        [$({ $name:ident: $type:ty, cfg [$($cfg:tt)*] options $options:tt attributes $attributes:tt })*]
+    ) => {{
+        $($crate::__field! { has_key $key, $type, cfg [$($cfg)*] $options })*
+        $table.has_key($key)
     }};
 
-    (@describe $object:ident $schemas:ident [$($field:tt)*]) => {{
-        let _ = (&$object, &$schemas);
-        $($crate::__field! { [describe $object $schemas] $field })*
+    (read $input:ident $reserved:ident, $table:expr, [$($constructor:tt)*],
+        [$({ $name:ident: $type:ty, cfg [$($cfg:tt)*] options $options:tt attributes $attributes:tt })*]
+    ) => {{
+        // Not variables, which would hide the functions that defaults call. Each name doubles as its type parameter.
+        struct __Slots<$($(#[cfg $cfg])* $name),*> { $($(#[cfg $cfg])* $name: $name,)* }
+        let mut slots = __Slots { $($(#[cfg $cfg])* $name: $crate::__field!(reader $type, $options),)* };
+        match $crate::wire::derive::read_fields($input, $table, $reserved, &mut [$($(#[cfg $cfg])* &mut slots.$name,)*]) {
+            ::core::result::Result::Ok(()) => {
+                ::core::result::Result::Ok($($constructor)* { $($(#[cfg $cfg])* $name: slots.$name.into_value(),)* })
+            }
+            ::core::result::Result::Err(invalid) => ::core::result::Result::Err(invalid),
+        }
     }};
+
+    (write $out:ident $reserved:ident, $table:expr, from $source:tt computed [$($computed:expr,)*]
+        [$({ $name:ident: $type:ty, cfg [$($cfg:tt)*] options $options:tt attributes $attributes:tt })*]
+    ) => {
+        $crate::wire::derive::write_fields($out, $table, $reserved, &[
+            $($(#[cfg $cfg])* $crate::__field!(writer $source $name: $type, $options),)*
+            $(&$computed,)*
+        ])
+    };
+
+    (describe $object:ident $schemas:ident, $table:expr, computed [$($method:ident)*]
+        [$({ $name:ident: $type:ty, cfg [$($cfg:tt)*] options $options:tt attributes $attributes:tt })*]
+    ) => {
+        $object.fields($schemas, $table, &[
+            $($(#[cfg $cfg])* ($crate::__doc!($attributes), &$crate::__field!(describer $type, $options)),)*
+            $(("", &$crate::wire::derive::computed_by(Self::$method)),)*
+        ])
+    };
+
+    (default [$({ $name:ident: $type:ty, cfg [$($cfg:tt)*] options $options:tt attributes $attributes:tt })*]) => {
+        Self { $($(#[cfg $cfg])* $name: $crate::__slot!($type, $options).initial(),)* }
+    };
+}
+
+/// The code for one field. One without options shares all of its code with the others of its type.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __field {
+    (reader $type:ty, []) => { $crate::wire::derive::Plain::<$type>::EMPTY };
+    (reader $type:ty, $options:tt) => { $crate::__slot!($type, $options) };
+
+    (writer [$this:ident] $name:ident: $type:ty, []) => { &$this.$name };
+    (writer $source:tt $name:ident: $type:ty, []) => { $crate::__field!(value $source $name) };
+    (writer $source:tt $name:ident: $type:ty, $options:tt) => {
+        &$crate::__slot!($type, $options).holding($crate::__field!(value $source $name))
+    };
+    (value [$this:ident] $name:ident) => { &$this.$name };
+    (value [$this:ident as $variant:ident] $name:ident) => {
+        match $this {
+            Self::$variant { $name: value, .. } => value,
+            _ => return,
+        }
+    };
+
+    (describer $type:ty, []) => { ::core::marker::PhantomData::<$type> };
+    (describer $type:ty, $options:tt) => { $crate::__slot!($type, $options) };
+
+    (has_key $key:ident, $type:ty, cfg $cfg:tt []) => {};
+    (has_key $key:ident, $type:ty, cfg $cfg:tt [$(,)* $($option:ident $(= $value:expr)? $(,)+)*]) => {
+        $($crate::__field! { has_flattened_key $key, $type, cfg $cfg $option })*
+    };
+    (has_flattened_key $key:ident, $type:ty, cfg [$($cfg:tt)*] flatten) => {
+        $(#[cfg $cfg])*
+        if <$type as $crate::wire::derive::Fields>::has_key($key) {
+            return true;
+        }
+    };
+    ($question:ident $key:ident, $($no:tt)*) => {};
 }

@@ -22,108 +22,127 @@
 /// plaincall::record! { impl Point { x: i64, y: i64 = 0 } }
 /// ```
 ///
-/// The [manual](crate::guide::validation) lists the `wire` options. A field may also carry `allow`, `deprecated`,
-/// `serde` and `cfg_attr`. For any other attribute, use the `impl` form.
+/// The manual lists the [`wire` options](crate::guide::validation), and says
+/// [what else a declaration may hold](crate::guide::types#declarations).
 #[macro_export]
 macro_rules! record {
-    ($(
-        $(#$attribute:tt)*
-        $visibility:vis struct $name:ident $(<$($generic:ident $(: $bound:ident $(+ $more:ident)*)?),+ $(,)?>)? {$(
-            $(#[
-                $(doc = $doc:tt)? $(wire($($option:tt)*))?
-                $(allow $allow:tt)? $(serde $serde:tt)? $(cfg_attr $cfg_attr:tt)? $(deprecated $(($($deprecated:tt)*))?)?
-            ])*
-            $field_visibility:vis $field:ident : $type:ty $(= $default:expr)?
-        ),* $(,)?}
-    )+) => {$(
-        $crate::__sort_attributes! { record {
-            [$visibility struct $name $(<$($generic $(: $bound $(+ $more)*)?),+>)? {$(
-                $($(#[doc = $doc])? $(#[allow $allow])? $(#[serde $serde])? $(#[cfg_attr $cfg_attr])? $(#[deprecated $(($($deprecated)*))?])?)*
-                $field_visibility $field: $type,
-            )*}]
-            $name [$($($generic [$($bound $($more)*)?])+)?]
-            [$({ $field [$type] [$($default)?] (concat!($($($doc, "\n",)?)*)) [$($($($option)*,)?)*] })*]
-        } [] [] [] $($attribute)* }
-    )+};
-    (
-        $(#$attribute:tt)*
-        impl $name:ident $(<$($generic:ident $(: $bound:ident $(+ $more:ident)*)?),+ $(,)?>)? {$(
-            $(#[$(doc = $doc:tt)? $(wire($($option:tt)*))?])*
-            $field:ident : $type:ty $(= $default:expr)?
-        ),* $(,)?}
+    ($($structs:tt)*) => { $crate::__items! { __record $($structs)* } };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __record {
+    (@item { attributes $attributes:tt visibility $visibility:tt keyword [enum] $($name:tt)* } $($rest:tt)*) => {
+        ::core::compile_error!("`record!` takes structs; for an enum use `enumeration!`, or `union!` if it has data");
+    };
+    (@item { attributes $attributes:tt visibility $visibility:tt keyword $keyword:tt name $name:tt } header $header:tt
+        body [{$(
+            $(#$field_attribute:tt)* $field_visibility:vis $field:ident : $type:ty $(= $default:expr)?
+        ),* $(,)?}]
+        rest [] generics $generics:tt
     ) => {
-        $crate::__sort_attributes! { record {
-            [#[allow(unused_doc_comments)] const _: () = ();]
-            $name [$($($generic [$($bound $($more)*)?])+)?]
-            [$({ $field [$type] [$($default)?] (concat!($($($doc, "\n",)?)*)) [$($($($option)*,)?)*] })*]
-        } [] [] [] $($attribute)* }
+        $crate::__sort_item! {
+            __record { visibility $visibility keyword $keyword name $name header $header generics $generics }
+            attributes $attributes
+            members [$($([wire(default = $default)])? $($field_attribute)* { [$field_visibility] $field: $type })*]
+        }
+    };
+    (@$(item $($malformed:tt)*)? $(usage)?) => {
+        ::core::compile_error!(
+            "write `struct Name { field: Type, ... }` or `impl Name { field: Type, ... }`; for `struct Name(Type);` use `newtype!`"
+        );
     };
 
-    (@sorted [$($kept:tt)*] $doc:tt $options:tt { [$($definition:tt)*] $($item:tt)* }) => {
-        $($kept)* $($definition)*
-        $crate::__type_options! { record { $doc $($item)* } $options }
+    (@sorted {
+        visibility $visibility:tt keyword $keyword:tt name $name:tt header $header:tt generics $generics:tt
+        attributes $attributes:tt cfg [$($cfg:tt)*] options $options:tt
+    }
+        $(
+            { [$field_visibility:vis] $field:ident: $type:ty }
+            attributes [$($field_attribute:tt)*] cfg [$($field_cfg:tt)*] options $field_options:tt
+        )*
+    ) => {
+        $(#[cfg $cfg])*
+        $crate::__define! {
+            keyword $keyword attributes $attributes visibility $visibility name $name header $header
+            { $($(#[cfg $field_cfg])* $(#$field_attribute)* $field_visibility $field: $type,)* }
+        }
+        $(#[cfg $cfg])*
+        $crate::__advise! {
+            type $name attributes $attributes options $options
+            $(member [$field] attributes [$($field_attribute)*] options $field_options)*
+        }
+        $(#[cfg $cfg])*
+        $crate::__type_options! { @start __record {
+            name $name generics $generics attributes $attributes
+            fields [$({ $field: $type, cfg [$($field_cfg)*] options $field_options attributes [$($field_attribute)*] })*]
+        } $options }
     };
-    (@options $case:tt [$forbid:expr] [$($check:expr,)*] [$($computed:ident)*] $style:tt {
-        ($doc:expr) $name:ident [$($generic:ident [$($bound:ident)*])*] $fields:tt
-    }) => {
-        #[allow(deprecated, clippy::all)]
+
+    (@options { name $name:tt generics $generics:tt attributes $attributes:tt fields $fields:tt }
+        settings $settings:tt checks [$($check:expr,)*] computed [$($method:ident)*] default $default:tt form [] content []
+    ) => {
+        #[allow(deprecated, nonstandard_style, unused_mut, unused_variables, clippy::all)]
         const _: () = {
-            $crate::__fields! { @names $case [$($computed)*] $fields }
+            static __TABLE: $crate::wire::derive::Table =
+                $crate::__fields!(table settings $settings computed [$($method)*] $fields);
 
-            impl<$($generic: $crate::Wire $(+ $bound)*),*> $crate::Wire for $name<$($generic),*> {
+            $crate::__implement! { [$crate::Wire] for $name generics $generics {
                 #[inline]
                 fn encode(&self, out: &mut $crate::wire::Encoder) {
-                    $crate::wire::derive::encode_object(out, |out| $crate::wire::derive::Fields::encode_fields(self, out));
+                    $crate::wire::derive::encode_object(self, out);
                 }
 
                 #[inline]
                 fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
-                    $crate::wire::derive::Fields::decode_fields(input, &|_| false)
+                    $crate::wire::derive::Fields::decode_fields(input, $crate::wire::derive::Reserved::NONE)
                 }
 
+                #[inline]
                 fn describe(schemas: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
-                    $crate::wire::derive::describe_object::<Self>(schemas, $doc)
+                    $crate::wire::derive::describe_object::<Self>(schemas, $crate::__doc!($attributes))
                 }
-            }
+            } }
 
-            impl<$($generic: $crate::Wire $(+ $bound)*),*> $crate::wire::derive::Fields for $name<$($generic),*> {
-                fn takes_unknown() -> bool {
-                    $crate::__fields!(@takes_unknown $fields)
-                }
-
-                fn knows(key: &str) -> bool {
-                    $crate::__fields!(@knows key $fields)
-                }
-
+            $crate::__implement! { [$crate::wire::derive::Fields] for $name generics $generics {
                 #[inline]
-                fn encode_fields(&self, out: &mut $crate::wire::Encoder) {
-                    let Some(slots) = $crate::__fields!(@borrow self [Self] $fields) else { return };
-                    $crate::__fields!(@encode out slots $fields);
-                    let _names = &mut __COMPUTED.iter();
-                    $(if let Some(name) = _names.next() {
-                        $crate::wire::derive::write_field(out, name, &self.$computed(), || None);
-                    })*
+                fn has_key(key: $crate::wire::derive::Key<'_>) -> ::core::primitive::bool {
+                    $crate::__fields!(has_key key, __TABLE, $fields)
                 }
 
-                #[inline]
+                fn encode_fields(&self, out: &mut $crate::wire::Encoder, reserved: $crate::wire::derive::Reserved<'_>) {
+                    $crate::__fields!(write out reserved, &__TABLE, from [self] computed [$(self.$method(),)*] $fields);
+                }
+
                 fn decode_fields(
                     input: &mut $crate::wire::Decoder<'_>,
-                    taken: $crate::wire::derive::Taken<'_>,
+                    reserved: $crate::wire::derive::Reserved<'_>,
                 ) -> $crate::wire::Decoded<Self> {
-                    let value = $crate::__fields!(@decode input taken [$forbid] [Self] $fields);
-                    $($crate::wire::derive::apply_check::<Self>(input, &value, $check)?;)*
-                    Ok(value)
+                    let value = $crate::__fields!(read input reserved, &__TABLE, [Self], $fields);
+                    $(let value = $crate::wire::derive::apply_check::<Self>(input, value, $check);)*
+                    value
                 }
 
                 fn describe_fields(object: &mut $crate::wire::derive::ObjectSchema, schemas: &mut $crate::wire::Schemas) {
-                    $crate::__fields!(@describe object schemas $fields);
-                    let _names = &mut __COMPUTED.iter();
-                    $(if let Some(name) = _names.next() {
-                        object.computed(name, schemas, Self::$computed);
-                    })*
-                    object.options($forbid, !concat!($(stringify!($check)),*).is_empty());
+                    $crate::__fields!(describe object schemas, &__TABLE, computed [$($method)*] $fields);
                 }
-            }
+            } }
+
+            $crate::__record! { @default $default name $name generics $generics fields $fields }
         };
+    };
+
+    (@default [] $($unused:tt)*) => {};
+    (@default $wanted:tt name $name:tt
+        generics { parameters $parameters:tt arguments $arguments:tt types [$($type:ident)*] bounds [$($bounds:tt)*] }
+        fields $fields:tt
+    ) => {
+        $crate::__implement! { [::core::default::Default] for $name generics {
+            parameters $parameters arguments $arguments types [] bounds [$($type: ::core::default::Default,)* $($bounds)*]
+        } {
+            fn default() -> Self {
+                $crate::__fields!(default $fields)
+            }
+        } }
     };
 }

@@ -1,9 +1,10 @@
-/// Defines an enum with data. A variant holds nothing, one value, or fields as a [`record!`](crate::record) does.
+/// Defines an enum with data. A variant holds nothing, values, or fields as a [`record!`](crate::record) does.
 ///
 /// | Option | `Move { x: 1 }` travels as | Reading takes |
 /// |---|---|---|
-/// | none | `{"x":1}` | the first variant that fits, like Python's `A \| B` |
+/// | none | `{"x":1}` | the variant that [fits best](crate::guide::validation#unions), like pydantic's `A \| B` |
 /// | `#[wire(tag = "kind")]` | `{"kind":"Move","x":1}` | the variant that the tag names |
+/// | `#[wire(tag = "kind", content = "data")]` | `{"kind":"Move","data":{"x":1}}` | the same |
 /// | `#[wire(keyed)]` | `{"Move":{"x":1}}` | the variant that the key names |
 ///
 /// ```
@@ -23,182 +24,214 @@
 /// assert_eq!(command, Ok(Command::Move { speed: 10, target: Id::Number(7) }));
 /// ```
 ///
-/// `rename_all` renames the variants, not their fields. Without `tag` or `keyed`, a variant that looks like an earlier
-/// one is read as that one.
+/// Several values travel as an array. `rename_all` renames the variants, not their fields. For an enum that is defined
+/// the ordinary way, write `union! { impl Id { Number(i64), Name(String) } }`.
 #[macro_export]
 macro_rules! union {
-    ($(
-        $(#$attribute:tt)*
-        $visibility:vis enum $name:ident $(<$($generic:ident),+>)? {$(
-            $(#[
-                $(doc = $doc:tt)? $(wire($($option:tt)*))?
-                $(allow $allow:tt)? $(cfg_attr $cfg_attr:tt)? $(default $(@$is_default:tt)?)?
-            ])*
-            $variant:ident $(($inner:ty))? $({$(
-                $(#[$(doc = $field_doc:tt)? $(wire($($field_option:tt)*))?])*
-                $field:ident : $type:ty $(= $default:expr)?
-            ),* $(,)?})?
-        ),+ $(,)?}
-    )+) => {$(
-        $crate::__sort_attributes! { union {
-            [$visibility enum $name $(<$($generic),+>)? {$(
-                $($(#[doc = $doc])? $(#[allow $allow])? $(#[cfg_attr $cfg_attr])? $(#[default $($is_default)?])?)*
-                $variant $(($inner))? $({$($($(#[doc = $field_doc])?)* $field: $type,)*})?,
-            )+}]
-            $name [$($($generic)+)?] [$({ $variant [()] [] ("") [$($($($option)*,)?)*] })+]
-            [$($variant (concat!($($($doc, "\n",)?)*)) {
-                $(($inner))?
-                $([$({ $field [$type] [$($default)?] (concat!($($($field_doc, "\n",)?)*)) [$($($($field_option)*,)?)*] })*])?
-            })+]
-        } [] [] [] $($attribute)* }
-    )+};
-
-    (@sorted [$($kept:tt)*] $doc:tt $options:tt { [$($definition:tt)*] $($item:tt)* }) => {
-        $($kept)* $($definition)*
-        $crate::__type_options! { union { $doc $($item)* } $options }
-    };
-    (@options $case:tt $forbid:tt [$($check:expr,)*] [] [$form:ident $style:expr] {
-        ($doc:expr) $name:ident [$($generic:ident)*] $names:tt [$($variant:ident ($variant_doc:expr) $data:tt)+]
-    }) => {
-        #[allow(irrefutable_let_patterns, clippy::all)]
-        const _: () = {
-            $crate::__fields! { @names $case [] $names }
-            const __UNION: &$crate::wire::derive::Union = &$crate::wire::derive::Union { style: $style, variants: __NAMES };
-
-            impl<$($generic: $crate::Wire),*> $crate::Wire for $name<$($generic),*> {
-                fn encode(&self, out: &mut $crate::wire::Encoder) {
-                    $(
-                        let index = __Index::$variant as usize;
-                        $crate::__variant!(encode $form $variant $data self out index);
-                    )+
-                }
-
-                fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
-                    let units = [$($crate::__variant!(is_unit $data)),+];
-                    let value = __UNION.decode(input, &units, &mut |input, index, _taken| {
-                        $(if index == __Index::$variant as usize {
-                            return Ok($crate::__variant!(decode $form $variant $data input index _taken $forbid));
-                        })+
-                        unreachable!("the index is that of a variant")
-                    })?;
-                    $($crate::wire::derive::apply_check::<Self>(input, &value, $check)?;)*
-                    Ok(value)
-                }
-
-                fn describe(schemas: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
-                    schemas.define::<Self>(|schemas| {
-                        let variants = vec![$({
-                            let index = __Index::$variant as usize;
-                            ($crate::__variant!(describe $form $data schemas index $forbid), stringify!($variant), $variant_doc)
-                        }),+];
-                        __UNION.describe(variants, $doc)
-                    })
-                }
-            }
-        };
-    };
+    ($($enums:tt)*) => { $crate::__items! { __union $($enums)* } };
 }
 
-/// The code for one variant. Its data is `{}`, `{(Type)}` or `{[fields]}`; its form is `value`, or `fields` beside a tag.
 #[doc(hidden)]
 #[macro_export]
-macro_rules! __variant {
-    (is_unit {}) => { true };
-    (is_unit $data:tt) => { false };
-
-    (encode $form:ident $variant:ident {} $this:ident $out:ident $index:ident) => {
-        if let Self::$variant = $this {
-            __UNION.encode_unit($out, $index);
+macro_rules! __union {
+    (@item { attributes $attributes:tt visibility $visibility:tt keyword [struct] $($name:tt)* } $($rest:tt)*) => {
+        ::core::compile_error!("`union!` takes enums; for a struct use `record!`");
+    };
+    (@item { attributes $attributes:tt visibility $visibility:tt keyword $keyword:tt name $name:tt } header $header:tt
+        body [{$(
+            $(#$variant_attribute:tt)* $variant:ident
+            $(($($(#$value_attribute:tt)* $value:ty),* $(,)?))?
+            $({$($(#$field_attribute:tt)* $field:ident : $type:ty $(= $default:expr)?),* $(,)?})?
+            $(= $discriminant:expr)?
+        ),+ $(,)?}]
+        rest [] generics $generics:tt
+    ) => {
+        $crate::__sort_item! {
+            __union { visibility $visibility keyword $keyword name $name header $header generics $generics }
+            attributes $attributes
+            members [$(
+                $($variant_attribute)* { variant $variant $(= $discriminant)? }
+                $({ values } $($($value_attribute)* { value $value })*)?
+                $({ fields } $($([wire(default = $default)])? $($field_attribute)* { field $field: $type })*)?
+            )+]
         }
     };
-    (encode value $variant:ident {($type:ty)} $this:ident $out:ident $index:ident) => {
-        if let Self::$variant(value) = $this {
-            __UNION.encode_value($out, $index, |out| $crate::Wire::encode(value, out));
-        }
+    (@$(item $($malformed:tt)*)? $(usage)?) => {
+        ::core::compile_error!("write `enum Name { Unit, Value(Type), Fields { field: Type }, ... }`, with at least one variant");
     };
-    (encode fields $variant:ident {($type:ty)} $this:ident $out:ident $index:ident) => {
-        if let Self::$variant(value) = $this {
-            use $crate::wire::derive::Fields as __Fields;
-            __UNION.encode_fields($out, $index, <$type as __Fields>::knows, |out| __Fields::encode_fields(value, out));
-        }
-    };
-    (encode $form:ident $variant:ident {$fields:tt} $this:ident $out:ident $index:ident) => {{
-        $crate::__fields! { @names [$crate::wire::derive::Case::Unchanged] [] $fields }
-        if let Some(slots) = $crate::__fields!(@borrow $this [Self::$variant] $fields) {
-            let knows = |key: &str| $crate::__fields!(@knows key $fields);
-            __UNION.encode_fields($out, $index, knows, |out| $crate::__fields!(@encode out slots $fields));
-        }
-    }};
 
-    (decode $form:ident $variant:ident {} $input:ident $index:ident $taken:ident $forbid:tt) => {
-        __UNION.decode_unit($input, $index).map(|()| Self::$variant)?
+    (@sorted {
+        visibility $visibility:tt keyword $keyword:tt name $name:tt header $header:tt generics $generics:tt
+        attributes $attributes:tt cfg [$($cfg:tt)*] options $options:tt
+    }
+        $(
+            { variant $variant:ident $(= $discriminant:expr)? }
+            attributes [$($variant_attribute:tt)*] cfg [$($variant_cfg:tt)*] options $variant_options:tt
+            $(
+                { values } attributes [] cfg [] options []
+                $({ value $value:ty } attributes [$($value_attribute:tt)*] cfg [] options [])*
+            )?
+            $(
+                { fields } attributes [] cfg [] options []
+                $(
+                    { field $field:ident: $type:ty }
+                    attributes [$($field_attribute:tt)*] cfg [$($field_cfg:tt)*] options $field_options:tt
+                )*
+            )?
+        )+
+    ) => {
+        $(#[cfg $cfg])*
+        $crate::__define! {
+            keyword $keyword attributes $attributes visibility $visibility name $name header $header {$(
+                $(#[cfg $variant_cfg])* $(#$variant_attribute)* $variant
+                $(($($(#$value_attribute)* $value,)*))?
+                $({ $($(#[cfg $field_cfg])* $(#$field_attribute)* $field: $type,)* })?
+                $(= $discriminant)?,
+            )+}
+        }
+        $(#[cfg $cfg])*
+        $crate::__advise! {
+            type $name attributes $attributes options $options
+            $(
+                member [$variant] attributes [$($variant_attribute)* $($($($value_attribute)*)*)?] options $variant_options
+                $($(member [$variant.$field] attributes [$($field_attribute)*] options $field_options)*)?
+            )+
+        }
+        $(#[cfg $cfg])*
+        $crate::__type_options! { @start __union {
+            name $name generics $generics attributes $attributes
+            variants [$({
+                $variant cfg [$($variant_cfg)*] options $variant_options attributes [$($variant_attribute)*] data {
+                    $(($($value),*))?
+                    $([$({ $field: $type, cfg [$($field_cfg)*] options $field_options attributes [$($field_attribute)*] })*])?
+                }
+            })+]
+        } $options }
     };
-    (decode value $variant:ident {($type:ty)} $input:ident $index:ident $taken:ident $forbid:tt) => {
-        Self::$variant(<$type as $crate::Wire>::decode($input)?)
+    (@sorted $($other:tt)*) => {
+        ::core::compile_error!(
+            "a value in `Variant(...)` takes no `wire` or `cfg` attribute; give it a name, or put its rules on a `newtype!`"
+        );
     };
-    (decode fields $variant:ident {($type:ty)} $input:ident $index:ident $taken:ident $forbid:tt) => {
-        Self::$variant(<$type as $crate::wire::derive::Fields>::decode_fields($input, $taken)?)
-    };
-    (decode $form:ident $variant:ident {$fields:tt} $input:ident $index:ident $taken:ident $forbid:tt) => {{
-        $crate::__fields! { @names [$crate::wire::derive::Case::Unchanged] [] $fields }
-        $crate::__fields!(@decode $input $taken $forbid [Self::$variant] $fields)
-    }};
 
-    (describe $form:ident {} $schemas:ident $index:ident $forbid:tt) => { __UNION.describe_unit($index, $schemas) };
-    (describe value {($type:ty)} $schemas:ident $index:ident $forbid:tt) => {
-        __UNION.describe_value($index, <$type as $crate::Wire>::describe($schemas))
+    // Of `tag` and `keyed` the last counts.
+    (@options $state:tt settings $settings:tt checks $checks:tt computed [] default [] form [$first:ident $($last:ident)+] $($content:tt)*) => {
+        $crate::__union! { @options $state settings $settings checks $checks computed [] default [] form [$($last)+] $($content)* }
     };
-    (describe fields {($type:ty)} $schemas:ident $index:ident $forbid:tt) => {
-        __UNION.describe_fields($index, $schemas, <$type as $crate::wire::derive::Fields>::describe_fields)
+    (@options $state:tt settings $settings:tt checks $checks:tt computed [] default [] form [fields] content []) => {
+        $crate::__union! { @implement $state settings $settings checks $checks form fields has_tag [yes] }
     };
-    (describe $form:ident {$fields:tt} $schemas:ident $index:ident [$forbid:expr]) => {{
-        $crate::__fields! { @names [$crate::wire::derive::Case::Unchanged] [] $fields }
-        __UNION.describe_fields($index, $schemas, |object, schemas| {
-            $crate::__fields!(@describe object schemas $fields);
-            object.options($forbid, false);
-        })
-    }};
-}
+    (@options $state:tt settings $settings:tt checks $checks:tt computed [] default [] form $form:tt content $content:tt) => {
+        $crate::__union! { @implement $state settings $settings checks $checks form value has_tag $content }
+    };
 
-/// Defines the place of a Python base class, where any of its declared subclasses may stand.
-///
-/// Each variant holds a [`record!`](crate::record). A subtype has its `module.Class` name and travels with `@type` and
-/// `@subtype`. The base type has no name and no tags; leave it out if it is abstract.
-///
-/// ```
-/// plaincall::record! {
-///     pub struct Shape { pub color: String }
-///     pub struct Circle { #[wire(flatten)] pub shape: Shape, pub radius: f64 }
-/// }
-/// plaincall::family! {
-///     pub enum AnyShape {
-///         Shape(Shape),
-///         Circle(Circle) = "shapes.Circle",
-///     }
-/// }
-///
-/// let circle = AnyShape::Circle(Circle { shape: Shape { color: "red".into() }, radius: 2.0 });
-/// assert_eq!(
-///     plaincall::wire::to_json(&circle).unwrap(),
-///     r#"{"color":"red","radius":2.0,"@type":"dataclass","@subtype":"shapes.Circle"}"#
-/// );
-/// ```
-///
-/// For SQLAlchemy rows write `enum AnyUser: "sqlalchemy" { ... }`.
-#[macro_export]
-macro_rules! family {
-    ($(#$attribute:tt)* $visibility:vis enum $name:ident { $($variants:tt)* }) => {
-        $crate::family! { $(#$attribute)* $visibility enum $name: "dataclass" { $($variants)* } }
+    // The form is `fields` where a variant's data shares an object with the tag, and else `value`.
+    (@implement {
+        name $name:tt generics $generics:tt attributes $attributes:tt
+        variants [$({ $variant:ident cfg [$($cfg:tt)*] options $options:tt attributes $variant_attributes:tt data $data:tt })+]
+    } settings $settings:tt checks [$($check:expr,)*] form $form:ident has_tag $has_tag:tt) => {
+        const _: () = {
+            #[allow(deprecated, clippy::all)]
+            const __UNION: &$crate::wire::derive::Union = &$crate::wire::derive::Union {
+                table: &$crate::__table!(settings $settings $({ $variant cfg [$($cfg)*] options $options })+),
+                shapes: &[$($(#[cfg $cfg])* $crate::__variant!(shape $data),)+],
+            };
+            $crate::__advise! { twins $name [$($(#[cfg $cfg])* $crate::__variant!(signature $data),)+] }
+
+            #[allow(deprecated, nonstandard_style, unreachable_patterns, unused_mut, unused_variables, clippy::all)]
+            const _: () = {
+                const __TABLES: &[&$crate::wire::derive::Table] = &[$($(#[cfg $cfg])* $crate::__variant!(table $data),)+];
+                $crate::__index! { $($variant cfg [$($cfg)*])+ }
+
+                $crate::__implement! { [$crate::wire::derive::Variants] for $name generics $generics {
+                    const UNION: &'static $crate::wire::derive::Union = __UNION;
+
+                    fn read(
+                        input: &mut $crate::wire::Decoder<'_>,
+                        index: ::core::primitive::usize,
+                        reserved: $crate::wire::derive::Reserved<'_>,
+                    ) -> $crate::wire::Decoded<Self> {
+                        match __INDEXES[index] {$(
+                            $(#[cfg $cfg])*
+                            __Index::$variant => $crate::__variant!(read $form $variant $data input reserved),
+                        )+}
+                    }
+
+                    fn check(input: &mut $crate::wire::Decoder<'_>, value: $crate::wire::Decoded<Self>) -> $crate::wire::Decoded<Self> {
+                        $(let value = $crate::wire::derive::apply_check::<Self>(input, value, $check);)*
+                        value
+                    }
+
+                    fn with_data(&self, write: $crate::wire::derive::WriteVariant<'_>) {
+                        match *self {$(
+                            $(#[cfg $cfg])*
+                            Self::$variant { .. } => $crate::__variant!(write $form $variant $data self write),
+                        )+}
+                    }
+
+                    fn with_descriptions(describe: $crate::wire::derive::DescribeVariants<'_>) {
+                        describe(&[$(
+                            $(#[cfg $cfg])*
+                            $crate::wire::derive::Description {
+                                title: ::core::stringify!($variant),
+                                doc: $crate::__doc!($variant_attributes),
+                                data: $crate::__variant!(describe $form $variant $data),
+                            },
+                        )+]);
+                    }
+                } }
+
+                $crate::__implement! { [$crate::Wire] for $name generics $generics {
+                    fn encode(&self, out: &mut $crate::wire::Encoder) {
+                        $crate::wire::derive::encode_union(self, out);
+                    }
+
+                    fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
+                        $crate::wire::derive::decode_union(input, $crate::wire::derive::Reserved::NONE)
+                    }
+
+                    fn describe(schemas: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
+                        $crate::wire::derive::describe_union::<Self>(schemas, $crate::__doc!($attributes))
+                    }
+                } }
+
+                $crate::__union! { @flattened $has_tag $name $generics $form $($variant cfg [$($cfg)*] $data)+ }
+            };
+        };
     };
-    ($(#$attribute:tt)* $visibility:vis enum $name:ident : $kind:literal {
-        $($(#$variant_attribute:tt)* $variant:ident($type:ty) $(= $subtype:literal)?),+ $(,)?
-    }) => {
-        $crate::union! {
-            $(#$attribute)*
-            #[wire(__family = $kind)]
-            $visibility enum $name {
-                $($(#$variant_attribute)* #[wire(rename = concat!($($subtype)?))] $variant($type),)+
+
+    // With a tag, it can share an object with other fields.
+    (@flattened [] $($unused:tt)*) => {};
+    (@flattened $has_tag:tt $name:tt $generics:tt $form:ident $($variant:ident cfg [$($cfg:tt)*] $data:tt)+) => {
+        $crate::__implement! { [$crate::wire::derive::Fields] for $name generics $generics {
+            #[inline]
+            fn has_key(key: $crate::wire::derive::Key<'_>) -> ::core::primitive::bool {
+                $(
+                    $(#[cfg $cfg])*
+                    if $crate::__variant!(has_key $form $variant $data key) {
+                        return true;
+                    }
+                )+
+                __UNION.has_key(key)
             }
-        }
+
+            #[inline]
+            fn encode_fields(&self, out: &mut $crate::wire::Encoder, reserved: $crate::wire::derive::Reserved<'_>) {
+                $crate::wire::derive::encode_union_fields(self, out, reserved);
+            }
+
+            #[inline]
+            fn decode_fields(
+                input: &mut $crate::wire::Decoder<'_>,
+                reserved: $crate::wire::derive::Reserved<'_>,
+            ) -> $crate::wire::Decoded<Self> {
+                $crate::wire::derive::decode_union(input, reserved)
+            }
+
+            #[inline]
+            fn describe_fields(object: &mut $crate::wire::derive::ObjectSchema, schemas: &mut $crate::wire::Schemas) {
+                $crate::wire::derive::describe_union_fields::<Self>(object, schemas);
+            }
+        } }
     };
 }

@@ -1,0 +1,57 @@
+//! The code for one method of a `service!`.
+
+/// `__method! { [place] {method} }` expands in the trait (`declare`), the server (`mount`) or the client (`call`).
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __method {
+    ($place:tt {
+        $method:ident (&self $(, $(#[wire($($rule:ident $(= $bound:expr)?),* $(,)?)])* $argument:ident: $type:ty)* $(,)?) -> $result:ty,
+        attributes $attributes:tt options [$(call($($option:ident $(= $value:expr)?),* $(,)?),)*]
+    }) => {
+        $crate::__method! { @expand $place $method($($argument: $type),*) -> $result, attributes $attributes endpoint [const {
+            let endpoint = $crate::Endpoint::<($($type,)*), <$result as $crate::HandlerResult>::Value>::post(
+                $crate::wire::derive::unraw(::core::stringify!($method)),
+                [$($crate::wire::derive::unraw(::core::stringify!($argument))),*],
+            );
+            $($(let endpoint = $crate::__method!(@option endpoint $option $($value)?);)*)*
+            let endpoint = endpoint.doc($crate::__doc!($attributes));
+            if ::core::concat!($($($(::core::stringify!($rule),)*)*)*).is_empty() {
+                endpoint
+            } else {
+                endpoint.rules(|($($argument,)*)| { $(let _ = $argument $($(.$rule($($bound)?))*)*;)* })
+            }
+        }] }
+    };
+    ([declare] { $method:ident $($malformed:tt)* }) => { $crate::__method! { @usage $method } };
+    ([mount $service:ident $($unused:tt)*] $malformed:tt) => { $service };
+    ([call] $malformed:tt) => {};
+    (@usage $method:ident) => {
+        ::core::compile_error!(::core::concat!(
+            "write the endpoint `", ::core::stringify!($method), "` as `fn name(&self, argument: Type, ...) -> Result<T>;`, ",
+            "with `#[call(option, ...)]` before it and `#[wire(rule, ...)]` before an argument"
+        ));
+    };
+
+    (@expand [declare] $method:ident($($argument:ident: $type:ty),*) -> $result:ty, attributes [$($attribute:tt)*] endpoint $endpoint:tt) => {
+        $(#$attribute)*
+        fn $method(&self, $($argument: $type),*) -> $result;
+    };
+    (@expand [mount $service:ident $this:ident $trait:ident] $method:ident($($argument:ident: $type:ty),*) -> $result:ty,
+        attributes $attributes:tt endpoint [$endpoint:expr]
+    ) => {{
+        let this = ::core::clone::Clone::clone(&$this);
+        $service.endpoint($endpoint, move |$($argument: $type),*| <Self as $trait>::$method(&*this, $($argument),*))
+    }};
+    (@expand [call] $method:ident($($argument:ident: $type:ty),*) -> $result:ty, attributes $attributes:tt endpoint [$endpoint:expr]) => {
+        #[inline]
+        fn $method(&self, $($argument: $type),*) -> $result {
+            self.0.call(&$endpoint, ($($argument,)*))
+        }
+    };
+
+    (@option $endpoint:ident post) => { $endpoint };
+    (@option $endpoint:ident get) => { $endpoint.__get() };
+    (@option $endpoint:ident websocket) => { $endpoint.__websocket() };
+    (@option $endpoint:ident name $name:expr) => { $endpoint.__named($name) };
+    (@option $endpoint:ident $option:ident $($value:expr)?) => { $endpoint.$option($($value)?) };
+}

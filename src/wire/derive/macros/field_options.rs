@@ -1,0 +1,80 @@
+//! The options in `#[wire(...)]` on a field, a variant or a newtype.
+
+/// One option, in one of three places:
+///
+/// | Place | Gives |
+/// |---|---|
+/// | `setting` | its `Setting`, for the constant table |
+/// | `slot $slot` | the `Slot`, with the option applied if it needs the field's type |
+/// | `rule $rules` | a call of the method of that name on `Rules` |
+///
+/// A new rule is only a method of `Rules`. For any other option follow `numbers_as_strings`: it has a `setting` arm, a
+/// place in the list of what is no rule, and a `Setting` that `Field::of` records for the library to act on.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __option {
+    (setting rename = $name:expr) => { $crate::wire::derive::Setting::Rename($name) };
+    (setting alias = $name:expr) => { $crate::wire::derive::Setting::Alias($name) };
+    (setting skip) => { $crate::wire::derive::Setting::Skip };
+    (setting flatten) => { $crate::wire::derive::Setting::Flatten };
+    (setting default = $value:expr) => { $crate::wire::derive::Setting::Default };
+    (setting factory = $make:expr) => { $crate::wire::derive::Setting::Factory };
+    (setting lax) => { $crate::wire::derive::Setting::Lax(true) };
+    (setting strict) => { $crate::wire::derive::Setting::Lax(false) };
+    (setting numbers_as_strings) => { $crate::wire::derive::Setting::NumbersAsStrings };
+    (setting intended) => { $crate::wire::derive::Setting::Intended };
+    (setting __computed) => { $crate::wire::derive::Setting::Computed };
+    (setting default) => {
+        ::core::compile_error!("a default goes after the type, as `name: Type = value`, or in `#[wire(default = value)]`")
+    };
+    (setting $(min)? $(max)? = $bound:expr) => {
+        ::core::compile_error!("write `ge` or `le` for a bound, and `min_length` or `max_length` for a length")
+    };
+    (setting $(rename)? $(alias)? $(factory)?) => {
+        ::core::compile_error!("`rename`, `alias` and `factory` need a value, as in `rename = \"name\"`")
+    };
+    (setting $(skip)? $(flatten)? $(lax)? $(strict)? $(numbers_as_strings)? $(intended)? = $value:expr) => {
+        ::core::compile_error!("`skip`, `flatten`, `lax`, `strict`, `numbers_as_strings` and `intended` take no value")
+    };
+    (setting $rule:ident $(= $bound:expr)?) => { $crate::wire::derive::Setting::Rule };
+
+    (slot $slot:ident skip) => { $slot.skip() };
+    (slot $slot:ident flatten) => { $slot.flatten() };
+    (slot $slot:ident default = $value:expr) => { $slot.default(|| $value) };
+    (slot $slot:ident factory = $make:expr) => { $slot.default(|| ($make)()) };
+    (slot $slot:ident $($other:tt)*) => { $slot };
+
+    // What is no rule.
+    (rule $rules:ident
+        $(rename)? $(alias)? $(skip)? $(flatten)? $(default)? $(factory)? $(lax)? $(strict)? $(numbers_as_strings)?
+        $(intended)? $(min)? $(max)? $(= $value:expr)?
+    ) => {};
+    (rule $rules:ident $rule:ident $(= $bound:expr)?) => { $rules.$rule($($bound)?); };
+}
+
+/// A member's options, as `&[Setting]`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __settings {
+    ([$(,)* $($option:ident $(= $value:expr)? $(,)+)*]) => { &[$($crate::__option!(setting $option $(= $value)?),)*] };
+    ([$($malformed:tt)*]) => {
+        ::core::compile_error!(::core::concat!(
+            "expected `option` or `option = value` in #[wire(...)], found `", ::core::stringify!($($malformed)*), "`"
+        ))
+    };
+}
+
+/// A field's `Slot`, with all of its options.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __slot {
+    ($type:ty, [$(,)* $($option:ident $(= $value:expr)? $(,)+)*]) => {{
+        let slot = $crate::wire::derive::Slot::<$type>::new(|_rules| {
+            $($crate::__option! { rule _rules $option $(= $value)? })*
+        });
+        $(let slot = $crate::__option!(slot slot $option $(= $value)?);)*
+        slot
+    }};
+    // `__settings!` reports it.
+    ($type:ty, $malformed:tt) => { $crate::__slot!($type, []) };
+}

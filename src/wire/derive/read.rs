@@ -1,0 +1,218 @@
+//! Reads the fields of a record.
+//!
+//! Each key is first compared with the `"name":` of the next field, so input in the declared order needs no key parsing.
+
+use super::keys::{Key, Reserved};
+use super::table::{Field, Place, SHORT, Table};
+use crate::wire::decoder::Mark;
+use crate::wire::{Decoded, Decoder, FieldError, Invalid};
+
+/// One field of a record that is being read. Each kind of field has only some of these.
+pub trait ReadField {
+    fn read(&mut self, input: &mut Decoder<'_>, _: &Field) -> Decoded<()> {
+        input.skip()
+    }
+
+    fn is_required(&self) -> bool {
+        false
+    }
+
+    /// Gives a field that was not there its default. Returns whether it then has a value.
+    fn fill(&mut self) -> bool {
+        true
+    }
+
+    fn has_key(&self, _: Key<'_>) -> bool {
+        false
+    }
+
+    fn read_flattened(&mut self, _: &mut Decoder<'_>, _: Reserved<'_>) -> Decoded<()> {
+        Ok(())
+    }
+}
+
+struct Reader<'a, 's> {
+    table: &'a Table,
+    reserved: Reserved<'a>,
+    /// One for each of the table's fields, but for the computed ones, which come last.
+    slots: &'a mut [&'s mut dyn ReadField],
+    failed: Option<Invalid>,
+    /// The fields that were there but bad, and so are not missing.
+    bad: Vec<usize>,
+}
+
+/// A field, and where its value is.
+struct Located {
+    index: usize,
+    at: usize,
+    length: usize,
+}
+
+impl Decoder<'_> {
+    /// Moves past the field's `"name":` if it is right here.
+    #[inline(always)]
+    fn eat_key(&mut self, field: &Field) -> bool {
+        let word = self.text.as_bytes().get(self.at..).and_then(<[u8]>::first_chunk);
+        if word.is_none_or(|word| u128::from_le_bytes(*word) & field.short_mask != field.short) {
+            return false;
+        }
+        if field.prefix.len() > SHORT {
+            return self.eat(field.prefix);
+        }
+        self.at += field.prefix.len();
+        true
+    }
+}
+
+/// Fills every slot, or else fails.
+pub fn read_fields(
+    input: &mut Decoder<'_>,
+    table: &Table,
+    reserved: Reserved<'_>,
+    slots: &mut [&mut dyn ReadField],
+) -> Decoded<()> {
+    if input.peek() != b'{' {
+        return Err(input.mismatch("model_type", "an object"));
+    }
+    let start = input.mark();
+    let mut reader = Reader { table, reserved, slots, failed: None, bad: Vec::new() };
+    let is_complete = if input.tentative { reader.read_short_first(input)? } else { reader.read_in_order(input)? };
+    if !is_complete {
+        reader.fill(input, start);
+    }
+    input.outcome(reader.failed)
+}
+
+impl Reader<'_, '_> {
+    /// Returns whether all fields came, and in their order.
+    #[inline(always)]
+    fn read_in_order(&mut self, input: &mut Decoder<'_>) -> Decoded<bool> {
+        let fields = &self.table.fields[..self.slots.len()];
+        let mut has_no_gap = true;
+        let mut next = 0;
+        let mut more = input.open(b'}');
+        while more {
+            let index = match fields.get(next) {
+                Some(field) if input.eat_key(field) => Some(next),
+                _ => self.look_up_key(input)?,
+            };
+            if let Some(index) = index {
+                has_no_gap &= index == next;
+                next = index + 1;
+                let mark = input.mark();
+                if let Err(invalid) = self.slots[index].read(input, &fields[index]) {
+                    self.recover(input, invalid, mark, index)?;
+                }
+            }
+            more = input.more(b'}');
+        }
+        Ok(has_no_gap && next == fields.len())
+    }
+
+    /// Reads a key. If it is no field's, this also moves past its value.
+    #[inline(never)]
+    fn look_up_key(&mut self, input: &mut Decoder<'_>) -> Decoded<Option<usize>> {
+        let key = input.key()?;
+        let index = self.table.find(&key);
+        if index.is_some_and(|index| index < self.slots.len()) {
+            return Ok(index);
+        }
+        if self.table.settings.forbids_unknown && self.is_unknown(&key) {
+            // No excerpt: it may be a secret under a misspelt name.
+            let error = FieldError::new("extra_forbidden", "this field is not known").at(key.as_ref());
+            self.failed.get_or_insert(input.reject(error));
+        }
+        // Only what shares the object can come back to this value.
+        let is_shared = !self.reserved.is_none() || self.table.fields.iter().any(|field| !field.has_name());
+        let skipped = if is_shared { input.look_past() } else { input.skip() };
+        skipped.map(|()| None).map_err(|invalid| self.failed.unwrap_or(invalid))
+    }
+
+    fn is_unknown(&self, name: &str) -> bool {
+        let is_flattened = self.slots.iter().any(|slot| slot.has_key(Key::named(name)) || slot.has_key(Key::ANY));
+        !(is_flattened || self.reserved.has_name(name) || self.table.find(name).is_some())
+    }
+
+    #[cold]
+    fn recover(&mut self, input: &mut Decoder<'_>, invalid: Invalid, mark: Mark, index: usize) -> Decoded<()> {
+        self.bad.push(index);
+        input.recover(invalid, mark, Some(self.table.fields[index].name.into()), &mut self.failed)
+    }
+
+    /// While a union tries this record, a misfit should show before a long value is decoded in vain.
+    #[inline(never)]
+    fn read_short_first(&mut self, input: &mut Decoder<'_>) -> Decoded<bool> {
+        let inside = input.mark().depth_left.saturating_sub(1);
+        let values = self.locate_values(input)?;
+        let end = input.mark();
+        let is_missing = |index: usize| values.iter().all(|value| value.index != index);
+        if self.slots.iter().enumerate().any(|(index, slot)| is_missing(index) && slot.is_required()) {
+            return Err(input.invalid());
+        }
+        input.fit.count_record(values.len());
+        for value in &values {
+            input.rewind(Mark { at: value.at, depth_left: inside });
+            self.slots[value.index].read(input, &self.table.fields[value.index])?;
+        }
+        input.rewind(end);
+        Ok(values.len() == self.slots.len())
+    }
+
+    /// Moves past the object. The shortest value comes first.
+    fn locate_values(&self, input: &mut Decoder<'_>) -> Decoded<Vec<Located>> {
+        let mut values = Vec::<Located>::new();
+        let mut more = input.open(b'}');
+        while more {
+            let key = input.key()?;
+            let at = input.at;
+            input.look_past()?;
+            match self.table.find(&key) {
+                Some(index) if index < self.slots.len() => {
+                    // Of a repeated key the last one counts.
+                    values.retain(|value| value.index != index);
+                    let length = input.at - at;
+                    values
+                        .insert(values.partition_point(|value| value.length <= length), Located { index, at, length });
+                }
+                // A computed field tells this record from others as any field does.
+                Some(_) => input.fit.count_record(1),
+                None if !self.is_unknown(&key) => {}
+                None if self.table.settings.forbids_unknown => return Err(input.invalid()),
+                None => input.fit.ignores_fields = true,
+            }
+            more = input.more(b'}');
+        }
+        input.outcome(None).map(|()| values)
+    }
+
+    /// Reads the flattened fields, gives defaults, and reports what is missing.
+    #[inline(never)]
+    fn fill(&mut self, input: &mut Decoder<'_>, start: Mark) {
+        for index in 0..self.slots.len() {
+            let field = &self.table.fields[index];
+            let outcome = if field.place == Place::Flattened {
+                self.read_flattened(input, start, index)
+            } else if self.bad.contains(&index) || self.slots[index].fill() {
+                Ok(())
+            } else {
+                Err(input.reject(FieldError::new("missing", "this field is required").at(field.name)))
+            };
+            self.failed = self.failed.or(outcome.err());
+        }
+    }
+
+    fn read_flattened(&mut self, input: &mut Decoder<'_>, start: Mark, index: usize) -> Decoded<()> {
+        let (before, rest) = self.slots.split_at_mut(index);
+        let Some((slot, after)) = rest.split_first_mut() else { return Ok(()) };
+        let others = |key: Key<'_>| {
+            self.reserved.has(key)
+                || self.table.has_key(key)
+                || before.iter().chain(after.iter()).any(|other| other.has_key(key))
+        };
+        let end = input.mark();
+        input.rewind(start);
+        let outcome = slot.read_flattened(input, Reserved::by(&others));
+        input.rewind(end);
+        outcome
+    }
+}

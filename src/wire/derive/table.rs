@@ -1,0 +1,371 @@
+//! What is known of a type's fields or variants at compile time: their wire names and their options.
+
+use super::case::Case;
+use super::keys::Key;
+use super::unraw;
+
+/// One option in `#[wire(...)]`, without any value that has the field's type.
+#[derive(Clone, Copy)]
+pub enum Setting {
+    // On a field or variant.
+    Rename(&'static str),
+    Alias(&'static str),
+    Skip,
+    Flatten,
+    Computed,
+    Default,
+    Factory,
+    Lax(bool),
+    NumbersAsStrings,
+    Rule,
+    // On a type.
+    RenameAll(&'static str),
+    ForbidUnknown,
+    Tag(&'static str),
+    Content(&'static str),
+    Keyed,
+    Family(&'static str),
+    // On either.
+    Intended,
+}
+
+#[derive(Clone, Copy)]
+pub struct TypeSettings {
+    pub(super) case: Case,
+    pub(super) forbids_unknown: bool,
+    pub(super) is_checked: bool,
+    pub(super) tag: Option<&'static str>,
+    pub(super) content: Option<&'static str>,
+    pub(super) is_keyed: bool,
+    /// The `@type` of a family.
+    pub(super) family: Option<&'static str>,
+    pub(super) is_intended: bool,
+}
+
+impl TypeSettings {
+    pub const fn new(mut settings: &[Setting]) -> TypeSettings {
+        let mut all = TypeSettings {
+            case: Case::Unchanged,
+            forbids_unknown: false,
+            is_checked: false,
+            tag: None,
+            content: None,
+            is_keyed: false,
+            family: None,
+            is_intended: false,
+        };
+        while let [first, rest @ ..] = settings {
+            match *first {
+                Setting::RenameAll(name) => all.case = Case::named(name),
+                Setting::ForbidUnknown => all.forbids_unknown = true,
+                Setting::Rule => all.is_checked = true,
+                Setting::Content(key) => all.content = Some(key),
+                Setting::Intended => all.is_intended = true,
+                // Of these three the last counts.
+                Setting::Tag(key) => all = TypeSettings { tag: Some(key), is_keyed: false, family: None, ..all },
+                Setting::Keyed => all = TypeSettings { tag: None, is_keyed: true, family: None, ..all },
+                Setting::Family(kind) => all = TypeSettings { tag: None, is_keyed: false, family: Some(kind), ..all },
+                _ => {}
+            }
+            settings = rest;
+        }
+        match (all.tag, all.content) {
+            (None, Some(_)) => panic!("`content` needs a `tag` beside it"),
+            (Some(tag), Some(content)) if same(tag, content) => panic!("`tag` and `content` must be different keys"),
+            _ => all,
+        }
+    }
+
+    /// What of a union's settings holds for the fields of its variants.
+    pub const fn of_variant(self) -> TypeSettings {
+        TypeSettings { forbids_unknown: self.forbids_unknown, ..TypeSettings::new(&[]) }
+    }
+}
+
+/// A field or variant as the source has it.
+pub struct Declared {
+    pub name: &'static str,
+    pub settings: &'static [Setting],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    Named,
+    Skipped,
+    Flattened,
+    /// Written, and ignored when read.
+    Computed,
+}
+
+/// A field or variant.
+#[derive(Clone, Copy)]
+pub struct Field {
+    pub(super) place: Place,
+    /// The wire name. It is empty for a field that has none.
+    pub(super) name: &'static str,
+    /// `"name":`, as it stands in compact JSON.
+    pub(super) prefix: &'static str,
+    /// The start of `prefix`, and which of those bytes count, to compare and copy in one step.
+    pub(super) short: u128,
+    pub(super) short_mask: u128,
+    settings: &'static [Setting],
+    /// `snake_case` once dropped leading underscores, so the name is also read without them.
+    has_stored_spelling: bool,
+    pub(super) lax: Option<bool>,
+    pub(super) numbers_as_strings: bool,
+    pub(super) has_rules: bool,
+    pub(super) has_factory: bool,
+}
+
+/// The most bytes of a prefix that `short` holds.
+pub(super) const SHORT: usize = size_of::<u128>();
+
+impl Field {
+    const BLANK: Field = Field {
+        place: Place::Named,
+        name: "",
+        prefix: "",
+        short: 1,
+        short_mask: 0,
+        settings: &[],
+        has_stored_spelling: false,
+        lax: None,
+        numbers_as_strings: false,
+        has_rules: false,
+        has_factory: false,
+    };
+
+    /// The field, still without its names, and what it is renamed to.
+    const fn of(settings: &'static [Setting]) -> (Field, Option<&'static str>) {
+        let mut field = Field { settings, ..Field::BLANK };
+        let mut rename = None;
+        let mut needs_name = false;
+        let mut rest = settings;
+        while let [first, tail @ ..] = rest {
+            match *first {
+                Setting::Rename(name) => rename = Some(name),
+                Setting::Alias(_) => needs_name = true,
+                Setting::Skip => field.place = Place::Skipped,
+                Setting::Flatten => field.place = Place::Flattened,
+                Setting::Computed => field.place = Place::Computed,
+                Setting::Default => field.has_factory = false,
+                Setting::Factory => field.has_factory = true,
+                Setting::Lax(lax) => field.lax = Some(lax),
+                Setting::NumbersAsStrings => field.numbers_as_strings = true,
+                Setting::Rule => field.has_rules = true,
+                _ => {}
+            }
+            rest = tail;
+        }
+        let has_options = needs_name || rename.is_some() || field.has_rules || field.changes_mode();
+        assert!(
+            field.has_name() || !has_options,
+            "a skipped or flattened field takes no name, alias, rule or reading option"
+        );
+        (field, rename)
+    }
+
+    /// The one value of a newtype.
+    pub const fn of_newtype(settings: &'static [Setting]) -> Field {
+        let mut rest = settings;
+        while let [Setting::Rule | Setting::Lax(_) | Setting::NumbersAsStrings | Setting::Intended, tail @ ..] = rest {
+            rest = tail;
+        }
+        assert!(rest.is_empty(), "a newtype takes only rules, `lax`, `strict` and `numbers_as_strings`");
+        Field::of(settings).0
+    }
+
+    #[inline]
+    pub(super) const fn changes_mode(&self) -> bool {
+        self.lax.is_some() || self.numbers_as_strings
+    }
+
+    pub(super) const fn has_name(&self) -> bool {
+        matches!(self.place, Place::Named | Place::Computed)
+    }
+
+    pub(super) fn aliases(&self) -> impl Iterator<Item = &'static str> {
+        self.settings.iter().filter_map(|setting| if let Setting::Alias(alias) = setting { Some(*alias) } else { None })
+    }
+
+    /// The name and the aliases.
+    pub(super) fn spellings(&self) -> impl Iterator<Item = &'static str> {
+        self.has_name().then_some(self.name).into_iter().chain(self.aliases())
+    }
+
+    /// The name at 0, and then an alias or nothing for each setting.
+    const fn spelling(&self, index: usize) -> Option<&'static str> {
+        match index {
+            0 if self.has_name() => Some(self.name),
+            0 => None,
+            _ => match self.settings[index - 1] {
+                Setting::Alias(alias) => Some(alias),
+                _ => None,
+            },
+        }
+    }
+
+    const fn answers_to(&self, text: &str) -> bool {
+        let mut index = 0;
+        while index <= self.settings.len() {
+            if matches!(self.spelling(index), Some(spelling) if same(spelling, text)) {
+                return true;
+            }
+            index += 1;
+        }
+        false
+    }
+}
+
+pub(crate) const fn same(left: &str, right: &str) -> bool {
+    let mut pair = (left.as_bytes(), right.as_bytes());
+    while let ([left, left_rest @ ..], [right, right_rest @ ..]) = pair {
+        if *left != *right {
+            return false;
+        }
+        pair = (left_rest, right_rest);
+    }
+    matches!(pair, ([], []))
+}
+
+/// The prefixes of `COUNT` fields, one after the other.
+pub struct Spellings<const SIZE: usize, const COUNT: usize> {
+    bytes: [u8; SIZE],
+    lengths: [usize; COUNT],
+}
+
+impl Declared {
+    const fn source(&self, case: Case) -> (&'static str, Case) {
+        if self.settings.is_empty() {
+            return (unraw(self.name), case);
+        }
+        match Field::of(self.settings).1 {
+            Some(name) => (name, Case::Unchanged),
+            None => (unraw(self.name), case),
+        }
+    }
+
+    /// Room for all the prefixes. It is also more than the number of names and aliases.
+    pub const fn size_of_all(mut all: &[Declared], settings: TypeSettings) -> usize {
+        let mut size = 0;
+        while let [first, rest @ ..] = all {
+            let (name, case) = first.source(settings.case);
+            size += name.len() * if let Case::Unchanged = case { 1 } else { 2 } + "\"\":".len() + first.settings.len();
+            all = rest;
+        }
+        size
+    }
+}
+
+impl<const SIZE: usize, const COUNT: usize> Spellings<SIZE, COUNT> {
+    pub const fn new(declared: &[Declared], settings: TypeSettings) -> Self {
+        let mut spellings = Spellings { bytes: [b'"'; SIZE], lengths: [0; COUNT] };
+        spell(declared, settings.case, &mut spellings.bytes, &mut spellings.lengths);
+        spellings
+    }
+
+    pub const fn fields(&'static self, declared: &[Declared], settings: TypeSettings) -> [Field; COUNT] {
+        let mut fields = [Field::BLANK; COUNT];
+        resolve(declared, settings.case, &self.bytes, &self.lengths, &mut fields);
+        assert_distinct(&fields, &mut [None; SIZE]);
+        fields
+    }
+}
+
+const fn spell(declared: &[Declared], case: Case, mut bytes: &mut [u8], lengths: &mut [usize]) {
+    let mut index = 0;
+    while index < declared.len() {
+        let (name, case) = declared[index].source(case);
+        if !declared[index].settings.is_empty() {
+            assert_plain(name);
+        }
+        let length = case.spell(name.as_bytes(), bytes.split_at_mut(1).1) + "\"\":".len();
+        bytes[length - 1] = b':';
+        lengths[index] = length;
+        bytes = bytes.split_at_mut(length).1;
+        index += 1;
+    }
+}
+
+const fn assert_plain(name: &str) {
+    let mut rest = name.as_bytes();
+    while let [b' '..=b'!' | b'#'..=b'[' | b']'.., tail @ ..] = rest {
+        rest = tail;
+    }
+    assert!(rest.is_empty(), "a wire name cannot hold quotes, backslashes or control characters");
+}
+
+const fn resolve(declared: &[Declared], case: Case, bytes: &'static [u8], lengths: &[usize], fields: &mut [Field]) {
+    let Ok(mut text) = str::from_utf8(bytes) else { panic!("names are UTF-8") };
+    let mut index = 0;
+    while index < declared.len() {
+        let (mut field, rename) = Field::of(declared[index].settings);
+        let prefix;
+        (prefix, text) = text.split_at(lengths[index]);
+        if field.has_name() {
+            field.prefix = prefix;
+            field.name = prefix.split_at(prefix.len() - 2).0.split_at(1).1;
+            field.has_stored_spelling =
+                matches!((case, rename, field.name.as_bytes()), (Case::Snake, None, [b'_', ..]));
+            let counted = if prefix.len() < SHORT { prefix.len() } else { SHORT };
+            let mut short = [0; SHORT];
+            short.split_at_mut(counted).0.copy_from_slice(prefix.as_bytes().split_at(counted).0);
+            field.short = u128::from_le_bytes(short);
+            field.short_mask = u128::MAX >> (8 * (SHORT - counted));
+        }
+        fields[index] = field;
+        index += 1;
+    }
+}
+
+/// By a hash table, which keeps a long enum within the compiler's limit on constant evaluation.
+const fn assert_distinct(fields: &[Field], owners: &mut [Option<usize>]) {
+    let mut index = 0;
+    while index < fields.len() {
+        let mut which = 0;
+        while which <= fields[index].settings.len() {
+            if let Some(spelling) = fields[index].spelling(which) {
+                let mut bucket = (hash(spelling) >> 32) as usize % owners.len();
+                while let Some(owner) = owners[bucket] {
+                    let is_repeated = owner != index && fields[owner].answers_to(spelling);
+                    assert!(!is_repeated, "two fields or variants have the same wire name or alias: rename one");
+                    bucket = (bucket + 1) % owners.len();
+                }
+                owners[bucket] = Some(index);
+            }
+            which += 1;
+        }
+        index += 1;
+    }
+}
+
+pub(super) const fn hash(text: &str) -> u64 {
+    let mut hash = 1u128;
+    let mut rest = text.as_bytes();
+    while let [byte, tail @ ..] = rest {
+        hash = ((hash ^ *byte as u128) * 0x9E37_79B9_7F4A_7C15) as u64 as u128;
+        rest = tail;
+    }
+    hash as u64
+}
+
+/// A record's fields or an enum's variants, in the order of their declaration.
+pub struct Table {
+    pub fields: &'static [Field],
+    pub settings: TypeSettings,
+}
+
+impl Table {
+    pub const EMPTY: &'static Table = &Table { fields: &[], settings: TypeSettings::new(&[]) };
+
+    pub(super) fn find(&self, key: &str) -> Option<usize> {
+        let named = self.fields.iter().position(|field| field.name == key && field.has_name());
+        named.or_else(|| self.fields.iter().position(|field| field.aliases().any(|alias| alias == key))).or_else(|| {
+            self.fields.iter().position(|field| field.has_stored_spelling && field.name.trim_start_matches('_') == key)
+        })
+    }
+
+    pub fn has_key(&self, key: Key<'_>) -> bool {
+        key.name().is_some_and(|name| self.find(name).is_some())
+    }
+}
