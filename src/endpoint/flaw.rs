@@ -24,7 +24,6 @@ impl fmt::Display for Flaw {
     }
 }
 
-/// `==` is not yet allowed in constants.
 /// Whether it can stand in JSON, a header's parameter and a URL template as it is.
 pub(super) const fn is_argument_name(name: &str) -> bool {
     let mut rest = name.as_bytes();

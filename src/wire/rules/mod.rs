@@ -1,0 +1,204 @@
+//! Rules on fields, newtypes and arguments.
+
+pub(super) mod kinds;
+
+use std::collections::HashSet;
+
+use kinds::List;
+pub use kinds::{Length, Numeric, Ordered, Textual};
+
+use super::{FieldError, Schema, Wire, to_json};
+
+/// The rules for one value. In a macro, `#[wire(ge = 1, le = 9)]` stands for `rules.ge(1).le(9)`.
+///
+/// Cleaning comes before checking, whatever the order of writing. The first broken rule is reported. A rule on an
+/// `Option`, [`Maybe`] or [`Secret`] applies to the value inside, if there is one.
+pub struct Rules<T> {
+    pub(crate) value: Option<T>,
+    cleaning: bool,
+    broken: Option<FieldError>,
+    /// Present while describing.
+    pub(crate) schema: Option<Schema>,
+}
+
+impl<T> Rules<T> {
+    #[inline]
+    pub(crate) fn new(value: Option<T>) -> Self {
+        Rules { value, cleaning: true, broken: None, schema: None }
+    }
+
+    /// Ends the pass that cleans. The rules are declared once more, and now check.
+    #[inline]
+    pub(crate) fn begin_checking(&mut self) {
+        self.cleaning = false;
+    }
+
+    #[inline]
+    pub(crate) fn take_broken(&mut self) -> Option<FieldError> {
+        self.broken.take()
+    }
+
+    #[inline]
+    fn rule(&mut self, keyword: &str, bound: &impl Wire, test: impl FnOnce(&T) -> Option<FieldError>) -> &mut Self {
+        if let Some(schema) = &mut self.schema {
+            schema.set(keyword, bound);
+        } else if !self.cleaning && self.broken.is_none() {
+            self.broken = self.value.as_ref().and_then(test);
+        }
+        self
+    }
+
+    /// A check of your own. The schema only says that there is one, as `x-checked`.
+    pub fn check(&mut self, check: impl FnOnce(&T) -> Result<(), FieldError>) -> &mut Self {
+        self.rule("x-checked", &true, |value| check(value).err())
+    }
+}
+
+#[cold]
+fn missed(code: &'static str, wording: &str, name: &'static str, bound: &impl Wire) -> FieldError {
+    let bound = to_json(bound).unwrap_or_else(|_| "null".into());
+    FieldError::new(code, format!("must be {wording} {}", bound.trim_matches('"'))).with_context(name, bound)
+}
+
+// Each bound stands on its method, since only there does the compiler show the trait's own message.
+macro_rules! comparisons {
+    ($($name:ident $code:literal $wording:literal $keyword:literal $text_keyword:literal;)*) => {
+        impl<T> Rules<T> {$(
+            #[doc = concat!("Must be ", $wording, " `bound`.")]
+            #[inline]
+            pub fn $name(&mut self, bound: T::Bound) -> &mut Self where T: Ordered {
+                self.rule(if T::IS_NUMBER { $keyword } else { $text_keyword }, &bound, |value| {
+                    let holds = PartialOrd::$name(&value.comparable()?, &bound);
+                    (!holds).then(|| missed($code, $wording, stringify!($name), &bound))
+                })
+            }
+        )*}
+    };
+}
+
+comparisons! {
+    gt "greater_than" "greater than" "exclusiveMinimum" "formatExclusiveMinimum";
+    ge "greater_than_equal" "at least" "minimum" "formatMinimum";
+    lt "less_than" "less than" "exclusiveMaximum" "formatExclusiveMaximum";
+    le "less_than_equal" "at most" "maximum" "formatMaximum";
+}
+
+impl<T> Rules<T> {
+    /// Must be a multiple of `step`. A float may be off by its rounding error, so 0.3 is a multiple of 0.1.
+    pub fn multiple_of(&mut self, step: T::Bound) -> &mut Self
+    where
+        T: Numeric,
+    {
+        self.rule("multipleOf", &step, |value| {
+            let holds = T::divides(step, value.comparable()?);
+            (!holds).then(|| missed("multiple_of", "a multiple of", "multiple_of", &step))
+        })
+    }
+
+    /// Must not be NaN or infinite.
+    pub fn finite(&mut self) -> &mut Self
+    where
+        T: Numeric,
+    {
+        self.rule("x-finite", &true, |value| {
+            (!T::is_finite(value.comparable()?)).then(|| FieldError::new("finite_number", "must be a finite number"))
+        })
+    }
+}
+
+impl<T> Rules<T> {
+    /// Must have at least this many characters, items or bytes.
+    #[inline]
+    pub fn min_length(&mut self, least: usize) -> &mut Self
+    where
+        T: Length,
+    {
+        self.rule(T::UNIT.least.keyword, &least, |value| (value.length()? < least).then(|| T::UNIT.too_short(least)))
+    }
+
+    /// Must have at most this many characters, items or bytes.
+    #[inline]
+    pub fn max_length(&mut self, most: usize) -> &mut Self
+    where
+        T: Length,
+    {
+        self.rule(T::UNIT.most.keyword, &most, |value| (value.length()? > most).then(|| T::UNIT.too_long(most)))
+    }
+
+    /// No two items may have the same JSON.
+    pub fn unique(&mut self) -> &mut Self
+    where
+        T: List,
+    {
+        self.rule("uniqueItems", &true, |list| {
+            let mut seen = HashSet::new();
+            let repeat = list.items().position(|item| to_json(item).is_ok_and(|json| !seen.insert(json)))?;
+            Some(FieldError::new("unique_items", format!("items must be unique, and item {repeat} is a repeat")))
+        })
+    }
+}
+
+impl<T> Rules<T> {
+    fn clean(&mut self, keyword: &str, change: fn(&str) -> String) -> &mut Self
+    where
+        T: Textual,
+    {
+        if self.cleaning
+            && let Some(text) = self.value.as_mut().and_then(T::text_mut)
+        {
+            *text = change(text);
+        }
+        self.rule(keyword, &true, |_| None)
+    }
+
+    /// Removes white space from both ends.
+    pub fn strip(&mut self) -> &mut Self
+    where
+        T: Textual,
+    {
+        self.clean("x-strip", |text| text.trim().to_owned())
+    }
+
+    /// Changes the text to lower case.
+    pub fn lower(&mut self) -> &mut Self
+    where
+        T: Textual,
+    {
+        self.clean("x-lower", str::to_lowercase)
+    }
+
+    /// Changes the text to upper case.
+    pub fn upper(&mut self) -> &mut Self
+    where
+        T: Textual,
+    {
+        self.clean("x-upper", str::to_uppercase)
+    }
+
+    /// Must contain a match of this `regex-lite` expression; anchor it with `^` and `$`. Needs the `pattern` feature.
+    ///
+    /// # Panics
+    /// On first use, if the expression is not valid.
+    #[cfg(feature = "pattern")]
+    pub fn pattern(&mut self, pattern: &'static str) -> &mut Self
+    where
+        T: Textual,
+    {
+        use std::collections::BTreeMap;
+        use std::sync::{PoisonError, RwLock};
+        static COMPILED: RwLock<BTreeMap<&str, &regex_lite::Regex>> = RwLock::new(BTreeMap::new());
+
+        let known = COMPILED.read().unwrap_or_else(PoisonError::into_inner).get(pattern).copied();
+        let regex = known.unwrap_or_else(|| {
+            let regex =
+                regex_lite::Regex::new(pattern).unwrap_or_else(|error| panic!("bad pattern {pattern:?}: {error}"));
+            let mut compiled = COMPILED.write().unwrap_or_else(PoisonError::into_inner);
+            *compiled.entry(pattern).or_insert_with(|| Box::leak(Box::new(regex)))
+        });
+        let pattern = std::borrow::Cow::Borrowed(pattern);
+        self.rule("pattern", &pattern, |value| {
+            (!regex.is_match(value.text()?))
+                .then(|| missed("string_pattern_mismatch", "a match of", "pattern", &pattern))
+        })
+    }
+}
