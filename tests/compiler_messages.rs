@@ -46,6 +46,10 @@ const MISTAKES: &[(&str, &str)] = &[
     (r#"union! { #[wire(tag = "t")] enum U { A(u8) } }"#, "add `content = \"...\"`"),
     (r#"union! { #[wire(tag = "t")] enum U { A(u8, u8) } }"#, "add `content = \"...\"`"),
     (r#"union! { enum U { A(#[wire(ge = 1)] u8) } }"#, "put its rules on a `newtype!`"),
+    (r#"record! { impl<T> P<T> { a: T } }"#, "the generics go after the name alone"),
+    (r#"record! { struct R { #[cfg_attr(unix, wire(skip))] a: u8 } }"#, "declare the member twice"),
+    (r#"service! { trait S, client C { fn e(&self) -> Result<u8, std::fmt::Error>; } }"#, "write `CallError<"),
+    (r#"service! { trait S, client C { fn e(&self) -> Result<u8, CallError<u8>>; } }"#, "with `declare_error!`"),
     (r#"family! { enum F { A } }"#, "Subtype(Subtype)"),
 ];
 
@@ -80,6 +84,11 @@ const WARNINGS: &[(&str, &str, &str)] = &[
         r#"record! { #[derive(Clone, Default)] struct R { target: f64 = 21.0 } }"#,
         "#[derive(Default)] ignores the default that `target` declares: write #[wire(impl_default)]",
         r#"record! { #[derive(Default)] struct R { a: f64 = 0.0, b: Vec<u8> = Vec::new() } #[wire(impl_default)] struct S { a: u8 = 1 } }"#,
+    ),
+    (
+        r#"union! { enum U { #[wire(rename_all = "camelCase")] A { my_x: u8 } } }"#,
+        "`rename_all` has no effect on the variant `A`",
+        r#"union! { enum U { A { #[wire(rename = "myX")] my_x: u8 } } }"#,
     ),
     (
         r#"union! { enum Command { Heat { to: f64, fan: u8 }, Off, Cool { fan: u8, to: f64 } } }"#,
@@ -141,6 +150,37 @@ fn misleading_declarations_compile_with_a_warning() {
 }
 
 #[test]
+fn unusual_surroundings_do_no_harm() {
+    let bounded = (0..9).map(|n| format!("T{n}: Clone + Eq + Ord + Copy + Send + Sync,")).collect::<String>();
+    let code = r#"
+        #[forbid(deprecated, unused_variables, unused_mut, unreachable_patterns)]
+        mod strict {
+            use plaincall::*;
+            const slot: u8 = 0;
+            enumeration! { #[cfg_attr(true, derive(Debug))] #[repr(u8)] enum E { A } }
+            union! { enum U { A(u8), B { #[wire(ge = 1)] n: u8 } } }
+            newtype! { struct N(u8); }
+            service! {
+                trait S, client C {
+                    #[allow(non_snake_case)]
+                    fn getUser(&self, userId: u8) -> Result<u8>;
+                    fn each<F: for<'a> Fn(&'a str)>(&self, visit: F) where Self: Sized {}
+                }
+            }
+        }
+        #[forbid(non_upper_case_globals)]
+        mod records {
+            plaincall::record! { #[wire(computed = name)] struct R { name: String } }
+            impl R { fn name(&self) -> String { self.name.to_uppercase() } }
+            plaincall::record! { struct Wide<BOUNDED> { all: (T0, T1, T2, T3, T4, T5, T6, T7, T8) } }
+        }"#;
+    assert_clean(
+        "surroundings",
+        &code.replace("BOUNDED", &bounded).replace("const slot", "#[allow(nonstandard_style)] const slot"),
+    );
+}
+
+#[test]
 fn long_declarations_stay_within_the_compilers_limits() {
     let repeat = |count, text: &str| (0..count).map(|n| text.replace('~', &n.to_string())).collect::<String>();
     let code = [
@@ -151,6 +191,7 @@ fn long_declarations_stay_within_the_compilers_limits() {
         format!("enumeration! {{ enum Uncommon {{ {} }} }}", repeat(600, "/// Zone ~.\n#[rustfmt::skip] Zone~,")),
         format!("union! {{ enum U {{ {} }} }}", repeat(600, "/// Case ~.\nCase~ { #[wire(ge = 1)] n~: u8 },")),
         format!("record! {{ {} }}", repeat(150, "struct R~<T: Clone> { a: T }")),
+        format!("record! {{ {} struct Last<T: std::fmt::Debug> {{ a: T }} }}", repeat(80, "struct P~ { a: u8 }")),
         format!("record! {{ {} struct Long {{ a: u8 }} }}", repeat(300, "/// Line ~.\n")),
         format!(
             "service! {{ trait S, client C {{ {} fn helper(&self) {{}} }} }}",

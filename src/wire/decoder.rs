@@ -110,6 +110,10 @@ pub struct Decoder<'a> {
     /// The alternative that fitted, and whether laxly. It keeps nested unions from going exponential.
     pub(super) fitted: BTreeMap<UnionKey, Option<(usize, bool)>>,
     pub(super) fit: Fit,
+    /// The unions without a tag that are being read, with their places.
+    pub(super) open_unions: Vec<(usize, TypeId)>,
+    /// The bytes of values that were read again, for another owner of their key.
+    pub(super) reread: usize,
     pub(super) attempts: usize,
     pub(super) unions_explained: usize,
     pub(super) allowance: Option<&'a dyn Allowance>,
@@ -131,6 +135,8 @@ impl<'a> Decoder<'a> {
             skipped: BTreeMap::new(),
             fitted: BTreeMap::new(),
             fit: Fit::default(),
+            open_unions: Vec::new(),
+            reread: 0,
             attempts: 0,
             unions_explained: 0,
             allowance: None,
@@ -375,7 +381,7 @@ impl<'a> Decoder<'a> {
         self.invalid()
     }
 
-    fn halt(&mut self, fatal: Option<FieldError>) {
+    pub(super) fn halt(&mut self, fatal: Option<FieldError>) {
         self.halted = true;
         self.fatal = fatal;
         self.at = self.text.len();

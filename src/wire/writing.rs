@@ -28,7 +28,8 @@ pub fn to_value(value: &impl Wire) -> Result<Value, Error> {
 
 /// Writes a record or map as names and texts, which [`from_pairs`](super::from_pairs) reads back.
 ///
-/// Nulls are left out, and a container becomes JSON text.
+/// Nulls are left out, and a container becomes JSON text. Text has no types, so a union without a tag is read back as
+/// the variant that best fits a string.
 pub fn to_pairs(value: &impl Wire) -> Result<Vec<(String, String)>, Error> {
     let mut pairs = Vec::new();
     Reading::new().run(to_json(value)?.as_bytes(), None, |input| {

@@ -123,5 +123,41 @@ fn snake_case_keeps_leading_underscores_and_reads_the_stored_spelling() {
         struct Document { _id: u8, __v: u8 }
     }
     both_ways(Document { _id: 1, __v: 2 }, r#"{"_id":1,"__v":2}"#);
-    assert_eq!(read::<Document>(r#"{"id":1,"v":2}"#), Document { _id: 1, __v: 2 });
+    for json in [r#"{"id":1,"v":2}"#, r#"{"_id":1,"id":7,"v":7,"__v":2}"#] {
+        assert_eq!(read::<Document>(json), Document { _id: 1, __v: 2 });
+    }
+    record! {
+        #[derive(Debug, PartialEq)]
+        #[wire(rename_all = "snake_case")]
+        struct Taken { _id: u8, #[wire(rename = "_id")] oid: u8, _type: String }
+    }
+    union! { #[derive(Debug, PartialEq)] #[wire(tag = "type")] enum Tagged { A(Taken) } }
+    both_ways(Tagged::A(Taken { _id: 1, oid: 2, _type: "x".into() }), r#"{"type":"A","id":1,"_id":2,"_type":"x"}"#);
+}
+
+#[test]
+fn a_variant_without_a_name_is_not_written() {
+    union! {
+        #[wire(tag = "kind")] enum Tagged { #[wire(skip)] Skipped { x: u8 }, #[wire(rename = "")] Nameless }
+        #[wire(keyed)] enum Keyed { #[wire(skip)] Skipped(u8) }
+    }
+    assert_eq!(
+        [unwritable(Tagged::Skipped { x: 1 }), unwritable(Tagged::Nameless), unwritable(Keyed::Skipped(1))],
+        [["enum"]; 3]
+    );
+}
+
+#[test]
+fn a_type_that_contains_itself_directly_is_read_in_bounded_time() {
+    union! { #[derive(Debug, PartialEq)] enum Term { Number(i64), Grouped(Box<Term>) } }
+    assert_eq!(read::<Term>("1.0"), Term::Number(1));
+    assert_eq!(errors::<Term>(r#""x""#), ["Number: int_type", "Grouped: union_type"]);
+
+    record! {
+        struct Base { next: Option<Box<Node>> }
+        struct Node { #[wire(flatten)] base: Base, next: Option<Box<Node>> }
+    }
+    let nested = |depth| r#"{"next":"#.repeat(depth) + "null" + &"}".repeat(depth);
+    assert!(read::<Node>(&nested(2)).base.next.is_some());
+    assert_eq!(errors::<Node>(&nested(100)), ["duplicate_key"]);
 }

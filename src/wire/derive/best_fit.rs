@@ -35,6 +35,23 @@ pub(super) fn choose(
     candidates: &mut dyn Candidates,
 ) -> Decoded<usize> {
     input.peek();
+    let place = (input.at, union);
+    // A variant that is the union again, as `Not(Box<Self>)`, would recurse without reading anything.
+    if input.open_unions.iter().rev().take_while(|open| open.0 == input.at).any(|open| *open == place) {
+        return Err(input.fail("union_type", "the variant holds only the union itself"));
+    }
+    input.open_unions.push(place);
+    let chosen = choose_here(input, table, union, candidates);
+    input.open_unions.pop();
+    chosen
+}
+
+fn choose_here(
+    input: &mut Decoder<'_>,
+    table: &Table,
+    union: TypeId,
+    candidates: &mut dyn Candidates,
+) -> Decoded<usize> {
     let key = (input.at, union, input.is_lax());
     let attempts_before = input.attempts;
     let outer = input.fit;

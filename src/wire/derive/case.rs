@@ -69,3 +69,9 @@ const fn starts_word(name: &[u8], at: usize) -> bool {
     let before_lower = at + 1 < name.len() && name[at + 1].is_ascii_lowercase();
     name[at - 1] == b'_' || (name[at].is_ascii_uppercase() && (!name[at - 1].is_ascii_uppercase() || before_lower))
 }
+
+pub(crate) fn snake_case(name: &str) -> String {
+    let mut bytes = vec![0; 2 * name.len()];
+    let length = Case::Snake.spell(super::unraw(name).as_bytes(), &mut bytes);
+    String::from_utf8_lossy(&bytes[..length]).into_owned()
+}

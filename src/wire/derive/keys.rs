@@ -7,15 +7,25 @@ use std::any::TypeId;
 pub struct Key<'a> {
     /// `None` asks for all keys that no one else has, as a map takes them.
     name: Option<&'a str>,
+    /// Whether only a name or alias counts, and no spelling that is merely still read.
+    is_declared: bool,
     /// The pointer that the question has passed through last.
     through: Option<(TypeId, &'a Key<'a>)>,
 }
 
 impl<'a> Key<'a> {
-    pub(in crate::wire) const ANY: Key<'static> = Key { name: None, through: None };
+    pub(in crate::wire) const ANY: Key<'static> = Key { name: None, is_declared: false, through: None };
 
     pub(in crate::wire) fn named(name: &'a str) -> Key<'a> {
-        Key { name: Some(name), through: None }
+        Key { name: Some(name), ..Key::ANY }
+    }
+
+    pub(super) fn declared(name: &'a str) -> Key<'a> {
+        Key { is_declared: true, ..Key::named(name) }
+    }
+
+    pub(super) fn is_declared(self) -> bool {
+        self.is_declared
     }
 
     pub(in crate::wire) fn name(self) -> Option<&'a str> {
@@ -26,7 +36,7 @@ impl<'a> Key<'a> {
     pub(in crate::wire) fn through<T: 'static>(&'a self) -> Option<Key<'a>> {
         let mut passed = std::iter::successors(self.through, |(_, outer)| outer.through);
         let is_new = !passed.any(|(pointee, _)| pointee == TypeId::of::<T>());
-        is_new.then_some(Key { name: self.name, through: Some((TypeId::of::<T>(), self)) })
+        is_new.then_some(Key { through: Some((TypeId::of::<T>(), self)), ..*self })
     }
 }
 

@@ -17,6 +17,7 @@ mod variants;
 mod write;
 
 pub use advice::{derives_default, has_twins, is_like_derived_default, is_serde_attribute, is_word_in};
+pub(crate) use case::snake_case;
 pub use keys::{Key, Reserved};
 pub use names::{Integers, Names};
 pub use object_schema::ObjectSchema;

@@ -17,6 +17,10 @@ pub trait ReadField {
         false
     }
 
+    fn is_filled(&self) -> bool {
+        false
+    }
+
     /// Gives a field that was not there its default. Returns whether it then has a value.
     fn fill(&mut self) -> bool {
         true
@@ -113,9 +117,13 @@ impl Reader<'_, '_> {
     #[inline(never)]
     fn look_up_key(&mut self, input: &mut Decoder<'_>) -> Decoded<Option<usize>> {
         let key = input.key()?;
-        let index = self.table.find(&key);
-        if index.is_some_and(|index| index < self.slots.len()) {
-            return Ok(index);
+        if let Some(index) = self.table.find(&key)
+            && self
+                .slots
+                .get(index)
+                .is_some_and(|slot| !(self.table.fields[index].was_stored_as(&key) && slot.is_filled()))
+        {
+            return Ok(Some(index));
         }
         if self.table.settings.forbids_unknown && self.is_unknown(&key) {
             // No excerpt: it may be a secret under a misspelt name.
@@ -167,6 +175,9 @@ impl Reader<'_, '_> {
             let at = input.at;
             input.look_past()?;
             match self.table.find(&key) {
+                Some(index)
+                    if self.table.fields[index].was_stored_as(&key)
+                        && values.iter().any(|value| value.index == index) => {}
                 Some(index) if index < self.slots.len() => {
                     // Of a repeated key the last one counts.
                     values.retain(|value| value.index != index);
@@ -211,8 +222,35 @@ impl Reader<'_, '_> {
         };
         let end = input.mark();
         input.rewind(start);
+        count_shared(input, &|key| slot.has_key(key), &others)?;
+        input.rewind(start);
         let outcome = slot.read_flattened(input, Reserved::by(&others));
         input.rewind(end);
         outcome
     }
+}
+
+/// How many times over the text may be read because keys have two owners. In a recursive type that doubles with each level.
+const MAX_REREADS: usize = 8;
+
+/// Moves past an object, and counts the values that both sides will read.
+fn count_shared(
+    input: &mut Decoder<'_>,
+    own: &dyn Fn(Key<'_>) -> bool,
+    others: &dyn Fn(Key<'_>) -> bool,
+) -> Decoded<()> {
+    let shares_the_rest = own(Key::ANY) && others(Key::ANY);
+    input.object(|name, input| {
+        let start = input.at;
+        input.look_past()?;
+        let is_shared = if others(Key::named(name)) { own(Key::named(name)) } else { shares_the_rest };
+        if is_shared && input.text[start..].trim_ascii_start().starts_with(['[', '{']) {
+            input.reread += input.at - start;
+        }
+        if input.reread / MAX_REREADS > input.text.len() {
+            let message = "two fields of a nested type share a key, so its value is read too often; rename one";
+            input.halt(Some(FieldError::new("duplicate_key", message)));
+        }
+        input.outcome(None)
+    })
 }

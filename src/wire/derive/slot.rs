@@ -157,6 +157,10 @@ impl<T: Wire> ReadField for Plain<T> {
         T::absent().is_none()
     }
 
+    fn is_filled(&self) -> bool {
+        self.value.is_some()
+    }
+
     fn fill(&mut self) -> bool {
         if self.value.is_none() {
             self.value = T::absent();
@@ -173,6 +177,10 @@ impl<T: Wire, D: Declares<T>> ReadField for Slot<T, Named, D> {
 
     fn is_required(&self) -> bool {
         self.default.maker().is_none() && T::absent().is_none()
+    }
+
+    fn is_filled(&self) -> bool {
+        self.value.is_some()
     }
 
     fn fill(&mut self) -> bool {

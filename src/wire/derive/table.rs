@@ -188,6 +188,11 @@ impl Field {
         self.settings.iter().filter_map(|setting| if let Setting::Alias(alias) = setting { Some(*alias) } else { None })
     }
 
+    /// Such a key counts only where the name itself is not there.
+    pub(super) fn was_stored_as(&self, key: &str) -> bool {
+        self.has_stored_spelling && self.name.trim_start_matches('_') == key
+    }
+
     /// The name and the aliases.
     pub(super) fn spellings(&self) -> impl Iterator<Item = &'static str> {
         self.has_name().then_some(self.name).into_iter().chain(self.aliases())
@@ -235,23 +240,41 @@ pub struct Spellings<const SIZE: usize, const COUNT: usize> {
 }
 
 impl Declared {
-    const fn source(&self, case: Case) -> (&'static str, Case) {
-        if self.settings.is_empty() {
-            return (unraw(self.name), case);
+    /// The name to spell, and how.
+    const fn source(&self, case: Case, all: &[Declared]) -> (&'static str, Case) {
+        if !self.settings.is_empty()
+            && let Some(name) = Field::of(self.settings).1
+        {
+            return (name, Case::Unchanged);
         }
-        match Field::of(self.settings).1 {
-            Some(name) => (name, Case::Unchanged),
-            None => (unraw(self.name), case),
+        let mut name = unraw(self.name);
+        // The stored spelling stays where another field has been given the one with underscores.
+        while matches!((case, name.as_bytes()), (Case::Snake, [b'_', ..])) && Declared::any_is_given(all, self.name) {
+            name = name.split_at(1).1;
         }
+        (name, case)
+    }
+
+    const fn any_is_given(mut all: &[Declared], name: &str) -> bool {
+        while let [first, rest @ ..] = all {
+            let (field, rename) = Field::of(first.settings);
+            if !same(first.name, name) && (field.answers_to(name) || matches!(rename, Some(given) if same(given, name)))
+            {
+                return true;
+            }
+            all = rest;
+        }
+        false
     }
 
     /// Room for all the prefixes. It is also more than the number of names and aliases.
-    pub const fn size_of_all(mut all: &[Declared], settings: TypeSettings) -> usize {
+    pub const fn size_of_all(all: &[Declared], settings: TypeSettings) -> usize {
         let mut size = 0;
-        while let [first, rest @ ..] = all {
-            let (name, case) = first.source(settings.case);
+        let mut rest = all;
+        while let [first, tail @ ..] = rest {
+            let (name, case) = first.source(settings.case, all);
             size += name.len() * if let Case::Unchanged = case { 1 } else { 2 } + "\"\":".len() + first.settings.len();
-            all = rest;
+            rest = tail;
         }
         size
     }
@@ -275,7 +298,7 @@ impl<const SIZE: usize, const COUNT: usize> Spellings<SIZE, COUNT> {
 const fn spell(declared: &[Declared], case: Case, mut bytes: &mut [u8], lengths: &mut [usize]) {
     let mut index = 0;
     while index < declared.len() {
-        let (name, case) = declared[index].source(case);
+        let (name, case) = declared[index].source(case, declared);
         if !declared[index].settings.is_empty() {
             assert_plain(name);
         }
@@ -324,7 +347,8 @@ const fn assert_distinct(fields: &[Field], owners: &mut [Option<usize>]) {
     while index < fields.len() {
         let mut which = 0;
         while which <= fields[index].settings.len() {
-            if let Some(spelling) = fields[index].spelling(which) {
+            // A computed field may stand in for the stored one of its name.
+            if let (Some(spelling), Place::Named) = (fields[index].spelling(which), fields[index].place) {
                 let mut bucket = (hash(spelling) >> 32) as usize % owners.len();
                 while let Some(owner) = owners[bucket] {
                     let is_repeated = owner != index && fields[owner].answers_to(spelling);
@@ -360,12 +384,13 @@ impl Table {
 
     pub(super) fn find(&self, key: &str) -> Option<usize> {
         let named = self.fields.iter().position(|field| field.name == key && field.has_name());
-        named.or_else(|| self.fields.iter().position(|field| field.aliases().any(|alias| alias == key))).or_else(|| {
-            self.fields.iter().position(|field| field.has_stored_spelling && field.name.trim_start_matches('_') == key)
-        })
+        named
+            .or_else(|| self.fields.iter().position(|field| field.aliases().any(|alias| alias == key)))
+            .or_else(|| self.fields.iter().position(|field| field.was_stored_as(key)))
     }
 
     pub fn has_key(&self, key: Key<'_>) -> bool {
-        key.name().is_some_and(|name| self.find(name).is_some())
+        let Some(name) = key.name() else { return false };
+        self.find(name).is_some_and(|index| !(key.is_declared() && self.fields[index].was_stored_as(name)))
     }
 }

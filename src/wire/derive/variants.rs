@@ -7,7 +7,7 @@ use super::keys::{Key, Reserved};
 use super::names::{decode_name, encode_name, find, list};
 use super::object_schema::ObjectSchema;
 use super::read::read_fields;
-use super::table::{Table, TypeSettings};
+use super::table::{Place, Table, TypeSettings};
 use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Reading, Schema, Schemas};
 
 pub(super) const SUBTYPE: &str = "@subtype";
@@ -110,6 +110,9 @@ pub fn decode_union<T: Variants>(input: &mut Decoder<'_>, reserved: Reserved<'_>
 
 pub fn encode_union<T: Variants>(value: &T, out: &mut Encoder) {
     value.with_data(&mut |index, data| {
+        if !T::UNION.travels(out, index) {
+            return;
+        }
         let start = out.buffer.len();
         T::UNION.write(out, index, &data);
         if const { T::UNION.is_untagged() && !T::UNION.table.settings.is_intended } {
@@ -125,7 +128,11 @@ pub fn encode_union<T: Variants>(value: &T, out: &mut Encoder) {
 }
 
 pub fn encode_union_fields<T: Variants>(value: &T, out: &mut Encoder, reserved: Reserved<'_>) {
-    value.with_data(&mut |index, data| T::UNION.write_members(out, index, &data, reserved));
+    value.with_data(&mut |index, data| {
+        if T::UNION.travels(out, index) {
+            T::UNION.write_members(out, index, &data, reserved);
+        }
+    });
 }
 
 impl Data<'_> {
@@ -138,7 +145,7 @@ impl Data<'_> {
     }
 
     fn has_name(&self, name: &str) -> bool {
-        matches!(self, Data::Fields { has_key, .. } if has_key(Key::named(name)))
+        matches!(self, Data::Fields { has_key, .. } if has_key(Key::declared(name)))
     }
 
     fn write_fields(&self, out: &mut Encoder, reserved: Reserved<'_>) {
@@ -172,6 +179,23 @@ impl Union {
             Style::Adjacent { tag, content } => name == tag || name == content,
             Style::Family(_) => name == SUBTYPE || name == TYPE,
         }
+    }
+
+    /// Fails the output for a variant that is not listed, is skipped, or has no name to be read by.
+    fn travels(&self, out: &mut Encoder, index: usize) -> bool {
+        let needs_name = matches!(self.style(), Style::Tag(_) | Style::Adjacent { .. });
+        let travels = self.table.fields.get(index).is_some_and(|variant| {
+            variant.place != Place::Skipped
+                && (variant.has_name() || self.is_untagged())
+                && !(needs_name && variant.name.is_empty())
+        });
+        if !travels {
+            out.reject(FieldError::new(
+                "enum",
+                "this variant does not travel: it is skipped, not listed, or has no name",
+            ));
+        }
+        travels
     }
 
     fn write(&self, out: &mut Encoder, index: usize, data: &Data<'_>) {

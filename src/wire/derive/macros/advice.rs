@@ -3,22 +3,27 @@
 /// A macro cannot warn, but using a deprecated function does. A constant chooses whether the function is deprecated.
 #[doc(hidden)]
 #[macro_export]
-macro_rules! __warn_if {
+macro_rules! __warn {
     ($condition:expr, $($message:expr),*) => {
         const _: () = {
-            struct Advice<const APPLIES: ::core::primitive::bool>;
-            #[allow(dead_code)]
-            impl Advice<true> {
-                #[deprecated = ::core::concat!($($message,)* "; if it is meant so, add #[wire(intended)]")]
-                const fn plaincall() {}
+            struct _Advice<const APPLIES: ::core::primitive::bool>;
+            impl _Advice<true> {
+                #[deprecated = ::core::concat!($($message,)*)]
+                const fn _plaincall() {}
             }
-            #[allow(dead_code)]
-            impl Advice<false> {
-                const fn plaincall() {}
+            impl _Advice<false> {
+                const fn _plaincall() {}
             }
-            Advice::<{ $condition }>::plaincall()
+            _Advice::<{ $condition }>::_plaincall()
         };
     };
+}
+
+/// A warning that `intended` can silence.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __warn_if {
+    ($($arguments:tt)*) => { $crate::__warn! { $($arguments)*, "; if it is meant so, add #[wire(intended)]" } };
 }
 
 #[doc(hidden)]
@@ -35,6 +40,19 @@ macro_rules! __advise {
     (member $context:tt $attributes:tt $type_attributes:tt) => {
         $crate::__advise! { attributes $context $attributes }
         $crate::__advise! { defaults $context $context $type_attributes }
+    };
+
+    (variants $($variant:ident $options:tt)*) => { $($crate::__advise! { variant $variant $options })* };
+    (variant $variant:ident [$(,)* $($option:ident $(= $value:expr)? $(,)+)*]) => {
+        $($crate::__advise! { on_variant $variant $option })*
+    };
+    (variant $($malformed:tt)*) => {};
+    (on_variant $variant:ident $(rename)? $(alias)? $(skip)? $(intended)?) => {};
+    (on_variant $variant:ident $option:ident) => {
+        $crate::__warn! {
+            true, "`", ::core::stringify!($option), "` has no effect on the variant `", ::core::stringify!($variant), "`, ",
+            "which takes `rename`, `alias` and `skip`: put options on its fields, or on the enum"
+        }
     };
 
     (twins [$($name:tt)*] $signatures:tt) => {
@@ -65,8 +83,13 @@ macro_rules! __advise {
     (attribute $context:tt [serde($($option:ident $(($($arguments:tt)*))? $(= $value:expr)?),* $(,)?)]) => {
         $($crate::__advise! { serde $option $context })*
     };
-    (attribute $context:tt [cfg_attr($condition:meta, $($name:ident $(($($arguments:tt)*))?),* $(,)?)]) => {
+    (attribute $context:tt [cfg_attr(
+        $condition:ident $(($($conditions:tt)*))? $(= $expected:literal)?, $($name:ident $(($($arguments:tt)*))?),* $(,)?
+    )]) => {
         $($crate::__advise! { attribute $context [$name $(($($arguments)*))?] })*
+    };
+    (attribute $context:tt [wire $options:tt]) => {
+        ::core::compile_error!("`wire` cannot be inside `cfg_attr`; declare the member twice, each under a #[cfg(...)]");
     };
     (attribute $context:tt [$(serde $serde:tt)? $(cfg_attr $conditional:tt)?]) => {
         $crate::__advise! { unparsed $context $(serde $serde)? $(cfg_attr $conditional)? }

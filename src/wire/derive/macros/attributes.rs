@@ -105,3 +105,17 @@ macro_rules! __doc {
     (@line [$name:ident $($arguments:tt)*]) => { "" };
     (@line [$($forwarded:tt)*]) => { ::core::concat!("\0", ::core::stringify!($($forwarded)*), "\0") };
 }
+
+/// Emits `item` with the `allow`s among these attributes, or with a wide one if something may be deprecated. Any other
+/// `allow` could clash with the user's `forbid`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __with_lints {
+    ([$([
+        $(allow $allow:tt)? $(doc = $doc:tt)? $(derive $derive:tt)? $(cfg_attr $cfg_attr:tt)? $(serde $serde:tt)?
+        $(repr $repr:tt)? $(default)? $(must_use)? $(non_exhaustive)?
+    ])*] $($item:tt)*) => {
+        $($(#[allow $allow])?)* $($item)*
+    };
+    ($attributes:tt $($item:tt)*) => { #[allow(deprecated, non_snake_case)] $($item)* };
+}

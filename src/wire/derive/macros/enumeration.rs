@@ -50,7 +50,7 @@ macro_rules! __enumeration {
 
     (@sorted {
         visibility $visibility:tt keyword $keyword:tt name $name:tt generics $generics:tt
-        attributes $attributes:tt cfg [$($cfg:tt)*] options $options:tt
+        attributes [$($attribute:tt)*] cfg [$($cfg:tt)*] options $options:tt
     }
         $(
             { $variant:ident $(= $discriminant:expr)? }
@@ -59,27 +59,28 @@ macro_rules! __enumeration {
     ) => {
         $(#[cfg $cfg])*
         $crate::__define! {
-            keyword $keyword attributes $attributes visibility $visibility name $name header []
+            keyword $keyword attributes [$($attribute)*] visibility $visibility name $name header []
             { $($(#[cfg $variant_cfg])* $(#$variant_attribute)* $variant $(= $discriminant)?,)+ }
         }
         $(#[cfg $cfg])*
         $crate::__advise! {
-            type $name attributes $attributes options $options
+            type $name attributes [$($attribute)*] options $options
             $(member [$variant] attributes [$($variant_attribute)*] options $variant_options)+
         }
         $(#[cfg $cfg])*
+        $crate::__advise! { variants $($variant $variant_options)+ }
+        $(#[cfg $cfg])*
         $crate::__type_options! { @start __enumeration {
-            name $name generics $generics attributes $attributes
+            name $name generics $generics attributes [$($attribute)*] all_attributes [$($attribute)* $($($variant_attribute)*)+]
             variants [$({ $variant cfg [$($variant_cfg)*] options $variant_options })+]
         } $options }
     };
 
     (@options {
-        name $name:tt generics $generics:tt attributes $attributes:tt
+        name $name:tt generics $generics:tt attributes $attributes:tt all_attributes $all_attributes:tt
         variants [$({ $variant:ident cfg [$($cfg:tt)*] options $options:tt })+]
     } settings $settings:tt checks [] computed [] default [] form $form:tt content []) => {
-        #[allow(deprecated, clippy::all)]
-        const _: () = {
+        $crate::__with_lints! { $all_attributes #[allow(clippy::all)] const _: () = {
             static __TABLE: $crate::wire::derive::Table =
                 $crate::__table!(settings $settings $({ $variant cfg [$($cfg)*] options $options })+);
             $crate::__index! { $($variant cfg [$($cfg)*])+ }
@@ -103,7 +104,7 @@ macro_rules! __enumeration {
                     schemas.define::<Self>(|_| __NAMES.describe($crate::__doc!($attributes)))
                 }
             } }
-        };
+        }; }
     };
 
     (@names [] $($unused:tt)*) => {

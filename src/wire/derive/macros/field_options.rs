@@ -8,8 +8,9 @@
 /// | `slot $slot` | the `Slot`, with the option applied if it needs the field's type |
 /// | `rule $rules` | a call of the method of that name on `Rules` |
 ///
-/// A new rule is only a method of `Rules`. For any other option follow `numbers_as_strings`: it has a `setting` arm, a
-/// place in the list of what is no rule, and a `Setting` that `Field::of` records for the library to act on.
+/// A new rule is only a method of `Rules`. For any other option, follow `numbers_as_strings` through this file and
+/// `table.rs`, which records it in a `Field`. Reading acts on that in `slot.rs`, writing in `write.rs`, and the schema
+/// in `object_schema.rs`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __option {
@@ -69,11 +70,11 @@ macro_rules! __settings {
 #[macro_export]
 macro_rules! __slot {
     ($type:ty, [$(,)* $($option:ident $(= $value:expr)? $(,)+)*]) => {{
-        let slot = $crate::wire::derive::Slot::<$type>::new(|_rules| {
+        let _slot = $crate::wire::derive::Slot::<$type>::new(|_rules| {
             $($crate::__option! { rule _rules $option $(= $value)? })*
         });
-        $(let slot = $crate::__option!(slot slot $option $(= $value)?);)*
-        slot
+        $(let _slot = $crate::__option!(slot _slot $option $(= $value)?);)*
+        _slot
     }};
     // `__settings!` reports it.
     ($type:ty, $malformed:tt) => { $crate::__slot!($type, []) };

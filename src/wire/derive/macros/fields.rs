@@ -42,12 +42,12 @@ macro_rules! __fields {
     ) => {{
         // Not variables, which would hide the functions that defaults call. Each name doubles as its type parameter.
         struct __Slots<$($(#[cfg $cfg])* $name),*> { $($(#[cfg $cfg])* $name: $name,)* }
-        let mut slots = __Slots { $($(#[cfg $cfg])* $name: $crate::__field!(reader $type, $options),)* };
-        match $crate::wire::derive::read_fields($input, $table, $reserved, &mut [$($(#[cfg $cfg])* &mut slots.$name,)*]) {
+        let mut _slots = __Slots { $($(#[cfg $cfg])* $name: $crate::__field!(reader $type, $options),)* };
+        match $crate::wire::derive::read_fields($input, $table, $reserved, &mut [$($(#[cfg $cfg])* &mut _slots.$name,)*]) {
             ::core::result::Result::Ok(()) => {
-                ::core::result::Result::Ok($($constructor)* { $($(#[cfg $cfg])* $name: slots.$name.into_value(),)* })
+                ::core::result::Result::Ok($($constructor)* { $($(#[cfg $cfg])* $name: _slots.$name.into_value(),)* })
             }
-            ::core::result::Result::Err(invalid) => ::core::result::Result::Err(invalid),
+            ::core::result::Result::Err(_invalid) => ::core::result::Result::Err(_invalid),
         }
     }};
 
@@ -87,12 +87,10 @@ macro_rules! __field {
         &$crate::__slot!($type, $options).holding($crate::__field!(value $source $name))
     };
     (value [$this:ident] $name:ident) => { &$this.$name };
-    (value [$this:ident as $variant:ident] $name:ident) => {
-        match $this {
-            Self::$variant { $name: value, .. } => value,
-            _ => return,
-        }
-    };
+    (value [$this:ident as $variant:ident] $name:ident) => {{
+        let Self::$variant { $name: value, .. } = $this else { return };
+        value
+    }};
 
     (describer $type:ty, []) => { ::core::marker::PhantomData::<$type> };
     (describer $type:ty, $options:tt) => { $crate::__slot!($type, $options) };

@@ -9,9 +9,14 @@ macro_rules! __items {
         $(#$attribute:tt)* $visibility:vis $keyword:ident $name:ident
         $(<$($generic:ident $(: $bound:ident $(+ $more:ident)*)?),+ $(,)?>)? { $($body:tt)* }
     )*) => {$(
-        $crate::__generics! {
-            $next { attributes [$($attribute)*] visibility [$visibility] keyword [$keyword] name [$name] }
-            header [$(<$($generic $(: $bound $(+ $more)*)?),+>)?] body [{ $($body)* }]
+        $crate::$next! {
+            @item { attributes [$($attribute)*] visibility [$visibility] keyword [$keyword] name [$name] }
+            header [$(<$($generic $(: $bound $(+ $more)*)?),+>)?] body [{ $($body)* }] rest [] generics {
+                parameters [$($($generic,)+)?]
+                arguments [$($($generic,)+)?]
+                types [$($($generic)+)?]
+                bounds [$($($generic: $crate::Wire $(+ $bound $(+ $more)*)?,)+)?]
+            }
         }
     )*};
     ($next:ident $(
@@ -22,6 +27,13 @@ macro_rules! __items {
             header [$(<$($generic),+>)? ($($values)*)] body [;]
         }
     )+};
+    ($next:ident $(#$attribute:tt)* $visibility:vis $keyword:ident $name:ident { $($body:tt)* } $($rest:tt)*) => {
+        $crate::__items! { $next $(#$attribute)* $visibility $keyword $name { $($body)* } }
+        $crate::__items! { $next $($rest)* }
+    };
+    ($next:ident $(#$attribute:tt)* impl < $($rest:tt)*) => {
+        ::core::compile_error!("the generics go after the name alone, as in `impl Page<T: Clone> { ... }`");
+    };
     ($next:ident $(#$attribute:tt)* $visibility:vis $keyword:ident $name:ident $($rest:tt)*) => {
         $crate::__header! {
             $next { attributes [$($attribute)*] visibility [$visibility] keyword [$keyword] name [$name] } [] $($rest)*

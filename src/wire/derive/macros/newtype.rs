@@ -44,8 +44,7 @@ macro_rules! __newtype {
         $crate::__advise! { type $name attributes $attributes options $options member $name attributes $field_attributes options [] }
 
         $(#[cfg $cfg])*
-        #[allow(deprecated, clippy::all)]
-        const _: () = {
+        $crate::__with_lints! { $attributes const _: () = {
             const __FIELD: &$crate::wire::derive::Field = &$crate::wire::derive::Field::of_newtype($crate::__settings!($options));
 
             $crate::__implement! { [$crate::Wire] for $name generics $generics {
@@ -72,7 +71,7 @@ macro_rules! __newtype {
                     $crate::Wire::is_absent(&self.0)
                 }
             } }
-        };
+        }; }
     };
     (@sorted $($other:tt)*) => {
         ::core::compile_error!("a newtype's `wire` and `cfg` attributes go before `struct`, not on its field");

@@ -82,7 +82,7 @@ macro_rules! __record {
     (@options { name $name:tt generics $generics:tt attributes $attributes:tt fields $fields:tt }
         settings $settings:tt checks [$($check:expr,)*] computed [$($method:ident)*] default $default:tt form [] content []
     ) => {
-        #[allow(deprecated, nonstandard_style, unused_mut, unused_variables, clippy::all)]
+        #[allow(deprecated, non_camel_case_types, non_snake_case, clippy::all)]
         const _: () = {
             static __TABLE: $crate::wire::derive::Table =
                 $crate::__fields!(table settings $settings computed [$($method)*] $fields);
@@ -110,15 +110,15 @@ macro_rules! __record {
                     $crate::__fields!(has_key key, __TABLE, $fields)
                 }
 
-                fn encode_fields(&self, out: &mut $crate::wire::Encoder, reserved: $crate::wire::derive::Reserved<'_>) {
-                    $crate::__fields!(write out reserved, &__TABLE, from [self] computed [$(self.$method(),)*] $fields);
+                fn encode_fields(&self, out: &mut $crate::wire::Encoder, _reserved: $crate::wire::derive::Reserved<'_>) {
+                    $crate::__fields!(write out _reserved, &__TABLE, from [self] computed [$(self.$method(),)*] $fields);
                 }
 
                 fn decode_fields(
                     input: &mut $crate::wire::Decoder<'_>,
-                    reserved: $crate::wire::derive::Reserved<'_>,
+                    _reserved: $crate::wire::derive::Reserved<'_>,
                 ) -> $crate::wire::Decoded<Self> {
-                    let value = $crate::__fields!(read input reserved, &__TABLE, [Self], $fields);
+                    let value = $crate::__fields!(read input _reserved, &__TABLE, [Self], $fields);
                     $(let value = $crate::wire::derive::apply_check::<Self>(input, value, $check);)*
                     value
                 }

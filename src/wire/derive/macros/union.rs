@@ -25,7 +25,8 @@
 /// ```
 ///
 /// Several values travel as an array. `rename_all` renames the variants, not their fields. For an enum that is defined
-/// the ordinary way, write `union! { impl Id { Number(i64), Name(String) } }`.
+/// the ordinary way, write `union! { impl Id { Number(i64), Name(String) } }`. A final `..` there stands for
+/// variants that do not travel, and writing one is an error.
 #[macro_export]
 macro_rules! union {
     ($($enums:tt)*) => { $crate::__items! { __union $($enums)* } };
@@ -43,11 +44,13 @@ macro_rules! __union {
             $(($($(#$value_attribute:tt)* $value:ty),* $(,)?))?
             $({$($(#$field_attribute:tt)* $field:ident : $type:ty $(= $default:expr)?),* $(,)?})?
             $(= $discriminant:expr)?
-        ),+ $(,)?}]
+        ),+ $(, $(.. $(@$others:tt)?)?)?}]
         rest [] generics $generics:tt
     ) => {
         $crate::__sort_item! {
-            __union { visibility $visibility keyword $keyword name $name header $header generics $generics }
+            __union {
+                visibility $visibility keyword $keyword name $name header $header generics $generics others [$($(_ $($others)?)?)?]
+            }
             attributes $attributes
             members [$(
                 $($variant_attribute)* { variant $variant $(= $discriminant)? }
@@ -61,8 +64,8 @@ macro_rules! __union {
     };
 
     (@sorted {
-        visibility $visibility:tt keyword $keyword:tt name $name:tt header $header:tt generics $generics:tt
-        attributes $attributes:tt cfg [$($cfg:tt)*] options $options:tt
+        visibility $visibility:tt keyword $keyword:tt name $name:tt header $header:tt generics $generics:tt others $others:tt
+        attributes [$($attribute:tt)*] cfg [$($cfg:tt)*] options $options:tt
     }
         $(
             { variant $variant:ident $(= $discriminant:expr)? }
@@ -82,7 +85,7 @@ macro_rules! __union {
     ) => {
         $(#[cfg $cfg])*
         $crate::__define! {
-            keyword $keyword attributes $attributes visibility $visibility name $name header $header {$(
+            keyword $keyword attributes [$($attribute)*] visibility $visibility name $name header $header {$(
                 $(#[cfg $variant_cfg])* $(#$variant_attribute)* $variant
                 $(($($(#$value_attribute)* $value,)*))?
                 $({ $($(#[cfg $field_cfg])* $(#$field_attribute)* $field: $type,)* })?
@@ -91,15 +94,18 @@ macro_rules! __union {
         }
         $(#[cfg $cfg])*
         $crate::__advise! {
-            type $name attributes $attributes options $options
+            type $name attributes [$($attribute)*] options $options
             $(
                 member [$variant] attributes [$($variant_attribute)* $($($($value_attribute)*)*)?] options $variant_options
                 $($(member [$variant.$field] attributes [$($field_attribute)*] options $field_options)*)?
             )+
         }
         $(#[cfg $cfg])*
+        $crate::__advise! { variants $($variant $variant_options)+ }
+        $(#[cfg $cfg])*
         $crate::__type_options! { @start __union {
-            name $name generics $generics attributes $attributes
+            name $name generics $generics attributes [$($attribute)*] others $others
+            all_attributes [$($attribute)* $($($variant_attribute)* $($($($field_attribute)*)*)? $($($($value_attribute)*)*)?)+]
             variants [$({
                 $variant cfg [$($variant_cfg)*] options $variant_options attributes [$($variant_attribute)*] data {
                     $(($($value),*))?
@@ -127,18 +133,18 @@ macro_rules! __union {
 
     // The form is `fields` where a variant's data shares an object with the tag, and else `value`.
     (@implement {
-        name $name:tt generics $generics:tt attributes $attributes:tt
+        name $name:tt generics $generics:tt attributes $attributes:tt others [$($others:tt)?] all_attributes $all_attributes:tt
         variants [$({ $variant:ident cfg [$($cfg:tt)*] options $options:tt attributes $variant_attributes:tt data $data:tt })+]
     } settings $settings:tt checks [$($check:expr,)*] form $form:ident has_tag $has_tag:tt) => {
         const _: () = {
-            #[allow(deprecated, clippy::all)]
             const __UNION: &$crate::wire::derive::Union = &$crate::wire::derive::Union {
                 table: &$crate::__table!(settings $settings $({ $variant cfg [$($cfg)*] options $options })+),
                 shapes: &[$($(#[cfg $cfg])* $crate::__variant!(shape $data),)+],
             };
             $crate::__advise! { twins $name [$($(#[cfg $cfg])* $crate::__variant!(signature $data),)+] }
 
-            #[allow(deprecated, nonstandard_style, unreachable_patterns, unused_mut, unused_variables, clippy::all)]
+            $crate::__with_lints! { $all_attributes
+            #[allow(irrefutable_let_patterns, non_camel_case_types, non_snake_case, clippy::all)]
             const _: () = {
                 const __TABLES: &[&$crate::wire::derive::Table] = &[$($(#[cfg $cfg])* $crate::__variant!(table $data),)+];
                 $crate::__index! { $($variant cfg [$($cfg)*])+ }
@@ -147,30 +153,33 @@ macro_rules! __union {
                     const UNION: &'static $crate::wire::derive::Union = __UNION;
 
                     fn read(
-                        input: &mut $crate::wire::Decoder<'_>,
+                        _input: &mut $crate::wire::Decoder<'_>,
                         index: ::core::primitive::usize,
-                        reserved: $crate::wire::derive::Reserved<'_>,
+                        _reserved: $crate::wire::derive::Reserved<'_>,
                     ) -> $crate::wire::Decoded<Self> {
                         match __INDEXES[index] {$(
                             $(#[cfg $cfg])*
-                            __Index::$variant => $crate::__variant!(read $form $variant $data input reserved),
+                            __Index::$variant => $crate::__variant!(read $form $variant $data _input _reserved),
                         )+}
                     }
 
-                    fn check(input: &mut $crate::wire::Decoder<'_>, value: $crate::wire::Decoded<Self>) -> $crate::wire::Decoded<Self> {
-                        $(let value = $crate::wire::derive::apply_check::<Self>(input, value, $check);)*
+                    fn check(_input: &mut $crate::wire::Decoder<'_>, value: $crate::wire::Decoded<Self>) -> $crate::wire::Decoded<Self> {
+                        $(let value = $crate::wire::derive::apply_check::<Self>(_input, value, $check);)*
                         value
                     }
 
-                    fn with_data(&self, write: $crate::wire::derive::WriteVariant<'_>) {
-                        match *self {$(
-                            $(#[cfg $cfg])*
-                            Self::$variant { .. } => $crate::__variant!(write $form $variant $data self write),
-                        )+}
+                    fn with_data(&self, _write: $crate::wire::derive::WriteVariant<'_>) {
+                        match *self {
+                            $(
+                                $(#[cfg $cfg])*
+                                Self::$variant { .. } => $crate::__variant!(write $form $variant $data self _write),
+                            )+
+                            $($others => _write(::core::primitive::usize::MAX, $crate::wire::derive::Data::Unit),)?
+                        }
                     }
 
-                    fn with_descriptions(describe: $crate::wire::derive::DescribeVariants<'_>) {
-                        describe(&[$(
+                    fn with_descriptions(_describe: $crate::wire::derive::DescribeVariants<'_>) {
+                        _describe(&[$(
                             $(#[cfg $cfg])*
                             $crate::wire::derive::Description {
                                 title: ::core::stringify!($variant),
@@ -186,8 +195,8 @@ macro_rules! __union {
                         $crate::wire::derive::encode_union(self, out);
                     }
 
-                    fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
-                        $crate::wire::derive::decode_union(input, $crate::wire::derive::Reserved::NONE)
+                    fn decode(_input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
+                        $crate::wire::derive::decode_union(_input, $crate::wire::derive::Reserved::NONE)
                     }
 
                     fn describe(schemas: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
@@ -196,7 +205,7 @@ macro_rules! __union {
                 } }
 
                 $crate::__union! { @flattened $has_tag $name $generics $form $($variant cfg [$($cfg)*] $data)+ }
-            };
+            }; }
         };
     };
 
@@ -216,16 +225,16 @@ macro_rules! __union {
             }
 
             #[inline]
-            fn encode_fields(&self, out: &mut $crate::wire::Encoder, reserved: $crate::wire::derive::Reserved<'_>) {
-                $crate::wire::derive::encode_union_fields(self, out, reserved);
+            fn encode_fields(&self, out: &mut $crate::wire::Encoder, _reserved: $crate::wire::derive::Reserved<'_>) {
+                $crate::wire::derive::encode_union_fields(self, out, _reserved);
             }
 
             #[inline]
             fn decode_fields(
-                input: &mut $crate::wire::Decoder<'_>,
-                reserved: $crate::wire::derive::Reserved<'_>,
+                _input: &mut $crate::wire::Decoder<'_>,
+                _reserved: $crate::wire::derive::Reserved<'_>,
             ) -> $crate::wire::Decoded<Self> {
-                $crate::wire::derive::decode_union(input, reserved)
+                $crate::wire::derive::decode_union(_input, _reserved)
             }
 
             #[inline]

@@ -49,14 +49,14 @@ macro_rules! __variant {
         $write(__Index::$variant as _, $crate::wire::derive::Data::Unit)
     };
     (write value $variant:ident {($type:ty)} $this:ident $write:ident) => {{
-        let value = $crate::__variant!(value $variant $this);
+        let Self::$variant(value) = $this else { return };
         $write(__Index::$variant as _, $crate::wire::derive::Data::Value(&|out| $crate::Wire::encode(value, out)))
     }};
     (write fields $variant:ident {($type:ty)} $this:ident $write:ident) => {{
-        let value = $crate::__variant!(value $variant $this);
+        let Self::$variant(value) = $this else { return };
         $write(__Index::$variant as _, $crate::wire::derive::Data::Fields {
             has_key: <$type as $crate::wire::derive::Fields>::has_key,
-            write: &|out, reserved| $crate::wire::derive::Fields::encode_fields(value, out, reserved),
+            write: &|out, _reserved| $crate::wire::derive::Fields::encode_fields(value, out, _reserved),
         })
     }};
     (write $form:ident $variant:ident {($($type:ty),*)} $this:ident $write:ident) => {
@@ -65,16 +65,10 @@ macro_rules! __variant {
     (write $form:ident $variant:ident {$fields:tt} $this:ident $write:ident) => {
         $write(__Index::$variant as _, $crate::wire::derive::Data::Fields {
             has_key: |key| $crate::__fields!(has_key key, $crate::__variant!(table_of $variant), $fields),
-            write: &|out, reserved| $crate::__fields!(
-                write out reserved, $crate::__variant!(table_of $variant), from [$this as $variant] computed [] $fields
+            write: &|out, _reserved| $crate::__fields!(
+                write out _reserved, $crate::__variant!(table_of $variant), from [$this as $variant] computed [] $fields
             ),
         })
-    };
-    (value $variant:ident $this:ident) => {
-        match $this {
-            Self::$variant(value) => value,
-            _ => return,
-        }
     };
 
     (describe $form:ident $variant:ident {}) => { $crate::wire::derive::Described::Unit };
@@ -105,12 +99,9 @@ macro_rules! __values {
         <($($type,)*) as $crate::Wire>::decode($input).map(|($($name,)*)| Self::$variant($($name),*))
     };
     ([] [$($name:ident: $type:ty,)*] write $variant:ident $this:ident $write:ident) => {
-        match $this {
-            Self::$variant($($name),*) => $write(
-                __Index::$variant as _,
-                $crate::wire::derive::Data::Value(&|out| $crate::wire::derive::encode_values(out, &[$($name),*])),
-            ),
-            _ => {}
+        if let Self::$variant($($name),*) = $this {
+            let data = $crate::wire::derive::Data::Value(&|out| $crate::wire::derive::encode_values(out, &[$($name),*]));
+            $write(__Index::$variant as _, data);
         }
     };
 }
