@@ -40,7 +40,9 @@ pub use endpoint::{
     Argument, Arguments, ByteStream, Context, Endpoint, File, Guard, Handler, HandlerResult, Named, Reply, Request,
     Response, Sink, Stream,
 };
-pub use error::{Error, ErrorKind, Result};
+pub use error::{CallError, DeclaredError, EndpointError, Error, ErrorKind, Result};
+#[doc(hidden)]
+pub use error::{MethodResult as __MethodResult, check_status as __check_status};
 pub use os::listener::Listener;
 #[cfg(feature = "prompter")]
 pub use prompter::Prompter;

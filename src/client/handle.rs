@@ -11,9 +11,9 @@ use super::channel::Channel;
 use super::outgoing::Outgoing;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
-use crate::endpoint::spec::Via;
+use crate::endpoint::spec::{Spec, Via};
 use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::protocol::url::push_names;
 
 /// Calls endpoints on one server. Clones are cheap, share their connections, and can be used from many threads.
@@ -71,7 +71,21 @@ impl Client {
     /// A call that takes a stream and returns one comes back as soon as it is connected, so that its input can depend
     /// on its output. Any error is then the first item.
     pub fn call<A: Arguments, R: Reply>(&self, endpoint: &Endpoint<A, R>, arguments: A) -> Result<R> {
-        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, &endpoint.spec)?;
+        self.call_as(&endpoint.spec, arguments)
+    }
+
+    /// Makes a call to an endpoint that [has an error type of its own](crate::guide::calls#errors-of-your-own).
+    pub fn try_call<A, R, E>(&self, endpoint: &Endpoint<A, R, E>, arguments: A) -> Result<R, E>
+    where
+        A: Arguments,
+        R: Reply,
+        E: EndpointError,
+    {
+        self.call_as(&endpoint.spec, arguments).map_err(E::from_error)
+    }
+
+    fn call_as<A: Arguments, R: Reply>(&self, spec: &Spec, arguments: A) -> Result<R> {
+        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, spec)?;
         outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
         arguments.send(&mut outgoing)?;
         let mut value = None;

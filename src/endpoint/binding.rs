@@ -19,7 +19,7 @@ pub(crate) struct Incoming<'a> {
     pub allowance: &'a dyn Allowance,
 }
 
-impl<A: Arguments, R> Endpoint<A, R> {
+impl<A: Arguments, R, E> Endpoint<A, R, E> {
     #[inline]
     pub(crate) fn bind(&self, incoming: Incoming<'_>) -> Result<A> {
         let mut rules = A::empty();

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 
 use super::spec::{Spec, Via};
 use super::{Arguments, Named, Reply};
+use crate::error::{EndpointError, Error};
 
 /// One endpoint's name, arguments, result and options. A constant of this type serves the server and the client alike.
 ///
@@ -18,15 +19,17 @@ use super::{Arguments, Named, Reply};
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///
-/// `A` is the tuple of argument types: `()`, `(String,)`, `(i64, i64)`.
+/// `A` is the tuple of argument types: `()`, `(String,)`, `(i64, i64)`. An endpoint with another
+/// [`EndpointError`] than the default goes with [`try_endpoint`](crate::Service::try_endpoint) and
+/// [`try_call`](crate::Client::try_call).
 #[must_use]
-pub struct Endpoint<A: Arguments, R> {
+pub struct Endpoint<A: Arguments, R, E = Error> {
     pub(crate) spec: Spec,
     pub(crate) rules: Option<fn(&mut A::Rules)>,
-    result: PhantomData<fn() -> R>,
+    result: PhantomData<fn() -> (R, E)>,
 }
 
-impl<A: Arguments, R: Reply> Endpoint<A, R> {
+impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
     const fn new(via: Via, name: &'static str, names: &[&'static str]) -> Self {
         Endpoint { spec: Spec::new(via, name, names, A::SHAPES, R::SHAPE), rules: None, result: PhantomData }
     }
@@ -108,7 +111,7 @@ impl<A: Arguments, R: Reply> Endpoint<A, R> {
 
 /// For `service!`, which meets the options one by one.
 #[doc(hidden)]
-impl<A: Arguments, R> Endpoint<A, R> {
+impl<A: Arguments, R, E> Endpoint<A, R, E> {
     pub const fn __get(mut self) -> Self {
         self.spec.via = Via::Get;
         self.spec.resolve();
@@ -127,15 +130,15 @@ impl<A: Arguments, R> Endpoint<A, R> {
     }
 }
 
-impl<A: Arguments, R> Clone for Endpoint<A, R> {
+impl<A: Arguments, R, E> Clone for Endpoint<A, R, E> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<A: Arguments, R> Copy for Endpoint<A, R> {}
+impl<A: Arguments, R, E> Copy for Endpoint<A, R, E> {}
 
-impl<A: Arguments, R> fmt::Debug for Endpoint<A, R> {
+impl<A: Arguments, R, E> fmt::Debug for Endpoint<A, R, E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Endpoint").field("name", &self.spec.name).finish_non_exhaustive()
     }

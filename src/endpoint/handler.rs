@@ -52,7 +52,8 @@ pub trait Handler<A>: Send + Sync + 'static + SealedHandler<A> {
 #[diagnostic::on_unimplemented(
     message = "a handler must return `plaincall::Result<T>`, and this one returns `{Self}`",
     label = "wrap the value in `Ok(...)`",
-    note = "for a result with another error type, write `Ok(result?)`"
+    note = "for a result with a `std::error::Error`, write `Ok(result?)`",
+    note = "for an `anyhow::Result`, add `.map_err(Error::from_anyhow)`, which plaincall's `anyhow` feature has"
 )]
 pub trait HandlerResult: Sealed {
     /// The type inside `Ok`.

@@ -9,7 +9,11 @@ macro_rules! __method {
         attributes $attributes:tt options [$(call($($option:ident $(= $value:expr)?),* $(,)?),)*]
     }) => {
         $crate::__method! { @expand $place $method($($argument: $type),*) -> $result, attributes $attributes endpoint [const {
-            let endpoint = $crate::Endpoint::<($($type,)*), <$result as $crate::HandlerResult>::Value>::post(
+            let endpoint = $crate::Endpoint::<
+                ($($type,)*),
+                <$result as $crate::__MethodResult>::Value,
+                <$result as $crate::__MethodResult>::Error,
+            >::post(
                 $crate::wire::derive::unraw(::core::stringify!($method)),
                 [$($crate::wire::derive::unraw(::core::stringify!($argument))),*],
             );
@@ -23,8 +27,7 @@ macro_rules! __method {
         }] }
     };
     ([declare] { $method:ident $($malformed:tt)* }) => { $crate::__method! { @usage $method } };
-    ([mount $service:ident $($unused:tt)*] $malformed:tt) => { $service };
-    ([call] $malformed:tt) => {};
+    ($place:tt $malformed:tt) => {};
     (@usage $method:ident) => {
         ::core::compile_error!(::core::concat!(
             "write the endpoint `", ::core::stringify!($method), "` as `fn name(&self, argument: Type, ...) -> Result<T>;`, ",
@@ -38,15 +41,16 @@ macro_rules! __method {
     };
     (@expand [mount $service:ident $this:ident $trait:ident] $method:ident($($argument:ident: $type:ty),*) -> $result:ty,
         attributes $attributes:tt endpoint [$endpoint:expr]
-    ) => {{
-        let this = ::core::clone::Clone::clone(&$this);
-        $service.endpoint($endpoint, move |$($argument: $type),*| <Self as $trait>::$method(&*this, $($argument),*))
-    }};
+    ) => {
+        $crate::__with_lints! { $attributes let () = {
+            let this = ::core::clone::Clone::clone(&$this);
+            $service = $service.try_endpoint($endpoint, move |$($argument: $type),*| <Self as $trait>::$method(&*this, $($argument),*));
+        }; }
+    };
     (@expand [call] $method:ident($($argument:ident: $type:ty),*) -> $result:ty, attributes $attributes:tt endpoint [$endpoint:expr]) => {
-        #[inline]
-        fn $method(&self, $($argument: $type),*) -> $result {
-            self.0.call(&$endpoint, ($($argument,)*))
-        }
+        $crate::__with_lints! { $attributes #[inline] fn $method(&self, $($argument: $type),*) -> $result {
+            self.0.try_call(&$endpoint, ($($argument,)*))
+        } }
     };
 
     (@option $endpoint:ident post) => { $endpoint };

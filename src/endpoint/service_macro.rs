@@ -62,6 +62,7 @@ pub fn service_name(name: &str) -> String {
 /// | `name = "..."` | the endpoint's name, instead of the method's |
 /// | `force_json`, `lax`, `path_like = "..."`, `content_type = "..."` | as on [`Endpoint`](crate::Endpoint) |
 ///
+/// A method returns a `Result` with any [`EndpointError`](crate::EndpointError).
 /// `#[wire(...)]` on an argument sets [`Rules`](crate::wire::Rules), which the server applies.
 ///
 /// | Generated | Gives |
@@ -119,7 +120,7 @@ macro_rules! __service {
         }
     };
     (@items $state:tt methods $methods:tt helpers $helpers:tt
-        $(#$attribute:tt)* $(async)? fn $name:ident $(<$($generic:ident $(: $bound:path)?),*>)? ($($parameters:tt)*) $(-> $result:ty)?;
+        $(#$attribute:tt)* $(async)? fn $name:ident ($($parameters:tt)*) $(-> $result:ty)?;
         $($rest:tt)*
     ) => {
         $crate::__method! { @usage $name }
@@ -165,17 +166,17 @@ macro_rules! __service {
             $($helper)*
 
             /// Makes the service to mount on a server.
-            #[allow(dead_code, deprecated)]
+            #[allow(dead_code)]
             fn into_service(self) -> $crate::Service where Self: ::core::marker::Sized + 'static {
                 <Self as $name>::into_shared_service(::std::sync::Arc::new(self))
             }
 
             /// Makes the service to mount on a server, from a value that others hold too.
-            #[allow(dead_code, deprecated, unused_mut)]
+            #[allow(dead_code)]
             fn into_shared_service(self: ::std::sync::Arc<Self>) -> $crate::Service where Self: 'static {
-                let mut service = $crate::Service::new($crate::__service!(@prefix $name $prefix)).doc($crate::__doc!([$($attribute)*]));
-                $($(#[cfg $cfg])* { service = $crate::__method!([mount service self $name] $method); })*
-                service
+                let mut _service = $crate::Service::new($crate::__service!(@prefix $name $prefix)).doc($crate::__doc!([$($attribute)*]));
+                $($(#[cfg $cfg])* $crate::__method! { [mount _service self $name] $method })*
+                _service
             }
         }
 
@@ -184,8 +185,7 @@ macro_rules! __service {
         #[allow(dead_code)]
         $visibility struct $client($crate::Client);
 
-        #[allow(dead_code, deprecated)]
-        impl $client {
+        $crate::__with_lints! { [$($attribute)*] #[allow(dead_code)] impl $client {
             /// A client with the default settings, for the server at this URL.
             pub fn new(url: impl ::core::convert::AsRef<::core::primitive::str>) -> $crate::Result<Self> {
                 $crate::Client::new(url).map(::core::convert::From::from)
@@ -202,7 +202,7 @@ macro_rules! __service {
                 let unused = Self::new("http://localhost").expect("this URL is valid");
                 $crate::services::ServiceDoc::of(&<Self as $name>::into_service(unused))
             }
-        }
+        } }
 
         impl ::core::convert::AsRef<$crate::Client> for $client {
             fn as_ref(&self) -> &$crate::Client {
@@ -216,10 +216,9 @@ macro_rules! __service {
             }
         }
 
-        #[allow(deprecated)]
-        impl $name for $client {
+        $crate::__with_lints! { [$($attribute)*] impl $name for $client {
             $($(#[cfg $cfg])* $crate::__method! { [call] $method })*
-        }
+        } }
     };
 
     (@prefix $name:ident []) => { $crate::__service_name(::core::stringify!($name)) };

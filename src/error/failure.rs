@@ -53,8 +53,18 @@ struct Failure {
     data: Option<RawJson>,
     is_remote: bool,
     hang_up: bool,
+    /// The error that this one was made from. It has the same message.
     source: Option<Arc<dyn StdError + Send + Sync>>,
+    /// The causes as text, if they came from another process or are to go to one.
+    sent_causes: Vec<String>,
 }
+
+/// A chain of sources can be endless.
+const MAX_CAUSES: usize = 16;
+
+/// One of our errors as a source of another's. A foreign wrapper hides its own error's type, but not those of its sources.
+#[derive(Debug)]
+pub(super) struct Link(Failure);
 
 /// What of an error can travel to another process.
 #[derive(Default)]
@@ -64,6 +74,7 @@ pub(crate) struct Details {
     pub code: Option<String>,
     pub fields: Vec<FieldError>,
     pub data: Option<RawJson>,
+    pub causes: Vec<String>,
 }
 
 impl Error {
@@ -84,6 +95,7 @@ impl Error {
             is_remote: false,
             hang_up: false,
             source: None,
+            sent_causes: Vec::new(),
         }))
     }
 
@@ -98,6 +110,8 @@ impl Error {
         error.0.code = details.code.map(Cow::Owned);
         error.0.fields = details.fields;
         error.0.data = details.data;
+        error.0.sent_causes = details.causes;
+        error.0.sent_causes.truncate(MAX_CAUSES);
         error
     }
 
@@ -124,6 +138,22 @@ impl Error {
 
     pub(crate) fn raw_data(&self) -> Option<&RawJson> {
         self.0.data.as_ref()
+    }
+
+    pub(super) fn with_raw_data(mut self, data: Option<RawJson>) -> Self {
+        self.0.data = data;
+        self
+    }
+
+    #[cfg(feature = "anyhow")]
+    pub(super) fn into_link(self) -> Link {
+        Link(*self.0)
+    }
+
+    /// Takes over the causes of the error that this one stands for.
+    pub(crate) fn with_causes_of(mut self, other: &Error) -> Self {
+        self.0.sent_causes = other.causes();
+        self
     }
 
     /// Lists bad fields. The message names the first few.
@@ -217,9 +247,31 @@ impl Error {
         wire::from_json(&self.0.data.as_ref()?.0).ok()
     }
 
-    /// From a boxed error, which `?` cannot convert. For anyhow, write `Error::from_boxed(error.into())`.
+    /// The messages of what led to this error, the nearest first.
+    ///
+    /// A client has them only from a server that [reveals](crate::ServerBuilder::reveal_causes) them.
+    pub fn causes(&self) -> Vec<String> {
+        let mut causes = self.0.sent_causes.clone();
+        let mut previous = self.0.message.clone();
+        for source in sources(&*self.0).filter(|source| !source.is::<Link>()) {
+            let text = source.to_string();
+            // Many errors end with their source's message.
+            if !previous.ends_with(&text) {
+                causes.push(text.clone());
+            }
+            previous = text;
+        }
+        causes
+    }
+
+    /// From a boxed error, which `?` cannot convert.
     #[cold]
     pub fn from_boxed(error: Box<dyn StdError + Send + Sync>) -> Self {
+        if cfg!(feature = "anyhow")
+            && let Some(linked) = Self::linked(&*error)
+        {
+            return linked;
+        }
         let inner = error.downcast_ref::<io::Error>().and_then(io::Error::get_ref).unwrap_or(&*error);
         if let Some(failure) = inner.downcast_ref::<Failure>() {
             return Error(Box::new(failure.clone()));
@@ -231,6 +283,39 @@ impl Error {
         };
         converted.0.source = Some(error.into());
         converted
+    }
+
+    /// Our error among the sources of `outer`, with the context that was added on its way in front of its message.
+    fn linked(outer: &(dyn StdError + 'static)) -> Option<Self> {
+        let (depth, link) =
+            sources(outer).enumerate().find_map(|(at, source)| Some((at, source.downcast_ref::<Link>()?)))?;
+        // What comes right before the link shows the error itself.
+        let contexts = std::iter::once(outer).chain(sources(outer)).take(depth);
+        let mut failure = link.0.clone();
+        failure.message.insert_str(0, &contexts.map(|context| format!("{context}: ")).collect::<String>());
+        Some(Error(Box::new(failure)))
+    }
+}
+
+fn sources<'a>(error: &'a (dyn StdError + 'static)) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
+    std::iter::successors(error.source(), |&source| source.source()).take(MAX_CAUSES)
+}
+
+impl fmt::Display for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.0.kind {
+            ErrorKind::Connect => "the call did not run",
+            ErrorKind::Timeout | ErrorKind::Disconnected => "the call may have run",
+            ErrorKind::Refused => "the call was refused",
+            ErrorKind::BadReply | ErrorKind::Other => "the call failed",
+        })?;
+        self.0.sent_causes.iter().try_for_each(|cause| write!(f, ": {cause}"))
+    }
+}
+
+impl StdError for Link {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.0.source()?.source()
     }
 }
 
@@ -300,6 +385,7 @@ impl fmt::Display for Error {
 /// Short, since `main` and `unwrap` show it to people.
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}: {self}", self.kind())
+        write!(f, "{:?}: {self}", self.kind())?;
+        self.causes().iter().try_for_each(|cause| write!(f, ": {cause}"))
     }
 }

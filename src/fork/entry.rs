@@ -31,7 +31,7 @@ crate::union! {
     #[wire(keyed)]
     pub(super) enum Outcome {
         Value(RawJson),
-        Failure { message: String, status: Option<u16>, code: Option<String>, fields: Vec<FieldError>, data: Option<RawJson> },
+        Failure { message: String, status: Option<u16>, code: Option<String>, fields: Vec<FieldError>, data: Option<RawJson>, causes: Vec<String> },
     }
 }
 
@@ -45,6 +45,7 @@ impl Outcome {
                 code: error.code().map(String::from),
                 fields: error.fields().to_vec(),
                 data: error.raw_data().cloned(),
+                causes: error.causes(),
             },
         }
     }
@@ -52,9 +53,9 @@ impl Outcome {
     pub fn into_result<R: Wire>(self) -> Result<R> {
         match self {
             Outcome::Value(json) => Ok(wire::from_json(json.0)?),
-            Outcome::Failure { message, status, code, fields, data } => {
+            Outcome::Failure { message, status, code, fields, data, causes } => {
                 let kind = if status.is_some() { ErrorKind::Refused } else { ErrorKind::Other };
-                Err(Error::from_details(kind, Details { message, status, code, fields, data }))
+                Err(Error::from_details(kind, Details { message, status, code, fields, data, causes }))
             }
         }
     }

@@ -11,7 +11,7 @@ pub(crate) fn status_of(error: &Error) -> u16 {
     error.status().filter(|status| (400..600).contains(status)).unwrap_or(500)
 }
 
-/// Appends the document. `first` writes the members that a WebSocket message has beside it.
+/// Appends the document. `first` writes members beside it, such as a WebSocket message's type.
 pub(crate) fn write(error: &Error, buffer: &mut Vec<u8>, first: &dyn Fn(&mut ObjectEncoder<'_>)) {
     let status = status_of(error);
     let written = wire::append(buffer, |out| {
@@ -32,6 +32,13 @@ pub(crate) fn write(error: &Error, buffer: &mut Vec<u8>, first: &dyn Fn(&mut Obj
     debug_assert!(written.is_ok(), "strings and numbers always encode");
 }
 
+/// The member that a server adds if it reveals causes.
+pub(crate) fn write_causes(object: &mut ObjectEncoder<'_>, causes: &[String]) {
+    if !causes.is_empty() {
+        object.with("causes", |out| out.array(causes));
+    }
+}
+
 /// Reads a problem document or a WebSocket error message.
 fn parse(json: &[u8]) -> Option<Details> {
     let mut details = Details::default();
@@ -44,6 +51,7 @@ fn parse(json: &[u8]) -> Option<Details> {
             "status" => Wire::decode(input).map(|status| details.status = status),
             "code" => Wire::decode(input).map(|code| details.code = code),
             "errors" => Wire::decode(input).map(|fields| details.fields = fields),
+            "causes" => Wire::decode(input).map(|causes| details.causes = causes),
             "data" => RawJson::decode(input).map(|data| details.data = Some(data)),
             _ => input.skip(),
         }

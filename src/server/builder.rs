@@ -34,6 +34,7 @@ pub struct ServerBuilder {
     hooks: Vec<Hook>,
     pub(crate) legacy_files: bool,
     without_excerpts: bool,
+    reveals_causes: bool,
 }
 
 impl Server {
@@ -98,6 +99,12 @@ impl ServerBuilder {
         self
     }
 
+    /// Sends an error's [causes](Error::causes) to the caller. Otherwise only the log and the hooks have them.
+    pub fn reveal_causes(mut self) -> Self {
+        self.reveals_causes = true;
+        self
+    }
+
     /// Starts serving on a TCP address. Port 0 picks a free one, which [`Server::url`] tells.
     pub fn bind(self, address: impl ToSocketAddrs) -> Result<Server> {
         let router = self.build()?;
@@ -141,6 +148,7 @@ impl ServerBuilder {
             budget: Budget::new(self.limits.body, self.limits.buffered),
             reading: if self.without_excerpts { reading.without_excerpts() } else { reading },
             legacy_files: self.legacy_files,
+            reveals_causes: self.reveals_causes,
             threads: ThreadPool::default(),
         };
         let state = RouterState {

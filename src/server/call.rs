@@ -60,7 +60,8 @@ pub(super) fn catch_panic<T>(run: impl FnOnce() -> Result<T>) -> Result<T> {
 #[cold]
 pub(super) fn root_cause(error: Error, context: &Context, reservation: &Reservation) -> Error {
     if error.is_remote() {
-        return Error::refusal(502, "upstream_error", format!("a call to another server failed: {error}"));
+        let message = format!("a call to another server failed: {error}");
+        return Error::refusal(502, "upstream_error", message).with_causes_of(&error);
     }
     let is_lost = error.status().is_none() && matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Timeout);
     reservation.explain(if is_lost && context.is_cancelled() { error.with_status(499) } else { error })

@@ -266,7 +266,7 @@ impl<'a> Responder<'a> {
 
     /// Sends the error as the reply or, if that has begun, cuts it.
     #[cold]
-    pub fn fail(&mut self, error: &Error, json: &mut Vec<u8>) {
+    pub fn fail(&mut self, error: &Error, causes: &[String], json: &mut Vec<u8>) {
         self.context.cancel();
         if self.upgraded {
             return;
@@ -285,7 +285,7 @@ impl<'a> Responder<'a> {
         }
         let half_closed = (error.status() == Some(499) && error.kind() == ErrorKind::Disconnected).then(half_closed);
         let error = half_closed.as_ref().unwrap_or(error);
-        problem::write(error, json, &|_| {});
+        problem::write(error, json, &|object| problem::write_causes(object, causes));
         if self.whole(problem::status_of(error), Some(problem::CONTENT_TYPE), json).is_err() {
             self.keep_alive = false;
         }

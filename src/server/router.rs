@@ -97,7 +97,7 @@ impl Router {
         };
         let error = outcome.err().map(|error| root_cause(error, context, &buffers.call.reservation));
         if let Some(error) = &error {
-            responder.fail(error, &mut buffers.call.output);
+            responder.fail(error, &state.settings.revealed_causes(error), &mut buffers.call.output);
         }
         let status = error.as_ref().map_or(responder.status, status_of);
         state.counters.count(status);
@@ -127,7 +127,7 @@ impl RouterState {
         let endpoint = report.endpoint.unwrap_or("(no route)");
         match report.error {
             Some(error) if *status >= 500 => {
-                log::warn!("{method} {endpoint}: {status} after {duration:?}: {:?}", error.message())
+                log::warn!("{method} {endpoint}: {status} after {duration:?}: {:?}", with_causes(error))
             }
             _ => log::debug!("{method} {endpoint}: {status} after {duration:?}"),
         }
@@ -156,6 +156,11 @@ impl RouterState {
             }
         }
     }
+}
+
+#[cold]
+fn with_causes(error: &Error) -> String {
+    error.causes().iter().fold(error.message().to_owned(), |text, cause| text + ": " + cause)
 }
 
 #[cold]

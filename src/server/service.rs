@@ -8,7 +8,7 @@ use crate::endpoint::spec::{Spec, Via};
 use crate::endpoint::{
     Arguments, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
 };
-use crate::error::Result;
+use crate::error::{Declaration, EndpointError, Result};
 use crate::wire::{Schema, Schemas};
 
 /// Endpoints under one prefix, to mount on a server.
@@ -49,6 +49,13 @@ pub(crate) struct TypedRoute {
     pub serve: Serve,
     pub run: Box<TypedHandler>,
     pub describe: Box<Describe>,
+    pub errors: Option<&'static Declaration>,
+}
+
+/// Inlined, this is decided at compile time for a constant, so the other way is not linked.
+#[inline(always)]
+fn way_to_serve(spec: &Spec) -> Serve {
+    if spec.via == Via::WebSocket { serve_websocket } else { serve_http }
 }
 
 macro_rules! shorthands {
@@ -60,7 +67,7 @@ macro_rules! shorthands {
             A: Arguments + Named<N>,
             R: Reply,
         {
-            self.add_typed(Endpoint::$via(name, argument_names), $serve, handler)
+            self.add_typed(Endpoint::<A, R>::$via(name, argument_names), $serve, move |arguments| handler.call(arguments).into_result())
         }
     )*};
 }
@@ -103,25 +110,36 @@ impl Service {
         A: Arguments,
         R: Reply,
     {
-        // Inlined, this is decided at compile time for a constant, so the other way is not linked.
-        let serve = if endpoint.spec.via == Via::WebSocket { serve_websocket } else { serve_http };
-        self.add_typed(endpoint, serve, handler)
+        self.add_typed(endpoint, way_to_serve(&endpoint.spec), move |arguments| handler.call(arguments).into_result())
     }
 
-    fn add_typed<F, A, R>(self, endpoint: Endpoint<A, R>, serve: Serve, handler: F) -> Self
+    /// Adds an endpoint that [has an error type of its own](crate::guide::calls#errors-of-your-own), with its handler.
+    #[inline(always)]
+    pub fn try_endpoint<F, A, R, E>(self, endpoint: Endpoint<A, R, E>, handler: F) -> Self
     where
-        F: Handler<A, Output: HandlerResult<Value = R>>,
+        F: Handler<A, Output = Result<R, E>>,
         A: Arguments,
         R: Reply,
+        E: EndpointError,
     {
+        self.add_typed(endpoint, way_to_serve(&endpoint.spec), move |arguments| {
+            handler.call(arguments).map_err(E::into_error)
+        })
+    }
+
+    fn add_typed<A: Arguments, R: Reply, E: EndpointError>(
+        self,
+        endpoint: Endpoint<A, R, E>,
+        serve: Serve,
+        handler: impl Fn(A) -> Result<R> + Send + Sync + 'static,
+    ) -> Self {
         let rules = endpoint.rules;
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,
             serve,
-            run: Box::new(move |incoming, json| {
-                send_result(handler.call(endpoint.bind(incoming)?).into_result(), json)
-            }),
+            run: Box::new(move |incoming, json| send_result(handler(endpoint.bind(incoming)?), json)),
             describe: Box::new(move |schemas| (A::describe(rules, schemas), R::schema(schemas))),
+            errors: E::DECLARATION,
         })))
     }
 

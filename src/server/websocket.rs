@@ -66,7 +66,7 @@ pub(super) fn serve_websocket(call: RoutedCall<'_, '_>, spec: &Spec, handler: &T
         responder.observe(200);
         send_result(&session, spec, outbound, reply)
     });
-    close(&session, responder, outcome.map_err(|error| root_cause(error, context, reservation)))
+    close(&session, responder, settings, outcome.map_err(|error| root_cause(error, context, reservation)))
 }
 
 fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Session>> {
@@ -93,13 +93,13 @@ fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Sessio
 }
 
 /// Tells the caller of a failure, and stays until it has read all. Returns the call's outcome.
-fn close(session: &Session, responder: &mut Responder<'_>, outcome: Result<()>) -> Result<()> {
+fn close(session: &Session, responder: &mut Responder<'_>, settings: &Settings, outcome: Result<()>) -> Result<()> {
     responder.exchange.set_waiting(true);
     let Err(error) = outcome else { return session.close_after_output().map_err(|error| error.with_status(499)) };
     responder.observe(status_of(&error));
     if error.hangs_up() {
         session.cut_after_output();
-    } else if session.send_error(&error).is_ok() {
+    } else if session.send_error(&error, &settings.revealed_causes(&error)).is_ok() {
         let _ = session.close_after_output();
     } else {
         session.abort();

@@ -3,7 +3,7 @@
 use crate::endpoint::marshal::{PayloadKind, Shape};
 use crate::endpoint::spec::{Place, Via};
 use crate::server::{Action, Service, TypedRoute};
-use crate::wire::derive::doc_text;
+use crate::wire::derive::{doc_text, snake_case};
 use crate::wire::{Schema, Schemas};
 
 /// A service, described. Raw routes have no types, and are left out.
@@ -36,8 +36,20 @@ pub struct EndpointDoc {
     pub result: Payload,
     /// The content type that it declares for a file or byte stream result.
     pub content_type: Option<&'static str>,
+    /// The error type that it declares.
+    pub errors: Option<ErrorsDoc>,
     /// The named types by name. The schemas refer to them as `#/$defs/<name>`.
     pub definitions: Schema,
+}
+
+/// A [`DeclaredError`](crate::DeclaredError), described.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ErrorsDoc {
+    /// Each case's code and status.
+    pub cases: Vec<(String, u16)>,
+    /// The schema of the error's data.
+    pub data: Schema,
 }
 
 /// An argument, described.
@@ -164,6 +176,10 @@ impl EndpointDoc {
             arguments: arguments.collect(),
             result: Payload::of(&spec.result, result_schema),
             content_type: spec.content_type,
+            errors: route.errors.map(|errors| ErrorsDoc {
+                cases: errors.cases.iter().map(|&(name, status)| (snake_case(name), status)).collect(),
+                data: (errors.describe)(schemas),
+            }),
             definitions: Schema::any(),
         }
     }

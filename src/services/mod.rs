@@ -13,7 +13,7 @@ mod preconditions;
 mod static_files;
 mod storage;
 
-pub use description::{ArgumentDoc, EndpointDoc, Payload, Placement, ServiceDoc};
+pub use description::{ArgumentDoc, EndpointDoc, ErrorsDoc, Payload, Placement, ServiceDoc};
 #[cfg(unix)]
 pub use folder_storage::FolderStorage;
 #[cfg(unix)]

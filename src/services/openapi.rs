@@ -1,6 +1,6 @@
 //! OpenAPI 3.1. [`Schema`] serves here as a JSON object that keeps its order.
 
-use super::{ArgumentDoc, EndpointDoc, Payload, Placement, ServiceDoc};
+use super::{ArgumentDoc, EndpointDoc, ErrorsDoc, Payload, Placement, ServiceDoc};
 use crate::protocol::{lines, multipart, problem};
 use crate::server::ServerBuilder;
 use crate::wire::derive::ObjectSchema;
@@ -20,6 +20,8 @@ crate::record! {
         /// What the handler attached.
         #[wire(factory = Default::default)]
         data: serde_json::Value,
+        /// What led to it, if the server reveals that.
+        causes: Vec<String> = Vec::new(),
     }
 }
 
@@ -127,7 +129,24 @@ fn operation(endpoint: &EndpointDoc, tag: &str, id: String) -> Schema {
     };
     let failure = || object().with_text("$ref", "#/components/responses/Problem");
     let success = object().with_text("description", "The result.").with("content", result);
-    operation.with("responses", object().with("200", success).with("400", failure()).with("default", failure()))
+    let mut responses = object().with("200", success).with("400", failure());
+    if let Some(errors) = &endpoint.errors {
+        for (_, status) in &errors.cases {
+            responses.set(&status.to_string(), &declared_failure(errors, *status));
+        }
+    }
+    operation.with("responses", responses.with("default", failure()))
+}
+
+/// The server's own refusals can have the same status, so the data's schema holds only for the declared codes.
+fn declared_failure(errors: &ErrorsDoc, status: u16) -> Schema {
+    let codes: Vec<_> = errors.cases.iter().filter(|case| case.1 == status).map(|case| case.0.clone()).collect();
+    let description = format!("The call failed: {}.", codes.join(", "));
+    let schema = object()
+        .with_text("$ref", "#/components/schemas/Problem")
+        .with("if", object().with("properties", object().with("code", object().with("enum", codes))))
+        .with("then", object().with("properties", object().with("data", errors.data.clone())));
+    object().with("description", description).with("content", media(problem::CONTENT_TYPE, schema))
 }
 
 fn parameter(argument: &ArgumentDoc) -> Option<Schema> {

@@ -56,14 +56,14 @@ impl Recorder {
     fn wrap(self: Arc<Self>, endpoint: String, action: Action) -> Action {
         match action {
             Action::Typed(typed) => {
-                let TypedRoute { spec, serve, run, describe } = *typed;
+                let TypedRoute { spec, serve, run, describe, errors } = *typed;
                 let run = Box::new(move |incoming: Incoming<'_>, json: &mut Vec<u8>| {
                     let Some(fault) = self.begin(&endpoint, input_of(&spec, &incoming))? else {
                         return run(incoming, json);
                     };
                     fault.on_result(run(incoming, json)?)
                 });
-                Action::Typed(Box::new(TypedRoute { spec, serve, run, describe }))
+                Action::Typed(Box::new(TypedRoute { spec, serve, run, describe, errors }))
             }
             Action::Raw { method, path, run } => {
                 let run = Box::new(move |request: Request| {

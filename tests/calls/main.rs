@@ -1,7 +1,9 @@
 //! Servers and clients, over real sockets on loopback.
 
 mod access;
+mod causes;
 mod client;
+mod declared_errors;
 mod documentation;
 mod endpoints;
 mod errors;

@@ -207,11 +207,12 @@ impl Session {
         })
     }
 
-    pub fn send_error(&self, error: &Error) -> Result<()> {
+    pub fn send_error(&self, error: &Error, causes: &[String]) -> Result<()> {
         let mut json = Vec::new();
         problem::write(error, &mut json, &|object| {
             object.text("type", "error");
             object.text("message", error.message());
+            problem::write_causes(object, causes);
         });
         self.send_text(&json)
     }
