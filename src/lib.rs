@@ -1,6 +1,7 @@
 // These come first, so that in rustdoc they replace the README's links to files.
 //! [calls]: guide::calls
 //! [types]: guide::types
+//! [existing]: guide::existing_code
 //! [validation]: guide::validation
 //! [streams]: guide::streams
 //! [testing]: guide::testing

@@ -164,7 +164,7 @@ fn unusual_surroundings_do_no_harm() {
                 trait S, client C {
                     #[allow(non_snake_case)]
                     fn getUser(&self, userId: u8) -> Result<u8>;
-                    fn each<F: for<'a> Fn(&'a str)>(&self, visit: F) where Self: Sized {}
+                    fn each<F: for<'a> Fn(&'a str)>(&self, visit: F) where Self: Sized { visit("") }
                 }
             }
         }

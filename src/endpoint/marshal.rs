@@ -12,7 +12,8 @@ use crate::wire::{self, Decoded, Decoder, FieldError, Kind, Schema, Schemas, Wir
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot travel as an argument",
     label = "an argument must be a `Wire` type, a `File`, a `ByteStream` or a `Stream`",
-    note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or wrap it in `wire::AsSerde` or `wire::AsText`",
+    note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or list a serde type in `use_serde!`",
+    note = "for another crate's type, turn on plaincall's feature of that name, or wrap it in `wire::AsSerde` or `wire::AsText`",
     note = "use owned types: `String` for `&str`, `Vec<T>` for `&[T]`",
     note = "the call's context is not an argument: use `Context::current()`"
 )]
@@ -24,7 +25,8 @@ pub trait Argument: Marshal {}
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot travel as a result",
     label = "a result must be a `Wire` type, a `File`, a `ByteStream` or a `Stream`",
-    note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or wrap it in `wire::AsSerde` or `wire::AsText`",
+    note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or list a serde type in `use_serde!`",
+    note = "for another crate's type, turn on plaincall's feature of that name, or wrap it in `wire::AsSerde` or `wire::AsText`",
     note = "to return an iterator, wrap it in `Stream::from_items`"
 )]
 pub trait Reply: Marshal {}

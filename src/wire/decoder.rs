@@ -319,6 +319,10 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    pub(super) fn recode(&mut self, invalid: Invalid, code: &'static str) {
+        self.errors_of(invalid).iter_mut().for_each(|error| error.details_mut().code = code.into());
+    }
+
     fn quote(&mut self, invalid: Invalid, value: &str) {
         if !self.mode.excerpts {
             self.withhold_input(invalid);

@@ -185,6 +185,10 @@ impl FieldError {
 /// The code of an error that `FromStr` or serde gave.
 pub(super) const FOREIGN_PARSER: &str = "value_parsing";
 
+pub(super) fn foreign(error: impl fmt::Display) -> FieldError {
+    FieldError::new(FOREIGN_PARSER, shorten_to(&error.to_string(), 200))
+}
+
 impl fmt::Display for FieldError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if !self.location().is_empty() {

@@ -35,6 +35,7 @@ mod reformat;
 mod rules;
 mod scan;
 mod schema;
+mod serde;
 pub(crate) mod text;
 mod types;
 mod writing;
@@ -86,7 +87,8 @@ pub use writing::{NonFinite, Writing, to_json, to_pairs, to_value, to_writer};
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot travel over the wire",
     label = "this type does not implement `plaincall::Wire`",
-    note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or wrap it in `wire::AsSerde` or `wire::AsText`",
+    note = "define it with `record!`, `enumeration!`, `union!` or `newtype!`, or list a serde type in `use_serde!`",
+    note = "for another crate's type, turn on plaincall's feature of that name, or wrap it in `wire::AsSerde` or `wire::AsText`",
     note = "use owned types: `String` for `&str`, `Vec<T>` for `&[T]`"
 )]
 pub trait Wire: Sized + 'static {

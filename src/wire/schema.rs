@@ -74,6 +74,10 @@ impl Schema {
         if text.is_empty() { self } else { self.with("description", text) }
     }
 
+    pub(super) fn or_null(self) -> Self {
+        Schema::any().with("anyOf", vec![self, Schema::of_type("null")])
+    }
+
     /// The schema of an `Option`'s value, for a place where null is told by absence.
     pub(crate) fn without_null(self) -> Self {
         let Some([mut value, _]) =
@@ -134,7 +138,14 @@ impl Identity {
 /// The named types met while describing. They become the `$defs`.
 pub struct Schemas {
     reference_prefix: &'static str,
-    definitions: Vec<(TypeId, String, Schema)>,
+    definitions: Vec<(Owner, String, Schema)>,
+}
+
+/// What a definition describes. The parts of a serde type have no `TypeId` that we could ask for.
+#[derive(PartialEq)]
+enum Owner {
+    Type(TypeId),
+    Named(String),
 }
 
 impl Schemas {
@@ -149,14 +160,31 @@ impl Schemas {
     }
 
     pub(super) fn define_as(&mut self, identity: Identity, describe: &mut dyn FnMut(&mut Schemas) -> Schema) -> Schema {
-        let (index, new) = self.reserve(identity.id, identity.name);
+        let (index, new) = self.reserve(Owner::Type(identity.id), identity.name);
         if new {
             self.definitions[index].2 = describe(self);
         }
-        Schema::any().with("$ref", format!("{}{}", self.reference_prefix, self.definitions[index].1))
+        self.reference(index)
     }
 
-    fn reserve(&mut self, id: TypeId, full_name: &str) -> (usize, bool) {
+    /// The index of a definition that is to be [`fill`](Self::fill)ed. Equal identities share one.
+    pub(super) fn reserve_named(&mut self, identity: String, full_name: &str) -> usize {
+        self.reserve(Owner::Named(identity), full_name).0
+    }
+
+    pub(super) fn fill(&mut self, index: usize, schema: Schema) {
+        self.definitions[index].2 = schema;
+    }
+
+    pub(super) fn path_of(&self, index: usize) -> String {
+        format!("{}{}", self.reference_prefix, self.definitions[index].1)
+    }
+
+    pub(super) fn reference(&self, index: usize) -> Schema {
+        Schema::any().with("$ref", self.path_of(index))
+    }
+
+    fn reserve(&mut self, id: Owner, full_name: &str) -> (usize, bool) {
         if let Some(index) = self.definitions.iter().position(|(known, ..)| *known == id) {
             return (index, false);
         }

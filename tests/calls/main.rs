@@ -21,6 +21,10 @@ mod random;
 #[cfg(unix)]
 mod relay;
 mod replies;
+mod serde_calls;
+#[allow(dead_code)]
+#[path = "../support/serde_types.rs"]
+mod serde_types;
 mod service_macro;
 mod slow_peers;
 #[cfg(unix)]

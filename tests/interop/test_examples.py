@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+from pathlib import Path
 
 import requests
 
@@ -41,3 +42,9 @@ def test_device_has_an_explorer_rules_and_a_log_and_stops_on_a_signal(tmp_path):
             assert device.wait(20) == 0
         finally:
             device.kill()
+
+
+def test_existing_code_gets_an_interface_without_naming_plaincall():
+    lines = subprocess.check_output([EXAMPLES / "existing"], text=True).splitlines()
+    assert lines[:2] == ["science books: 1", "it is already lent"] and "reading the opening hours" in lines[2]
+    assert "plaincall" not in (Path(__file__).parents[2] / "examples/existing/library.rs").read_text()

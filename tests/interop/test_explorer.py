@@ -62,7 +62,7 @@ def attach(page, field, name, content):
 
 def test_a_call_by_keyboard_alone_and_markup_stays_text(page, shop):
     page.goto(shop.url + PAGE)
-    expect(page.locator("nav a")).to_have_count(18)
+    expect(page.locator("nav a")).to_have_count(19)
     page.keyboard.type("/two numbers")
     expect(page.locator("nav a")).to_have_count(1)
     page.keyboard.press("Enter")
@@ -98,6 +98,14 @@ def test_an_error_marks_its_fields(page, shop):
     assert [field.get_attribute("name") for field in page.locator("[aria-invalid]").all()] == ["count", "tags"]
     expect(page.locator("[name=count] + .problem")).to_have_text("must be at least 10")
     expect(page.locator("[name=count]")).to_be_focused()
+
+
+def test_serde_types_have_forms_and_a_declared_error_is_shown(page, shop):
+    visit(page, shop, "shop_reserve")
+    expect(page.locator("main")).to_contain_text("only_left")
+    assert "kind" in json.loads(run(page))
+    page.fill("[name=count]", "200")
+    assert "only 100 left" in run(page, "Failed with 409")
 
 
 def test_uploads(page, shop):

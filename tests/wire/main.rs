@@ -1,5 +1,6 @@
 //! The serializer: exact forms, the macros, and seeded properties.
 
+mod crates;
 mod dates;
 mod declarations;
 mod fidelity;
@@ -7,6 +8,10 @@ mod macros;
 mod properties;
 #[path = "../support/random.rs"]
 mod random;
+mod serde_reading;
+mod serde_schemas;
+#[path = "../support/serde_types.rs"]
+mod serde_types;
 mod shapes;
 mod syntax;
 mod types;

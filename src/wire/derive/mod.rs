@@ -32,6 +32,7 @@ pub use variants::{
 };
 pub use write::{encode_values, write_fields};
 
+pub use super::serde::{Input, Output, OwnSchema, Traced, read as serde_read, refuse_output, write as serde_write};
 use super::{Decoded, Decoder, Encoder, FieldError, Schema, Schemas, Wire};
 
 /// A type whose members can share an object with others.

@@ -9,7 +9,7 @@ pub trait DescribeField {
     fn describe(&self, object: &mut ObjectSchema, schemas: &mut Schemas, field: &Field, doc: &str);
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ObjectSchema {
     properties: Schema,
     required: Vec<String>,
@@ -48,8 +48,12 @@ impl ObjectSchema {
             self.property(alias, schema.clone().with_text("x-alias-of", field.name), false);
         }
         if required && has_aliases {
-            self.conditions.push(has_any_of(field.spellings()));
+            self.require_any(&field.spellings().collect::<Vec<_>>());
         }
+    }
+
+    pub(in crate::wire) fn require_any(&mut self, keys: &[&str]) {
+        self.conditions.push(has_any_of(keys.iter().copied()));
     }
 
     pub(crate) fn property(&mut self, name: &str, schema: Schema, required: bool) {
@@ -59,8 +63,15 @@ impl ObjectSchema {
         }
     }
 
-    pub(super) fn close(&mut self) {
+    pub(in crate::wire) fn close(&mut self) {
         self.closed = true;
+    }
+
+    /// A variant that is an object's only key.
+    pub(in crate::wire) fn keyed(name: &str, contents: Schema) -> Schema {
+        let mut object = ObjectSchema { closed: true, ..ObjectSchema::default() };
+        object.property(name, contents, true);
+        object.finish().with_text("title", name)
     }
 
     /// For a part of a larger object.

@@ -82,8 +82,8 @@ pub trait Textual: Sealed {
 
 macro_rules! ordered {
     ($is_number:literal: $($type:ty),*) => {$(
-        impl Sealed for $type {}
-        impl Ordered for $type {
+        impl $crate::wire::rules::kinds::Sealed for $type {}
+        impl $crate::wire::Ordered for $type {
             type Bound = Self;
             const IS_NUMBER: bool = $is_number;
             fn comparable(&self) -> Option<Self> {
@@ -92,6 +92,9 @@ macro_rules! ordered {
         }
     )*};
 }
+
+#[allow(unused_imports, reason = "only features use it")]
+pub(in crate::wire) use ordered;
 
 macro_rules! numeric {
     ($($type:ty),*: |$step:ident, $value:ident| $divides:expr, $finite:expr) => {$(
@@ -138,15 +141,18 @@ const BYTES: Unit = Unit {
 
 macro_rules! lengths {
     ($($unit:ident [$($generic:ident),*] $type:ty;)*) => {$(
-        impl<$($generic),*> Sealed for $type {}
-        impl<$($generic),*> Length for $type {
-            const UNIT: Unit = $unit;
+        impl<$($generic),*> $crate::wire::rules::kinds::Sealed for $type {}
+        impl<$($generic),*> $crate::wire::Length for $type {
+            const UNIT: $crate::wire::rules::kinds::Unit = $crate::wire::rules::kinds::$unit;
             fn length(&self) -> Option<usize> {
                 Some(self.len())
             }
         }
     )*};
 }
+
+#[allow(unused_imports, reason = "only features use it")]
+pub(in crate::wire) use lengths;
 
 lengths! {
     ITEMS [T] Vec<T>;

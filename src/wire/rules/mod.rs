@@ -89,7 +89,7 @@ impl<T> Rules<T> {
     where
         T: Numeric,
     {
-        self.rule("multipleOf", &step, |value| {
+        self.rule(if T::IS_NUMBER { "multipleOf" } else { "x-multipleOf" }, &step, |value| {
             let holds = T::divides(step, value.comparable()?);
             (!holds).then(|| missed("multiple_of", "a multiple of", "multiple_of", &step))
         })

@@ -8,14 +8,10 @@ use serde_core::de::DeserializeOwned;
 
 use super::transparent;
 use crate::wire::encoder::render;
-use crate::wire::error::{FOREIGN_PARSER, shorten_to};
-use crate::wire::{Decoded, Decoder, Encoder, FieldError, Kind, Schema, Schemas, Wire};
+use crate::wire::error::{FOREIGN_PARSER, foreign};
+use crate::wire::{Decoded, Decoder, Encoder, Kind, Schema, Schemas, Wire, serde};
 
-fn foreign(error: impl Display) -> FieldError {
-    FieldError::new(FOREIGN_PARSER, shorten_to(&error.to_string(), 200))
-}
-
-/// Any `FromStr + Display` type as a string: a UUID, a decimal, a URL.
+/// Any `FromStr + Display` type as a string.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AsText<T>(pub T);
 transparent!(AsText<T>, T);
@@ -36,50 +32,58 @@ impl<T: FromStr<Err: Display> + Display + 'static> Wire for AsText<T> {
     }
 }
 
-macro_rules! addresses {
-    ($($type:ident $format:literal),*) => {$(
-        impl Wire for std::net::$type {
-            const KIND: Kind = Kind::Primitive;
+/// Lets each type travel as [`AsText`] does, with this format in its schema.
+macro_rules! as_text {
+    ($($type:ty, $format:literal;)*) => {$(
+        impl $crate::Wire for $type {
+            const KIND: $crate::wire::Kind = $crate::wire::Kind::Primitive;
 
-            fn encode(&self, out: &mut Encoder) {
-                AsText(*self).encode(out);
+            fn encode(&self, out: &mut $crate::wire::Encoder) {
+                out.string(&self.to_string());
             }
 
-            fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-                AsText::decode(input).map(|text| text.0)
+            fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {
+                $crate::wire::AsText::decode(input).map(|text| text.0)
             }
 
-            fn describe(_: &mut Schemas) -> Schema {
-                Schema::string($format)
+            fn describe(_: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
+                $crate::wire::Schema::string($format)
             }
         }
     )*};
 }
+#[cfg(feature = "jiff")]
+pub(super) use as_text;
 
-addresses!(Ipv4Addr "ipv4", Ipv6Addr "ipv6", IpAddr "ip", SocketAddr "socket-address");
+as_text! {
+    std::net::Ipv4Addr, "ipv4";
+    std::net::Ipv6Addr, "ipv6";
+    std::net::IpAddr, "ip";
+    std::net::SocketAddr, "socket-address";
+}
 
-/// Any serde type, in the form that serde_json gives it.
+/// Another crate's serde type, in the form that serde_json gives it. For your own, see [`use_serde!`](crate::use_serde).
 ///
-/// serde_json's ways hold inside: it stops at the first error, and writes NaN as `null`. The schema allows any value.
+/// An error inside it has its place, and the code `value_parsing`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AsSerde<T>(pub T);
 transparent!(AsSerde<T>, T);
 
 impl<T: Serialize + DeserializeOwned + 'static> Wire for AsSerde<T> {
     fn encode(&self, out: &mut Encoder) {
-        let start = out.buffer.len();
-        if let Err(error) = serde_json::to_writer(&mut out.buffer, &self.0) {
-            out.buffer.truncate(start);
-            out.reject(foreign(error));
-        }
+        serde::write(&self.0, out);
     }
 
     fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-        serde_json::from_str(input.raw()?).map(AsSerde).map_err(|error| input.reject(foreign(error)))
+        serde::read(input).map(AsSerde).inspect_err(|&invalid| input.recode(invalid, FOREIGN_PARSER))
     }
 
-    fn describe(_: &mut Schemas) -> Schema {
-        Schema::any()
+    fn describe(schemas: &mut Schemas) -> Schema {
+        serde::trace::<T>(schemas)
+    }
+
+    fn absent() -> Option<Self> {
+        serde::absent().map(AsSerde)
     }
 }
 

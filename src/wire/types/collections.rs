@@ -9,12 +9,12 @@ use crate::wire::{Decoded, Decoder, Encoder, FieldError, Schema, Schemas, Wire};
 const FIRST_NODE: usize = 12;
 
 /// About what one more entry costs a set or map that holds `length` of them.
-pub(super) fn entry_cost<T>(length: usize) -> usize {
+pub(in crate::wire) fn entry_cost<T>(length: usize) -> usize {
     size_of::<T>() * if length == 0 { FIRST_NODE } else { 2 }
 }
 
 #[inline]
-fn read_list<T: Wire>(input: &mut Decoder<'_>, code: &'static str) -> Decoded<Vec<T>> {
+pub(super) fn read_list<T: Wire>(input: &mut Decoder<'_>, code: &'static str) -> Decoded<Vec<T>> {
     let mut items = Vec::new();
     input.array_or(code, |input| {
         let item = T::decode(input)?;
@@ -51,6 +51,9 @@ macro_rules! lists {
     )*};
 }
 
+#[cfg(feature = "indexmap")]
+pub(super) use lists;
+
 lists! {
     [T: Wire] Vec<T>, "list_type", into_list;
     [T: Wire] VecDeque<T>, "list_type", into_list;
@@ -63,7 +66,7 @@ fn into_list<T, L: From<Vec<T>>>(_: &mut Decoder<'_>, items: Vec<T>) -> Decoded<
     Ok(items.into())
 }
 
-fn into_set<T, S: FromIterator<T>>(input: &mut Decoder<'_>, items: Vec<T>) -> Decoded<S> {
+pub(super) fn into_set<T, S: FromIterator<T>>(input: &mut Decoder<'_>, items: Vec<T>) -> Decoded<S> {
     input.spend(if items.is_empty() { 0 } else { (items.len() + FIRST_NODE) * size_of::<T>() })?;
     Ok(items.into_iter().collect())
 }
@@ -93,7 +96,7 @@ fn read_fixed(
     input.outcome(failed)
 }
 
-fn fixed_schema(length: usize) -> Schema {
+pub(in crate::wire) fn fixed_schema(length: usize) -> Schema {
     Schema::of_type("array").with("minItems", length).with("maxItems", length)
 }
 

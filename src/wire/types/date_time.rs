@@ -137,7 +137,7 @@ fn read_naive(input: &mut Decoder<'_>) -> Decoded<PrimitiveDateTime> {
     }
 }
 
-fn out_of_range() -> FieldError {
+pub(super) fn out_of_range() -> FieldError {
     FieldError::new("datetime_parsing", "the time is out of range")
 }
 

@@ -8,16 +8,23 @@ use serde_json::{Map, Value};
 use super::collections::entry_cost;
 use crate::wire::decoder::{Mark, Mode};
 use crate::wire::derive::{Fields, Key, ObjectSchema, Reserved};
-use crate::wire::{Decoded, Decoder, Encoder, Invalid, Kind, Schema, Schemas, Wire, from_json};
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, Schema, Schemas, Wire, from_json};
 
-fn write_entry<K: Wire>(out: &mut Encoder, key: &K, value: &impl Wire, reserved: Reserved<'_>) {
+pub(super) fn write_entry<K: Wire>(out: &mut Encoder, key: &K, value: &impl Wire, reserved: Reserved<'_>) {
     const {
-        assert!(matches!(K::KIND, Kind::Primitive), "a map's key must be a string, number, boolean, date or plain enum")
+        assert!(
+            matches!(K::KIND, Kind::Primitive),
+            "a map's key must be a string, number, boolean, date or plain enum; in `use_serde!`, list it `as primitive`"
+        )
     };
     let start = out.buffer.len();
     key.encode(out);
     match &out.buffer[start..] {
         [b'"', ..] => {}
+        [b'[' | b'{' | b'n', ..] => {
+            out.buffer.truncate(start);
+            return out.reject(FieldError::new("invalid_key", "a key must be written as a string, number or boolean"));
+        }
         word => {
             if matches!(word, b"true" | b"false") {
                 out.buffer[start].make_ascii_uppercase();
@@ -45,7 +52,7 @@ fn check_key(out: &mut Encoder, start: usize, reserved: Reserved<'_>) {
 
 /// Gives each member that is not reserved to `insert`, which returns the map's new length.
 #[inline]
-fn read_entries<K: Wire, V: Wire>(
+pub(super) fn read_entries<K: Wire, V: Wire>(
     input: &mut Decoder<'_>,
     reserved: Reserved<'_>,
     mut insert: impl FnMut(K, V) -> usize,
@@ -119,11 +126,9 @@ macro_rules! maps {
             }
 
             fn describe(schemas: &mut Schemas) -> Schema {
-                let schema = Schema::of_type("object").with("additionalProperties", V::describe(schemas));
-                match key_schema::<K>(schemas) {
-                    Some(keys) => schema.with("propertyNames", keys),
-                    None => schema,
-                }
+                let values = V::describe(schemas);
+                let keys = K::describe(schemas);
+                map_schema(schemas, keys, values)
             }
         }
 
@@ -131,19 +136,29 @@ macro_rules! maps {
     )*};
 }
 
+#[cfg(feature = "indexmap")]
+pub(super) use {flattens, maps};
+
 maps! {
     [K: Wire + Ord] BTreeMap<K, V>;
     [K: Wire + Eq + Hash, S: BuildHasher + Default + 'static] HashMap<K, V, S>;
 }
 
+pub(in crate::wire) fn map_schema(schemas: &Schemas, keys: Schema, values: Schema) -> Schema {
+    let schema = Schema::of_type("object").with("additionalProperties", values);
+    match key_schema(schemas, keys) {
+        Some(keys) => schema.with("propertyNames", keys),
+        None => schema,
+    }
+}
+
 /// What the keys look like as text, unless any text will do.
-fn key_schema<K: Wire>(schemas: &mut Schemas) -> Option<Schema> {
-    let schema = K::describe(schemas);
+fn key_schema(schemas: &Schemas, schema: Schema) -> Option<Schema> {
     let text = Schema::of_type("string");
     match schemas.resolve(&schema).get::<String>("type").as_deref() {
         Some("integer") => Some(text.with_text("pattern", "^-?[0-9]+$")),
         Some("number") => Some(text.with_text("pattern", r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$")),
         Some("boolean") => Some(text.with("enum", ["True", "False", "true", "false"].map(String::from))),
-        _ => (schema != text).then_some(schema),
+        _ => (schema != text && schema != Schema::any()).then_some(schema),
     }
 }

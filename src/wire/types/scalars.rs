@@ -77,6 +77,14 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    /// Reads a string that is about to be copied into a value.
+    #[inline(always)]
+    pub(in crate::wire) fn counted_string(&mut self) -> Decoded<Cow<'a, str>> {
+        let text = if self.peek() == b'"' { self.scan_string()? } else { self.number_as_string()? };
+        self.spend(text.len() + 16)?;
+        Ok(text)
+    }
+
     #[cold]
     fn number_as_string(&mut self) -> Decoded<Cow<'a, str>> {
         if self.mode.numbers_as_strings && self.at_number() {
@@ -222,9 +230,7 @@ macro_rules! strings {
 
             #[inline]
             fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-                let text = if input.peek() == b'"' { input.scan_string()? } else { input.number_as_string()? };
-                input.spend(text.len() + 16)?;
-                Ok(text.into_owned().into())
+                Ok(input.counted_string()?.into_owned().into())
             }
 
             fn describe(_: &mut Schemas) -> Schema {

@@ -25,7 +25,7 @@ impl<T: Wire> Wire for Option<T> {
     }
 
     fn describe(schemas: &mut Schemas) -> Schema {
-        Schema::any().with("anyOf", vec![T::describe(schemas), Schema::of_type("null")])
+        T::describe(schemas).or_null()
     }
 
     fn absent() -> Option<Self> {

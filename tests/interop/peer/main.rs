@@ -9,6 +9,8 @@ mod kaia;
 mod models;
 #[cfg(target_os = "linux")]
 mod proxy;
+#[path = "../../support/serde_types.rs"]
+mod serde_types;
 mod showcase;
 mod visits;
 
@@ -19,12 +21,13 @@ fn main() -> Result<()> {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["call-kaia", url, dialect] => kaia::call_everything(url, dialect == "legacy"),
         ["validate"] => models::validate_lines(),
+        ["serde-sample"] => models::print_serde_sample(),
         ["showcase", port, folder, ref token @ ..] => showcase::serve(port.parse()?, folder, token.first().copied()),
         ["visits", port, allowed_origin] => visits::serve(port.parse()?, allowed_origin),
         #[cfg(target_os = "linux")]
         ["proxy", folder] => proxy::check(folder.as_ref()),
         _ => Err(Error::new(
-            "usage: call-kaia URL legacy|current, validate, showcase PORT DIR [TOKEN], visits PORT ORIGIN, or proxy DIR",
+            "usage: call-kaia URL legacy|current, validate, serde-sample, showcase PORT DIR [TOKEN], visits PORT ORIGIN, or proxy DIR",
         )),
     }
 }

@@ -8,6 +8,7 @@ use plaincall::wire::{self, AsJson, Base64, ByteSize, DateTime, Reading, Wire};
 use plaincall::{Error, Result, enumeration, newtype, record, time, union};
 
 use crate::contract::{AnyShape, Tree};
+use crate::serde_types::{Everything, everything};
 
 enumeration! {
     #[wire(rename_all = "UPPER_CASE")]
@@ -103,9 +104,14 @@ pub fn validate_lines() -> Result<()> {
             "word" Word, "few" Few, "distinct" Distinct, "recent" Recent, "point" Point, "order" Order, "open" Open,
             "tree" Tree, "either" Either, "pet" Pet, "step" Step, "shape" AnyShape, "embedded" AsJson<Vec<i64>>,
             "size" ByteSize, "base64" Base64, "figure" Figure, "spot" Spot, "device" Device, "stroke" Stroke,
-            "priority" Priority,
+            "priority" Priority, "serde" Everything, "uuid" uuid::Uuid, "decimal" rust_decimal::Decimal,
         };
         println!("{}", wire::to_json(&answer)?);
     }
+    Ok(())
+}
+
+pub fn print_serde_sample() -> Result<()> {
+    println!("{}", wire::to_json(&everything())?);
     Ok(())
 }

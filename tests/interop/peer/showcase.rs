@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use plaincall::services::{FolderStorage, Storage};
 use plaincall::wire::{Bytes, DateTime};
-use plaincall::{Endpoint, File, Guard, Result, Server, Service, Stream, record, time, union};
+use plaincall::{CallError, Endpoint, File, Guard, Result, Server, Service, Stream, record, time, union};
 
 use crate::contract::{AnyShape, Color, Point, Tree};
+use crate::serde_types::{Internal, Line, Size};
 
 union! {
     #[wire(tag = "kind")]
@@ -42,6 +43,21 @@ record! {
     struct Sundries { when: DateTime, span: Duration, pair: (i8, bool), table: BTreeMap<u8, f32>, bytes: Bytes, shape: AnyShape }
 }
 
+union! {
+    #[derive(Debug, thiserror::Error)]
+    #[wire(tag = "kind")]
+    enum StockError {
+        #[error("only {count} left")]
+        OnlyLeft { count: u8 },
+    }
+}
+plaincall::declare_error! { StockError { OnlyLeft = 409 } }
+
+type Reservation = (uuid::Uuid, Option<Size>, Line, Internal);
+
+const RESERVE: Endpoint<Reservation, Internal, CallError<StockError>> =
+    Endpoint::post("reserve", ["id", "size", "line", "rule"]);
+
 const MARKUP: &str = "Adds <b>two</b> numbers. <img src=x onerror=\"window.injected = true\">";
 
 pub fn serve(port: u16, folder: &str, token: Option<&str>) -> Result<()> {
@@ -56,6 +72,10 @@ pub fn serve(port: u16, folder: &str, token: Option<&str>) -> Result<()> {
             Ok(i64::from(a) + i64::from(b.unwrap_or(0)))
         })
         .post("say", ["word", "text"], |word: String, text: Vec<String>| Ok(Said { word, text }))
+        .try_endpoint(RESERVE, |_, _, line: Line, rule| match line.count {
+            0..=100 => Ok(rule),
+            _ => Err(StockError::OnlyLeft { count: 100 }.into()),
+        })
         .post("place", ["order"], |order: Order| Ok(order))
         .post("sundries", ["all"], |all: Sundries| Ok(all))
         .post("grow", ["tree", "at"], |tree: Tree, at: Point| Ok(Grown { tree, at }))

@@ -1,0 +1,35 @@
+//! Absolute URLs.
+
+use url::Url;
+
+use crate::wire::rules::kinds::{CHARACTERS, Sealed, Unit};
+use crate::wire::{Decoded, Decoder, Encoder, Kind, Length, Schema, Schemas, Wire};
+
+impl Wire for Url {
+    const KIND: Kind = Kind::Primitive;
+
+    fn encode(&self, out: &mut Encoder) {
+        out.string(self.as_str());
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
+        let text = input.string_or("url_type", "a URL")?;
+        // Percent-encoding makes up to three bytes of one.
+        input.spend(3 * text.len())?;
+        Url::parse(&text).map_err(|problem| input.fail("url_parsing", &format!("expected a URL: {problem}")))
+    }
+
+    fn describe(_: &mut Schemas) -> Schema {
+        Schema::string("uri")
+    }
+}
+
+impl Sealed for Url {}
+
+impl Length for Url {
+    const UNIT: Unit = CHARACTERS;
+
+    fn length(&self) -> Option<usize> {
+        Some(self.as_str().len())
+    }
+}

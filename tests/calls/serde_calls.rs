@@ -1,0 +1,51 @@
+//! serde types as arguments and results.
+
+use plaincall::wire::AsSerde;
+use plaincall::{Endpoint, Limits, Server, Service};
+use serde::{Deserialize, Serialize};
+
+use crate::serde_types::*;
+use crate::support::*;
+
+#[test]
+fn primitives_travel_in_the_url_and_the_rest_in_the_body() {
+    type All = (Sku, Option<Size>, Everything);
+    const ECHO: Endpoint<All, All> = Endpoint::post("echo", ["sku", "size", "all"]);
+    let service = Service::new("").endpoint(ECHO, |sku, size, all| Ok((sku, size, all))).get(
+        "find",
+        ["sku", "size"],
+        |sku: Sku, size: Option<Size>| Ok((sku, size)),
+    );
+    let (server, client) = start(Server::builder().service(service));
+    let arguments = (Sku("a/b".into()), Some(Size::Small), everything());
+    assert_eq!(client.call(&ECHO, arguments.clone()).unwrap(), arguments);
+    assert_eq!(get(&server, "/find/7?size=extra_large", &[]).body, r#"["7","extra_large"]"#);
+    assert_eq!(get(&server, "/find/7", &[]).body, r#"["7",null]"#);
+    assert_eq!(get(&server, "/find/7?size=huge", &[]).status, 400);
+}
+
+#[test]
+fn their_memory_counts_against_the_limits() {
+    #[derive(Default, Serialize, Deserialize)]
+    #[serde(default)]
+    struct Large {
+        cells: [[u64; 32]; 32],
+    }
+    let service = || {
+        Service::new("")
+            .post("inline", ["all"], |all: AsSerde<Vec<Large>>| Ok(all.len()))
+            .post("boxed", ["all"], |all: AsSerde<Vec<Box<Large>>>| Ok(all.len()))
+            .post("buffered", ["all"], |all: AsSerde<Vec<Untagged>>| Ok(all.len()))
+    };
+    let post = |path, item: &str, count| {
+        ask(
+            &start(Server::builder().service(service()).limits(Limits::device())).0,
+            with_body(path, &[], &format!(r#"{{"all":[{}{item}]}}"#, format!("{item},").repeat(count))),
+        )
+    };
+    for path in ["POST /inline", "POST /boxed"] {
+        assert_eq!(post(path, "{}", 9).body, "10");
+        assert_eq!(post(path, "{}", 20_000).json()["code"], "too_large");
+    }
+    assert_eq!(post("POST /buffered", &format!("[{}0]", "[0],".repeat(200_000)), 0).json()["code"], "too_large");
+}
