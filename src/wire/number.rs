@@ -141,6 +141,11 @@ fn divide_by_power_of_ten(digits: u64, decimals: usize) -> f64 {
 
 /// The value of decimal text times `10^scale`, if that is whole: `3`, `3.0` and `0.3e1` all are.
 pub(super) fn parse_whole(text: &str, scale: i64) -> Result<Whole, NotWhole> {
+    parse_scaled(text, scale, false)
+}
+
+/// With `rounds`, a fraction goes to the nearest whole number, and a half away from zero.
+pub(super) fn parse_scaled(text: &str, scale: i64, rounds: bool) -> Result<Whole, NotWhole> {
     let negative = text.starts_with('-');
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
@@ -158,11 +163,13 @@ pub(super) fn parse_whole(text: &str, scale: i64) -> Result<Whole, NotWhole> {
     let append = |size: u128, digit: u8| {
         size.checked_mul(10).and_then(|size| size.checked_add(digit.into())).ok_or(NotWhole::TooLarge { negative })
     };
-    let mut size = 0;
+    let mut size = 0u128;
     let mut position = 0;
     for digit in digits().map(|byte| byte - b'0') {
         if position < point {
             size = append(size, digit)?;
+        } else if rounds {
+            size = size.saturating_add(u128::from(position == point && digit >= 5));
         } else if digit != 0 {
             return Err(NotWhole::Fraction);
         }

@@ -68,5 +68,42 @@ fn durations() {
         errors::<Vec<Duration>>(r#"["P1M", "-PT1S", 5]"#),
         ["[0]: time_delta_parsing", "[1]: greater_than_equal", "[2]: time_delta_type"]
     );
-    assert_eq!(lax_errors::<time::Duration>(r#""-1 day, 23:00:00""#), ["time_delta_parsing"]);
+}
+
+#[test]
+fn lax_reading_takes_all_that_strict_reading_does_with_the_same_result() {
+    for json in [r#""20250102""#, r#""+0020250102""#, r#""2025W014""#, r#""2025-01-02""#] {
+        assert_eq!(lax::<time::Date>(json), read(json), "{json}");
+        assert_eq!(lax::<DateTime>(json).to_string(), "2025-01-02T00:00:00");
+    }
+    assert_eq!(lax_errors::<DateTime>(r#""20251301""#), ["datetime_from_date_parsing"]);
+    assert_eq!(lax::<DateTime>("20250102").to_string(), "1970-08-23T09:01:42+00:00");
+}
+
+#[test]
+fn an_offset_may_have_the_unicode_minus() {
+    assert_eq!(read::<DateTime>(r#""2025-01-02T12:00−03:30""#).to_string(), "2025-01-02T12:00:00-03:30");
+}
+
+#[test]
+fn durations_as_people_and_python_write_them() {
+    for (json, milliseconds) in [
+        ("0.30000000000000004", 300),
+        (r#""0.2999999999999999""#, 300),
+        (r#""1e-03""#, 1),
+        ("-1.9999999999", -2000),
+        (r#""1 day""#, 86_400_000),
+        (r#""2D""#, 172_800_000),
+        (r#""-1d""#, -86_400_000),
+        (r#""1d 00:00:01""#, 86_401_000),
+        (r#""00:01""#, 60_000),
+        (r#""-0:00:01.5""#, -1500),
+        (r#""-1 day, 23:00:00""#, -3_600_000),
+        (r#""-3 days, 0:00:00.250000""#, -259_199_750),
+    ] {
+        assert_eq!(lax::<time::Duration>(json), time::Duration::milliseconds(milliseconds), "{json}");
+    }
+    for json in [r#""d""#, r#""1 dog""#, r#""1d 5""#, r#""--1""#, r#""1:2:3:4""#, r#""1 day,""#, "NaN", "1e40"] {
+        assert_eq!(lax_errors::<time::Duration>(json), ["time_delta_parsing"], "{json}");
+    }
 }

@@ -96,7 +96,7 @@ impl Cursor<'_> {
         let named = self.name("Z z GMT UTC").is_some();
         let sign = match () {
             _ if self.eat("+") => 1,
-            _ if self.eat("-") => -1,
+            _ if self.eat("-") || self.eat("−") => -1,
             _ if named => return Ok(Some(UtcOffset::UTC)),
             _ if spaced && space_is_plus => 1,
             _ if spaced => return Err(NOT_ISO),

@@ -63,10 +63,14 @@ fn unix_time(text: &str) -> Option<Parsed<Stamp>> {
 /// The codes are for a value of another type, and for bad text when strict and when lax.
 fn read_stamp(input: &mut Decoder<'_>, expected: &str, codes: [&'static str; 3]) -> Decoded<Stamp> {
     let lax = input.is_lax();
-    let text =
-        if lax && input.at_number() { input.number_token()?.into() } else { input.string_or(codes[0], expected)? };
-    // Eight digits could be a date or a Unix time. pydantic takes the latter.
-    let stamp = lax.then(|| unix_time(&text)).flatten().unwrap_or_else(|| parse_stamp(&text, lax));
+    let stamp = if lax && input.at_number() {
+        unix_time(input.number_token()?).unwrap_or(Err("the time is not finite"))
+    } else {
+        let text = input.string_or(codes[0], expected)?;
+        // Eight digits are a date, even a wrong one. As a Unix time they would all be in the early 1970s.
+        let may_be_unix = lax && !(text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_digit()));
+        parse_stamp(&text, lax).or_else(|problem| unix_time(&text).filter(|_| may_be_unix).unwrap_or(Err(problem)))
+    };
     stamp.map_err(|problem| input.fail(codes[1 + usize::from(lax)], problem))
 }
 

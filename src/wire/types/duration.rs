@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::wire::number::{Whole, parse_whole};
+use crate::wire::number::{Whole, parse_scaled, parse_whole};
 use crate::wire::{Decoded, Decoder, Encoder, Kind, Schema, Schemas, Wire};
 
 const SECOND: u128 = 1_000_000_000;
@@ -63,27 +63,51 @@ fn iso(text: &str) -> Option<u128> {
         .checked_add(sum_units(time, &[('H', HOUR), ('M', MINUTE), ('S', SECOND)])?)
 }
 
-/// `02:03:04.5`, after Python's `1 day, ` or .NET's `1.` if there are days.
+/// `02:03` or `02:03:04.5`.
 fn clock(text: &str) -> Option<u128> {
-    let (front, rest) = text.split_once(':')?;
-    let (minutes, seconds) = rest.split_once(':')?;
-    let split = [" days, ", " day, ", "."].iter().find_map(|separator| front.split_once(separator));
-    let (days, hours) = split.unwrap_or(("0", front));
-    let parts = [(days, DAY), (hours, HOUR), (minutes, MINUTE), (seconds, SECOND)];
+    let (hours, rest) = text.split_once(':')?;
+    let (minutes, seconds) = rest.split_once(':').unwrap_or((rest, "0"));
+    let parts = [(hours, HOUR), (minutes, MINUTE), (seconds, SECOND)];
     parts.iter().try_fold(0u128, |total, &(number, unit)| total.checked_add(amount(number, unit)?))
 }
 
+/// `1d`, `1 day` or `2 days`, and the clock that may follow.
+fn days_in_words(text: &str) -> Option<(u128, u128)> {
+    let text = text.to_ascii_lowercase();
+    let (days, rest) = text.split_once('d')?;
+    let rest = rest.strip_prefix("ays").or(rest.strip_prefix("ay")).unwrap_or(rest);
+    let time = if rest.is_empty() { 0 } else { clock(rest.strip_prefix(',').unwrap_or(rest).trim_start())? };
+    Some((amount(days.trim_end(), DAY)?, time))
+}
+
+/// A clock, after .NET's `1.` if there are days.
+fn dot_net(text: &str) -> Option<u128> {
+    match text.split_once('.').filter(|(days, rest)| !days.contains(':') && rest.contains(':')) {
+        Some((days, time)) => amount(days, DAY)?.checked_add(clock(time)?),
+        None => clock(text),
+    }
+}
+
+fn parse(text: &str) -> Option<Whole> {
+    let negative = text.starts_with('-');
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+    match days_in_words(unsigned) {
+        // In Python's "-1 day, 23:00:00" the sign is the days' alone.
+        Some((days, time)) if negative => Some(Whole { negative: days > time, size: days.abs_diff(time) }),
+        Some((days, time)) => Some(Whole { negative, size: days.checked_add(time)? }),
+        None => Some(Whole { negative, size: iso(unsigned).or_else(|| dot_net(unsigned))? }),
+    }
+}
+
 fn read_nanoseconds(input: &mut Decoder<'_>) -> Decoded<Whole> {
-    let whole = if input.is_lax() && input.at_number() {
-        parse_whole(input.number_token()?, 9).ok()
+    let lax = input.is_lax();
+    // Seconds often come from float arithmetic, whose last digits mean nothing.
+    let seconds = |text: &str| parse_scaled(text, 9, true).ok().filter(|_| lax);
+    let whole = if lax && input.at_number() {
+        seconds(input.number_token()?)
     } else {
         let text = input.string_or("time_delta_type", "a duration")?;
-        let negative = text.starts_with('-');
-        let unsigned = text.strip_prefix(['-', '+']).unwrap_or(&text);
-        // In Python's "-1 day, 23:00:00" the sign is the days' alone, which other writers do not mean.
-        let clock = || if negative && unsigned.contains("day") { None } else { clock(unsigned) };
-        let seconds = || if input.is_lax() { amount(unsigned, SECOND) } else { None };
-        iso(unsigned).or_else(clock).or_else(seconds).map(|size| Whole { negative, size })
+        parse(&text).or_else(|| seconds(&text))
     };
     whole.ok_or_else(|| {
         input.fail("time_delta_parsing", "expected a duration such as P1DT2H30M or 02:30:00, without years or months")
