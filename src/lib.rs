@@ -35,12 +35,12 @@ pub mod testing;
 pub mod wire;
 
 pub use client::{Client, ClientBuilder};
-#[doc(hidden)]
-pub use endpoint::service_name as __service_name;
 pub use endpoint::{
     Argument, Arguments, ByteStream, Context, Endpoint, File, Guard, Handler, HandlerResult, Named, Reply, Request,
     Response, Sink, Stream,
 };
+#[doc(hidden)]
+pub use endpoint::{ServiceClient as __ServiceClient, service_name as __service_name};
 pub use error::{CallError, DeclaredError, EndpointError, Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use error::{MethodResult as __MethodResult, check_status as __check_status};

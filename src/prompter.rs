@@ -3,8 +3,8 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use minijinja::value::Value as Variable;
-use minijinja::{Environment, UndefinedBehavior};
+use minijinja::value::{Value as Variable, ValueKind};
+use minijinja::{Environment, ErrorKind, State, UndefinedBehavior};
 use serde_json::Value;
 
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ const NAME: &str = "prompt";
 /// A Jinja template for values of one type. Needs the `prompter` feature.
 ///
 /// A record's fields are the variables, by their wire names, and `_` is the whole value. Nothing is escaped, and a
-/// value's own text is never read as a template.
+/// value's own text is never read as a template. A map has Python's `items`, `keys`, `values` and `get`.
 ///
 /// ```
 /// use plaincall::{Prompter, record};
@@ -41,6 +41,7 @@ impl<T: Wire> Prompter<T> {
     pub fn new(template: impl Into<String>) -> Result<Self> {
         let mut environment = Environment::new();
         environment.set_undefined_behavior(UndefinedBehavior::Strict);
+        environment.set_unknown_method_callback(map_method);
         environment.add_template_owned(NAME, template.into())?;
         if let Some(fields) = field_names::<T>()? {
             let is_known = |name: &String| {
@@ -70,6 +71,32 @@ impl<T: Wire> Prompter<T> {
         let fields = value.as_object().into_iter().flatten().map(|(name, field)| (name.as_str(), variable(field)));
         let variables: std::collections::BTreeMap<_, _> = fields.chain([("_", variable(&value))]).collect();
         Ok(self.environment.get_template(NAME)?.render(Variable::from(variables))?)
+    }
+}
+
+/// The methods of Python's `dict` that templates written for Jinja2 use.
+fn map_method(
+    _: &mut State,
+    map: &Variable,
+    method: &str,
+    arguments: &[Variable],
+) -> Result<Variable, minijinja::Error> {
+    if map.kind() != ValueKind::Map {
+        return Err(ErrorKind::UnknownMethod.into());
+    }
+    let each = |make: &dyn Fn(Variable, Variable) -> Variable| {
+        let entry = |key: Variable| map.get_item(&key).map(|value| make(key, value));
+        map.try_iter()?.map(entry).collect::<Result<Vec<_>, _>>().map(Variable::from)
+    };
+    match (method, arguments) {
+        ("items", []) => each(&|key, value| Variable::from(vec![key, value])),
+        ("keys", []) => each(&|key, _| key),
+        ("values", []) => each(&|_, value| value),
+        ("get", [key, fallback @ ..]) if fallback.len() <= 1 => {
+            let found = Some(map.get_item(key)?).filter(|value| !value.is_undefined());
+            Ok(found.or(fallback.first().cloned()).unwrap_or(Variable::from(())))
+        }
+        _ => Err(ErrorKind::UnknownMethod.into()),
     }
 }
 

@@ -11,7 +11,7 @@ use super::channel::Channel;
 use super::outgoing::Outgoing;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
-use crate::endpoint::spec::{Spec, Via};
+use crate::endpoint::spec::Via;
 use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::protocol::url::push_names;
@@ -71,7 +71,7 @@ impl Client {
     /// A call that takes a stream and returns one comes back as soon as it is connected, so that its input can depend
     /// on its output. Any error is then the first item.
     pub fn call<A: Arguments, R: Reply>(&self, endpoint: &Endpoint<A, R>, arguments: A) -> Result<R> {
-        self.call_as(&endpoint.spec, arguments)
+        self.call_as(endpoint, arguments)
     }
 
     /// Makes a call to an endpoint that [has an error type of its own](crate::guide::calls#errors-of-your-own).
@@ -81,11 +81,13 @@ impl Client {
         R: Reply,
         E: EndpointError,
     {
-        self.call_as(&endpoint.spec, arguments).map_err(E::from_error)
+        self.call_as(endpoint, arguments).map_err(E::from_error)
     }
 
-    fn call_as<A: Arguments, R: Reply>(&self, spec: &Spec, arguments: A) -> Result<R> {
-        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, spec)?;
+    fn call_as<A: Arguments, R: Reply, E>(&self, endpoint: &Endpoint<A, R, E>, arguments: A) -> Result<R> {
+        let has_default = |index| endpoint.rules.is_some_and(|declare| A::has_default(declare, index));
+        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, &endpoint.spec)?;
+        outgoing.has_default = &has_default;
         outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
         arguments.send(&mut outgoing)?;
         let mut value = None;

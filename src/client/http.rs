@@ -8,7 +8,7 @@ use super::channel::Channel;
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
-use crate::endpoint::spec::{BodyKind, Place, Via};
+use crate::endpoint::spec::{BodyKind, Place, Spec, Via};
 use crate::endpoint::{ByteStream, File, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
@@ -20,6 +20,7 @@ const JSON: HeaderValue = HeaderValue::from_static("application/json");
 pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
     let kind = outgoing.spec.result.kind;
     let returns_unit = outgoing.returns_unit;
+    let spec = outgoing.spec;
     let mut reply = channel.send(request(outgoing)?, kind)?.into_success()?;
     let reservation = Reservation::new(channel.budget());
     match kind {
@@ -29,7 +30,7 @@ pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_
             let outcome = Reading::new().run(if is_null { b"null" } else { &json }, Some(&reservation), read);
             outcome.map(|()| None).map_err(|error| reservation.explain(unreadable(error.into_fields())))
         }
-        PayloadKind::Items => Ok(Some(items(reservation, reply))),
+        PayloadKind::Items => Ok(Some(items(spec, reservation, reply))),
         PayloadKind::Bytes => {
             Ok(Some(Inbound::Bytes(ByteStream::from_reader(reply.body).with_known_size(reply.length).into())))
         }
@@ -92,8 +93,18 @@ pub(super) fn unreadable(fields: Vec<FieldError>) -> Error {
     Error::of(ErrorKind::BadReply, "the reply does not fit the endpoint's result: ".into()).listing(fields)
 }
 
-fn items(reservation: Reservation, reply: HttpReply) -> Inbound {
-    let as_text = disposition::has_type(reply.content_type.as_deref(), lines::TEXT);
+/// Whether the reply's lines are bare text, and not JSON.
+fn has_text_lines(spec: &Spec, content_type: Option<&str>) -> bool {
+    let has_type =
+        |wanted: &str| disposition::has_type(content_type, wanted.split(';').next().unwrap_or_default().trim());
+    if spec.content_type.is_some_and(has_type) {
+        return (spec.result.is_text)();
+    }
+    has_type(lines::TEXT) || ((spec.result.is_text)() && content_type.is_some_and(|given| given.starts_with("text/")))
+}
+
+fn items(spec: &Spec, reservation: Reservation, reply: HttpReply) -> Inbound {
+    let as_text = has_text_lines(spec, reply.content_type.as_deref());
     let mut source = ByteStream::from_reader(reply.body);
     let mut line = Vec::new();
     let mut count = 0usize;

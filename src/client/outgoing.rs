@@ -5,6 +5,7 @@ use ureq::http::{HeaderMap, Method};
 use super::message::HttpRequest;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Parameter, Place, Spec};
+use crate::endpoint::texts::NULL_KEY;
 use crate::endpoint::{ArgumentSink, File};
 use crate::error::{Error, Result};
 use crate::protocol::url::{push_argument, push_endpoint_name, push_escaped};
@@ -19,6 +20,8 @@ pub(super) struct Outgoing<'a> {
     pub headers: &'a HeaderMap,
     /// Whether an empty reply is the whole result.
     pub returns_unit: bool,
+    /// Whether the argument with this index has a default.
+    pub has_default: &'a dyn Fn(usize) -> bool,
     path: String,
     query: String,
     /// The JSON object so far, with a comma after each member.
@@ -42,6 +45,7 @@ impl<'a> Outgoing<'a> {
             spec,
             headers,
             returns_unit: false,
+            has_default: &|_| false,
             path,
             query: String::new(),
             json,
@@ -71,18 +75,21 @@ impl<'a> Outgoing<'a> {
         std::mem::take(&mut self.json)
     }
 
+    fn push_to_query(&mut self, name: &str, text: &str) {
+        self.query.push(if self.query.is_empty() { '?' } else { '&' });
+        push_escaped(&mut self.query, name);
+        self.query.push('=');
+        push_escaped(&mut self.query, text);
+    }
+
     fn put_in_url(&mut self, parameter: Parameter) -> Result<(), &'static str> {
         let text = wire::text::from_json(&String::from_utf8_lossy(&self.json[self.start..]));
         self.json.truncate(self.start);
         match (text, parameter.place) {
+            (None, Place::Query) if (self.has_default)(parameter.index) => self.push_to_query(NULL_KEY, parameter.name),
             (None, Place::Query) => {}
             (None, _) => return Err("null cannot travel in a URL's path"),
-            (Some(text), Place::Query) => {
-                self.query.push(if self.query.is_empty() { '?' } else { '&' });
-                push_escaped(&mut self.query, parameter.name);
-                self.query.push('=');
-                push_escaped(&mut self.query, &text);
-            }
+            (Some(text), Place::Query) => self.push_to_query(parameter.name, &text),
             (Some(text), place) => push_argument(&mut self.path, &text, place)?,
         }
         Ok(())
@@ -100,6 +107,10 @@ impl ArgumentSink for Outgoing<'_> {
             }
         }
         &mut self.json
+    }
+
+    fn is_in_url(&self, index: usize) -> bool {
+        matches!(self.spec.parameter(index).place, Place::Segment | Place::Rest | Place::Query)
     }
 
     fn end(&mut self, index: usize, sent: Result<Outbound, wire::Error>) -> Result<()> {

@@ -17,22 +17,27 @@ pub(crate) struct Incoming<'a> {
     pub inbound: Vec<(usize, Inbound)>,
     pub reading: Reading,
     pub allowance: &'a dyn Allowance,
+    /// The rest is yet to come, and the handler is not to run.
+    pub is_url_only: bool,
 }
 
 impl<A: Arguments, R, E> Endpoint<A, R, E> {
+    /// `None` if only the URL was to be checked, and is good.
     #[inline]
-    pub(crate) fn bind(&self, incoming: Incoming<'_>) -> Result<A> {
+    pub(crate) fn bind(&self, incoming: Incoming<'_>) -> Result<Option<A>> {
         let mut rules = A::empty();
         let quote = incoming.reading.has_excerpts();
+        let is_url_only = incoming.is_url_only;
         let mut errors = A::with_slots(&mut rules, |slots| fill(&self.spec, incoming, slots));
         if let Some(declare) = self.rules {
             declare(&mut rules);
             A::with_slots(&mut rules, |slots| slots.iter_mut().for_each(|slot| slot.begin_checking()));
             declare(&mut rules);
-            A::with_slots(&mut rules, |slots| gather_broken(&self.spec, slots, quote, &mut errors));
         }
+        A::with_slots(&mut rules, |slots| gather_errors(&self.spec, slots, quote, &mut errors));
         match A::take(rules) {
-            Some(arguments) if errors.is_empty() => Ok(arguments),
+            _ if is_url_only && errors.is_empty() => Ok(None),
+            Some(arguments) if errors.is_empty() => Ok(Some(arguments)),
             _ => Err(refuse(errors)),
         }
     }
@@ -44,13 +49,16 @@ fn refuse(mut errors: Vec<FieldError>) -> Error {
     Error::invalid_arguments(errors)
 }
 
-fn gather_broken(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: &mut Vec<FieldError>) {
+fn gather_errors(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: &mut Vec<FieldError>) {
+    for (_, name) in slots.iter().zip(spec.names).filter(|(slot, _)| slot.is_missing()) {
+        errors.push(FieldError::new("missing", "this argument is required").at(name));
+    }
     errors.extend(slots.iter_mut().zip(spec.names).filter_map(|(slot, name)| Some(slot.take_broken(quote)?.at(name))));
 }
 
 /// An argument is taken from its usual place, else from the JSON, else from the first fallback that has it.
 fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
-    let Incoming { texts, json, inbound, reading, allowance } = incoming;
+    let Incoming { texts, json, inbound, reading, allowance, is_url_only } = incoming;
     let texts = Texts { all: &texts, reader: Reader { reading, allowance: Some(allowance) } };
     let mut binder = Binder { spec, open: (1 << slots.len()) - 1, slots, errors: Vec::new() };
     for (index, inbound) in inbound {
@@ -61,7 +69,7 @@ fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec
     if !json.trim_ascii_start().is_empty() {
         binder.read_json(json, reading, allowance);
     }
-    if binder.open != 0 {
+    if binder.open != 0 && !is_url_only {
         for source in Source::FALLBACKS {
             binder.read_texts(&texts, Some(source));
         }
@@ -156,8 +164,8 @@ impl Binder<'_, '_> {
 
     fn leave_out_the_rest(&mut self) {
         for index in 0..self.slots.len() {
-            if self.is_open(index) && !self.slots[index].leave_out() {
-                self.errors.push(FieldError::new("missing", "this argument is required").at(self.spec.names[index]));
+            if self.is_open(index) {
+                self.slots[index].leave_out();
             }
         }
     }

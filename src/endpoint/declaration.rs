@@ -3,9 +3,10 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::spec::{Spec, Via};
+use super::spec::{Place, Spec, Via};
 use super::{Arguments, Named, Reply};
 use crate::error::{EndpointError, Error};
+use crate::wire::derive::same;
 
 /// One endpoint's name, arguments, result and options. A constant of this type serves the server and the client alike.
 ///
@@ -65,6 +66,24 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
         self
     }
 
+    /// Sends this argument in the JSON object, whatever its type.
+    pub const fn in_json(mut self, argument: &'static str) -> Self {
+        self.spec.choose(argument, Place::Json);
+        self
+    }
+
+    /// Sends this argument in the query. A list or record stands there as JSON.
+    pub const fn in_query(mut self, argument: &'static str) -> Self {
+        self.spec.choose(argument, Place::Query);
+        self
+    }
+
+    /// Sends this argument as a segment of the path.
+    pub const fn in_path(mut self, argument: &'static str) -> Self {
+        self.spec.choose(argument, Place::Segment);
+        self
+    }
+
     /// Lets this argument take the rest of the path, slashes included.
     pub const fn path_like(mut self, argument: &'static str) -> Self {
         self.spec.path_like = Some(argument);
@@ -78,7 +97,10 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
         self
     }
 
-    /// The content type of a file or byte stream result that names none itself.
+    /// The content type of a stream, or of a file that names none itself.
+    ///
+    /// A string result is sent bare with this type to a caller whose `Accept` names it, as a browser's does. Any other
+    /// caller, and any other value, gets JSON.
     pub const fn content_type(mut self, content_type: &'static str) -> Self {
         self.spec.content_type = Some(content_type);
         self.spec.resolve();
@@ -91,7 +113,7 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
         self
     }
 
-    /// Sets [`Rules`](crate::wire::Rules) on the arguments. The closure gets one set per argument.
+    /// Sets [`Rules`](crate::wire::Rules) and defaults on the arguments. The closure gets one set per argument.
     ///
     /// The compiler must know the types before it reads the closure, so the constructor has to name them:
     ///
@@ -100,7 +122,7 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
     /// const FIND: Endpoint<(String, Option<u32>), Vec<String>> =
     ///     Endpoint::<(String, Option<u32>), _>::get("find", ["text", "limit"]).rules(|(text, limit)| {
     ///         text.strip().min_length(1);
-    ///         limit.le(100);
+    ///         limit.default(Some(20)).le(100);
     ///     });
     /// ```
     pub const fn rules(mut self, declare: fn(&mut A::Rules)) -> Self {
@@ -121,6 +143,19 @@ impl<A: Arguments, R, E> Endpoint<A, R, E> {
     pub const fn __websocket(mut self) -> Self {
         self.spec.via = Via::WebSocket;
         self.spec.resolve();
+        self
+    }
+
+    /// An argument whose type is a parameter of the service has one place for all types, as in kaia-foundation.
+    pub const fn __generic(mut self, parameters: &[&str], types: &[&str]) -> Self {
+        let mut pair = 0;
+        while pair < parameters.len() * types.len() {
+            let index = pair / parameters.len();
+            if same(types[index], parameters[pair % parameters.len()]) {
+                self.spec.choose(self.spec.names[index], Place::Json);
+            }
+            pair += 1;
+        }
         self
     }
 

@@ -8,6 +8,7 @@ pub(crate) enum Flaw {
     RepeatedName(&'static str),
     BadName(&'static str),
     PathLike(&'static str),
+    Misplaced(&'static str),
     Other(&'static str),
 }
 
@@ -19,6 +20,7 @@ impl fmt::Display for Flaw {
             Flaw::PathLike(name) => {
                 write!(f, "the path-like argument `{name}` must exist, be a string or a path, and come last in the URL")
             }
+            Flaw::Misplaced(name) => write!(f, "`{name}` is given a place, so it must be an argument that is a value"),
             Flaw::Other(message) => f.write_str(message),
         }
     }

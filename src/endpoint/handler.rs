@@ -25,7 +25,9 @@ pub trait Arguments: Sized + 'static + Sealed {
     #[doc(hidden)]
     fn send(self, sink: &mut impl ArgumentSink) -> Result<()>;
     #[doc(hidden)]
-    fn describe(declare: Option<fn(&mut Self::Rules)>, schemas: &mut Schemas) -> Vec<Schema>;
+    fn describe(declare: Option<fn(&mut Self::Rules)>, schemas: &mut Schemas) -> Vec<Described>;
+    #[doc(hidden)]
+    fn has_default(declare: fn(&mut Self::Rules), index: usize) -> bool;
 }
 
 /// Holds when a tuple of arguments has `N` elements, so that the compiler counts the names.
@@ -72,6 +74,11 @@ impl<R> HandlerResult for Result<R, Error> {
     }
 }
 
+pub struct Described {
+    pub schema: Schema,
+    pub has_default: bool,
+}
+
 pub trait Sealed {}
 pub trait SealedHandler<A> {}
 
@@ -79,6 +86,7 @@ pub trait SealedHandler<A> {}
 pub trait ArgumentSink {
     /// The buffer for this argument's JSON.
     fn begin(&mut self, index: usize) -> &mut Vec<u8>;
+    fn is_in_url(&self, index: usize) -> bool;
     fn end(&mut self, index: usize, sent: Result<Outbound, wire::Error>) -> Result<()>;
 }
 
@@ -122,17 +130,26 @@ macro_rules! arities {
 
             fn send(self, sink: &mut impl ArgumentSink) -> Result<()> {
                 $(
-                    let sent = self.$index.send(sink.begin($index));
+                    let is_in_url = sink.is_in_url($index);
+                    let json = sink.begin($index);
+                    let sent = if is_in_url { self.$index.send_bare(json) } else { self.$index.send(json) };
                     sink.end($index, sent)?;
                 )*
                 Ok(())
             }
 
-            fn describe(declare: Option<fn(&mut Self::Rules)>, schemas: &mut Schemas) -> Vec<Schema> {
+            fn describe(declare: Option<fn(&mut Self::Rules)>, schemas: &mut Schemas) -> Vec<Described> {
                 let mut rules = Self::empty();
-                $(rules.$index.schema = Some($type::schema(schemas));)*
+                $(rules.$index.begin_describing($type::schema(schemas));)*
                 declare.inspect(|declare| declare(&mut rules));
-                vec![$(rules.$index.schema.unwrap_or_default()),*]
+                vec![$(Described { has_default: rules.$index.is_default, schema: rules.$index.finish_describing(schemas) }),*]
+            }
+
+            fn has_default(declare: fn(&mut Self::Rules), index: usize) -> bool {
+                let mut rules = Self::empty();
+                $(rules.$index.is_left_out = true;)*
+                declare(&mut rules);
+                false $(|| (index == $index && rules.$index.is_default))*
             }
         }
 

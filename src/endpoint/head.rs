@@ -159,6 +159,17 @@ impl Head {
         self.all(name).flat_map(|value| value.split(',')).map(str::trim_ascii)
     }
 
+    /// Whether `Accept` names this type itself, and does not refuse it with `q=0`.
+    pub fn accepts(&self, content_type: &str) -> bool {
+        let wanted = content_type.split(';').next().unwrap_or_default().trim();
+        let is_refusal =
+            |parameter: &str| parameter.strip_prefix("q=").is_some_and(|q| q.trim_matches(['0', '.']).is_empty());
+        self.elements("accept").any(|element| {
+            let mut parts = element.split(';').map(str::trim_ascii);
+            parts.next().is_some_and(|offered| offered.eq_ignore_ascii_case(wanted)) && !parts.any(is_refusal)
+        })
+    }
+
     /// Whether the sender would use the connection again.
     #[inline]
     pub fn wants_keep_alive(&self) -> bool {

@@ -79,6 +79,11 @@ pub trait Marshal: Sized + 'static {
 
     fn send(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error>;
 
+    /// For a place in the URL.
+    fn send_bare(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
+        self.send(json)
+    }
+
     fn read(input: &mut Decoder<'_>) -> Decoded<Self> {
         Err(input.reject(FieldError::new("wrong_type", "a value cannot be read into this type; for text, use String")))
     }
@@ -124,6 +129,13 @@ impl<T: Wire> Marshal for T {
         } else {
             wire::append(json, |out| self.encode(out)).map(|()| Outbound::Json)
         }
+    }
+
+    fn send_bare(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error> {
+        if self.is_absent() {
+            return Ok(Outbound::Absent);
+        }
+        wire::append(json, |out| out.bare(&self)).map(|()| Outbound::Json)
     }
 
     #[inline]

@@ -4,8 +4,10 @@
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __method {
-    ($place:tt {
-        $method:ident (&self $(, $(#[wire($($rule:ident $(= $bound:expr)?),* $(,)?)])* $argument:ident: $type:ty)* $(,)?) -> $result:ty,
+    ($place:tt [$($generic:ident)*] {
+        $method:ident (&self $(,
+            $(#[wire($($rule:ident $(= $bound:expr)?),* $(,)?)])* $argument:ident: $type:ty $(= $default:expr)?
+        )* $(,)?) -> $result:ty,
         attributes $attributes:tt options [$(call($($option:ident $(= $value:expr)?),* $(,)?),)*]
     }) => {
         $crate::__method! { @expand $place $method($($argument: $type),*) -> $result, attributes $attributes endpoint [const {
@@ -16,18 +18,18 @@ macro_rules! __method {
             >::post(
                 $crate::wire::derive::unraw(::core::stringify!($method)),
                 [$($crate::wire::derive::unraw(::core::stringify!($argument))),*],
-            );
+            ).__generic(&[$(::core::stringify!($generic)),*], &[$(::core::stringify!($type)),*]);
             $($(let endpoint = $crate::__method!(@option endpoint $option $($value)?);)*)*
             let endpoint = endpoint.doc($crate::__doc!($attributes));
-            if ::core::concat!($($($(::core::stringify!($rule),)*)*)*).is_empty() {
+            if ::core::concat!($($($(::core::stringify!($rule),)*)* $(::core::stringify!($default),)?)*).is_empty() {
                 endpoint
             } else {
-                endpoint.rules(|($($argument,)*)| { $(let _ = $argument $($(.$rule($($bound)?))*)*;)* })
+                endpoint.rules(|($($argument,)*)| { $(let _ = $argument $(.default($default))? $($(.$rule($($bound)?))*)*;)* })
             }
         }] }
     };
-    ([declare] { $method:ident $($malformed:tt)* }) => { $crate::__method! { @usage $method } };
-    ($place:tt $malformed:tt) => {};
+    ([declare] $generics:tt { $method:ident $($malformed:tt)* }) => { $crate::__method! { @usage $method } };
+    ($place:tt $generics:tt $malformed:tt) => {};
     (@usage $method:ident) => {
         ::core::compile_error!(::core::concat!(
             "write the endpoint `", ::core::stringify!($method), "` as `fn name(&self, argument: Type, ...) -> Result<T>;`, ",
@@ -39,7 +41,7 @@ macro_rules! __method {
         $(#$attribute)*
         fn $method(&self, $($argument: $type),*) -> $result;
     };
-    (@expand [mount $service:ident $this:ident $trait:ident] $method:ident($($argument:ident: $type:ty),*) -> $result:ty,
+    (@expand [mount $service:ident $this:ident $trait:path] $method:ident($($argument:ident: $type:ty),*) -> $result:ty,
         attributes $attributes:tt endpoint [$endpoint:expr]
     ) => {
         $crate::__with_lints! { $attributes let () = {
@@ -49,7 +51,7 @@ macro_rules! __method {
     };
     (@expand [call] $method:ident($($argument:ident: $type:ty),*) -> $result:ty, attributes $attributes:tt endpoint [$endpoint:expr]) => {
         $crate::__with_lints! { $attributes #[inline] fn $method(&self, $($argument: $type),*) -> $result {
-            self.0.try_call(&$endpoint, ($($argument,)*))
+            <Self as ::core::convert::AsRef<$crate::Client>>::as_ref(self).try_call(&$endpoint, ($($argument,)*))
         } }
     };
 

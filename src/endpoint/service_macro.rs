@@ -1,3 +1,9 @@
+/// The client of a service that extends another, or may be extended.
+pub trait ServiceClient: Send + Sync {
+    /// Its trait, as `dyn`.
+    type Service: ?Sized;
+}
+
 /// The URL name of a service trait: `IMyService` is `my-service`.
 pub fn service_name(name: &str) -> String {
     let name = name.strip_prefix('I').filter(|rest| rest.starts_with(char::is_uppercase)).unwrap_or(name);
@@ -54,13 +60,15 @@ pub fn service_name(name: &str) -> String {
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///
+/// An argument may have a default, as `count: u32 = 5`, for callers that leave it out.
+///
 /// The service is at its name in kebab case, here `/counter`. `trait Counter at "api/v1", client ...` sets a prefix.
 ///
 /// | `#[call(...)]` | Effect |
 /// |---|---|
 /// | `get`, `websocket` | instead of POST |
 /// | `name = "..."` | the endpoint's name, instead of the method's |
-/// | `force_json`, `lax`, `path_like = "..."`, `content_type = "..."` | as on [`Endpoint`](crate::Endpoint) |
+/// | `force_json`, `lax`, `content_type = "..."`; `in_json`, `in_query`, `in_path` or `path_like` `= "argument"` | as on [`Endpoint`](crate::Endpoint) |
 ///
 /// A method returns a `Result` with any [`EndpointError`](crate::EndpointError).
 /// `#[wire(...)]` on an argument sets [`Rules`](crate::wire::Rules), which the server applies.
@@ -74,19 +82,64 @@ pub fn service_name(name: &str) -> String {
 /// | `CounterClient::at(client.service("other"))` | a client for a service that was mounted elsewhere |
 /// | `counter_client.as_ref()` | the `Client` inside, at the service's path |
 /// | `CounterClient::documentation()` | a [`ServiceDoc`](crate::services::ServiceDoc), with no server |
+///
+/// # Generic services, and services that extend another
+///
+/// ```
+/// use plaincall::{Result, Server, service};
+///
+/// service! {
+///     #[call(base)]
+///     trait Source<T>, client SourceClient {
+///         fn latest(&self, fallback: T) -> Result<T>;
+///     }
+///
+///     trait Thermometer: Source<f64>, client ThermometerClient {
+///         fn unit(&self) -> Result<String>;
+///     }
+/// }
+///
+/// struct Probe;
+///
+/// impl Source<f64> for Probe {
+///     fn latest(&self, fallback: f64) -> Result<f64> { Ok(fallback) }
+/// }
+///
+/// impl Thermometer for Probe {
+///     fn unit(&self) -> Result<String> { Ok("K".into()) }
+/// }
+///
+/// let server = Server::builder().service(Thermometer::into_service(Probe)).bind("127.0.0.1:0")?;
+/// assert_eq!(ThermometerClient::new(server.url())?.latest(1.5)?, 1.5); // at /thermometer/latest
+/// # Ok::<(), plaincall::Error>(())
+/// ```
+///
+/// A service serves its bases' endpoints under its own name. Each base needs `#[call(base)]`, which implements it for
+/// the clients of all that extend it, and so rules out a blanket `impl` of your own. An argument whose type is a
+/// parameter travels in the JSON object.
 #[macro_export]
 macro_rules! service {
     ($(
         $(#$attribute:tt)*
-        $visibility:vis trait $name:ident $(at $prefix:literal)?, client $client:ident { $($items:tt)* }
+        $visibility:vis trait $name:ident $(<$($generic:ident $(: $bound:ident $(+ $more:ident)*)?),+>)?
+        $(: $($base:ident)::+ $(<$($argument:ty),+>)? $(+ $($other:ident)::+ $(<$($others:ty),+>)?)*)?
+        $(at $prefix:literal)?, client $client:ident { $($items:tt)* }
     )+) => {$(
         $crate::__service! {
-            @items { visibility [$visibility] name [$name] prefix [$($prefix)?] client [$client] attributes [$($attribute)*] }
+            @items {
+                header {
+                    visibility [$visibility] name [$name] prefix [$($prefix)?] client [$client]
+                    generics [$($($generic)+)?]
+                    parameters [$($($generic: $crate::Wire + ::core::marker::Send $(+ $bound $(+ $more)*)?,)+)?]
+                    bases [$($($base)::+ $(<$($argument),+>)?, $($($other)::+ $(<$($others),+>)?,)*)?]
+                }
+                attributes [$($attribute)*]
+            }
             methods [] helpers [] $($items)*
         }
     )+};
     ($($other:tt)*) => {
-        ::core::compile_error!("write `trait Name, client NameClient { ... }`, with no generics or supertraits");
+        ::core::compile_error!("write `trait Name, client NameClient { ... }`, or `trait Name<T: Bound>: Base at \"prefix\", client NameClient { ... }`");
     };
 }
 
@@ -128,64 +181,69 @@ macro_rules! __service {
     (@items $state:tt methods $methods:tt helpers [$($helpers:tt)*] $helper:item $($rest:tt)*) => {
         $crate::__service! { @items $state methods $methods helpers [$($helpers)* $helper] $($rest)* }
     };
-    (@items { visibility $visibility:tt name $name:tt prefix $prefix:tt client $client:tt attributes $attributes:tt }
-        methods $methods:tt helpers $helpers:tt
-    ) => {
-        $crate::__sort_item! {
-            __service { visibility $visibility name $name prefix $prefix client $client helpers $helpers }
-            attributes $attributes members $methods
-        }
+    (@items { header $header:tt attributes $attributes:tt } methods $methods:tt helpers $helpers:tt) => {
+        $crate::__sort_item! { __service { header $header helpers $helpers } attributes $attributes members $methods }
     };
 
-    (@sorted {
-        visibility $visibility:tt name $name:tt prefix $prefix:tt client $client:tt helpers $helpers:tt
-        attributes $attributes:tt cfg [$($cfg:tt)*] options []
-    } $(
-        { $method:ident $parameters:tt -> $result:ty }
-        attributes $method_attributes:tt cfg [$($method_cfg:tt)*] options $options:tt
-    )*) => {
+    (@sorted { header $header:tt helpers $helpers:tt attributes $attributes:tt cfg [$($cfg:tt)*] options [$(call(base $($base:literal)?),)?] }
+        $(
+            { $method:ident $parameters:tt -> $result:ty }
+            attributes $method_attributes:tt cfg [$($method_cfg:tt)*] options $options:tt
+        )*
+    ) => {
         $(#[cfg $cfg])*
         $crate::__service! {
-            @define visibility $visibility name $name prefix $prefix client $client helpers $helpers attributes $attributes
+            @name $header is_base [$(yes $($base)?)?] helpers $helpers attributes $attributes
             methods [$(
                 cfg [$($method_cfg)*] { $method $parameters -> $result, attributes $method_attributes options $options }
             )*]
         }
     };
     (@sorted $($other:tt)*) => {
-        ::core::compile_error!("a service takes no `wire` or `call` options; `#[call(...)]` goes on its methods");
+        ::core::compile_error!("a service takes no options but `#[call(base)]`; any other `#[call(...)]` goes on its methods");
     };
 
+    (@name {
+        visibility $visibility:tt name [$name:ident] prefix $prefix:tt client [$client:ident]
+        generics [$($generic:ident)*] parameters $parameters:tt bases $bases:tt
+    } $($rest:tt)*) => {
+        $crate::__service! {
+            @define visibility $visibility name [$name] prefix $prefix client [$client] generics [$($generic)*] all [$($generic)*]
+            parameters $parameters bases $bases whole [$name<$($generic),*>] $($rest)*
+        }
+    };
+
+    // `whole` is the trait with its parameters. `all` repeats the generics, to be passed on in one piece.
     (@define visibility [$visibility:vis] name [$name:ident] prefix $prefix:tt client [$client:ident]
-        helpers [$($helper:item)*] attributes [$($attribute:tt)*] methods [$(cfg [$($cfg:tt)*] $method:tt)*]
+        generics [$($generic:ident)*] all $all:tt parameters [$($parameters:tt)*] bases [$($base:path,)*] whole [$whole:path]
+        is_base $is_base:tt helpers [$($helper:item)*] attributes [$($attribute:tt)*] methods [$(cfg [$($cfg:tt)*] $method:tt)*]
     ) => {
         $(#$attribute)*
         #[allow(clippy::too_many_arguments)]
-        $visibility trait $name: ::core::marker::Send + ::core::marker::Sync {
-            $($(#[cfg $cfg])* $crate::__method! { [declare] $method })*
+        $visibility trait $name<$($parameters)*>: $($base +)* ::core::marker::Send + ::core::marker::Sync {
+            $($(#[cfg $cfg])* $crate::__method! { [declare] $all $method })*
             $($helper)*
 
             /// Makes the service to mount on a server.
             #[allow(dead_code)]
             fn into_service(self) -> $crate::Service where Self: ::core::marker::Sized + 'static {
-                <Self as $name>::into_shared_service(::std::sync::Arc::new(self))
+                <Self as $whole>::into_shared_service(::std::sync::Arc::new(self))
             }
 
             /// Makes the service to mount on a server, from a value that others hold too.
             #[allow(dead_code)]
             fn into_shared_service(self: ::std::sync::Arc<Self>) -> $crate::Service where Self: 'static {
                 let mut _service = $crate::Service::new($crate::__service!(@prefix $name $prefix)).doc($crate::__doc!([$($attribute)*]));
-                $($(#[cfg $cfg])* $crate::__method! { [mount _service self $name] $method })*
-                _service
+                $($(#[cfg $cfg])* $crate::__method! { [mount _service self $whole] $all $method })*
+                _service $(.__inherit(<Self as $base>::into_shared_service(::core::clone::Clone::clone(&self))))*
             }
         }
 
         #[doc = ::core::concat!("Calls a [`", ::core::stringify!($name), "`] on a server.")]
-        #[derive(::core::clone::Clone, ::core::fmt::Debug)]
         #[allow(dead_code)]
-        $visibility struct $client($crate::Client);
+        $visibility struct $client<$($generic),*>($crate::Client $(, ::core::marker::PhantomData<fn() -> $generic>)*);
 
-        $crate::__with_lints! { [$($attribute)*] #[allow(dead_code)] impl $client {
+        $crate::__with_lints! { [$($attribute)*] #[allow(dead_code)] impl<$($parameters)*> $client<$($generic),*> {
             /// A client with the default settings, for the server at this URL.
             pub fn new(url: impl ::core::convert::AsRef<::core::primitive::str>) -> $crate::Result<Self> {
                 $crate::Client::new(url).map(::core::convert::From::from)
@@ -193,32 +251,65 @@ macro_rules! __service {
 
             /// A client for the service at exactly this client's path.
             pub fn at(client: $crate::Client) -> Self {
-                Self(client)
+                Self(client $(, ::core::marker::PhantomData::<fn() -> $generic>)*)
             }
 
             /// Describes the service, with no server.
             #[inline]
             pub fn documentation() -> $crate::services::ServiceDoc {
                 let unused = Self::new("http://localhost").expect("this URL is valid");
-                $crate::services::ServiceDoc::of(&<Self as $name>::into_service(unused))
+                $crate::services::ServiceDoc::of(&<Self as $whole>::into_service(unused))
             }
         } }
 
-        impl ::core::convert::AsRef<$crate::Client> for $client {
+        impl<$($parameters)*> ::core::clone::Clone for $client<$($generic),*> {
+            fn clone(&self) -> Self {
+                Self::at(::core::clone::Clone::clone(&self.0))
+            }
+        }
+
+        impl<$($generic),*> ::core::fmt::Debug for $client<$($generic),*> {
+            fn fmt(&self, _formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                _formatter.debug_tuple(::core::stringify!($client)).field(&self.0).finish()
+            }
+        }
+
+        impl<$($generic),*> ::core::convert::AsRef<$crate::Client> for $client<$($generic),*> {
             fn as_ref(&self) -> &$crate::Client {
                 &self.0
             }
         }
 
-        impl ::core::convert::From<$crate::Client> for $client {
+        impl<$($parameters)*> ::core::convert::From<$crate::Client> for $client<$($generic),*> {
             fn from(client: $crate::Client) -> Self {
-                Self(client.service(&$crate::__service!(@prefix $name $prefix)))
+                Self::at(client.service(&$crate::__service!(@prefix $name $prefix)))
             }
         }
 
-        $crate::__with_lints! { [$($attribute)*] impl $name for $client {
-            $($(#[cfg $cfg])* $crate::__method! { [call] $method })*
+        $crate::__service! {
+            @implement is_base $is_base bases [$($base)*] attributes [$($attribute)*] parameters [$($parameters)*]
+            [$whole] for [$client<$($generic),*>] { $($(#[cfg $cfg])* $crate::__method! { [call] $all $method })* }
+        }
+    };
+
+    (@implement is_base [] bases [] attributes $attributes:tt parameters [$($parameters:tt)*] [$whole:path] for [$client:ty] $methods:tt) => {
+        $crate::__with_lints! { $attributes impl<$($parameters)*> $whole for $client $methods }
+    };
+    (@implement is_base $is_base:tt bases $bases:tt attributes $attributes:tt parameters [$($parameters:tt)*]
+        [$whole:path] for [$client:ty] $methods:tt
+    ) => {
+        $crate::__with_lints! { $attributes impl<$($parameters)*> $crate::__ServiceClient for $client {
+            type Service = dyn $whole;
         } }
+        $crate::__service! { @implement_heir is_base $is_base attributes $attributes parameters [$($parameters)*] [$whole] for [$client] $methods }
+    };
+    (@implement_heir is_base [] $($rest:tt)*) => { $crate::__service! { @implement is_base [] bases [] $($rest)* } };
+    // `dyn Heir` has all of its bases' traits, which picks the clients that get this one.
+    (@implement_heir is_base $is_base:tt attributes $attributes:tt parameters [$($parameters:tt)*] [$whole:path] for $client:tt $methods:tt) => {
+        $crate::__with_lints! { $attributes impl<$($parameters)* __Client> $whole for __Client
+        where
+            __Client: $crate::__ServiceClient<Service: $whole> + ::core::convert::AsRef<$crate::Client>
+        $methods }
     };
 
     (@prefix $name:ident []) => { $crate::__service_name(::core::stringify!($name)) };

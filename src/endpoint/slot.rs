@@ -6,8 +6,9 @@ use crate::wire::{Decoded, Decoder, FieldError, Rules};
 pub trait Slot {
     fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()>;
     fn receive(&mut self, inbound: Inbound);
-    /// Returns whether the argument may be left out.
-    fn leave_out(&mut self) -> bool;
+    fn leave_out(&mut self);
+    /// Whether it was left out, and neither its type nor a default gives it a value.
+    fn is_missing(&self) -> bool;
     fn begin_checking(&mut self);
     fn take_broken(&mut self, quote: bool) -> Option<FieldError>;
 }
@@ -21,9 +22,13 @@ impl<T: Marshal> Slot for Rules<T> {
         self.value = T::receive(inbound);
     }
 
-    fn leave_out(&mut self) -> bool {
+    fn leave_out(&mut self) {
         self.value = T::absent();
-        self.value.is_some()
+        self.is_left_out = true;
+    }
+
+    fn is_missing(&self) -> bool {
+        self.is_left_out && self.value.is_none()
     }
 
     fn begin_checking(&mut self) {

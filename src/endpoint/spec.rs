@@ -49,6 +49,9 @@ pub(crate) struct Spec {
     pub path_like: Option<&'static str>,
     pub content_type: Option<&'static str>,
     pub doc: &'static str,
+    /// The places that single arguments were given, and the name of one that could not be.
+    chosen: [Option<Place>; MAX_ARGUMENTS],
+    misplaced: Option<&'static str>,
     /// The rest follows from the above, by [`resolve`](Self::resolve).
     places: [Place; MAX_ARGUMENTS],
     body: BodyKind,
@@ -89,6 +92,8 @@ impl Spec {
             path_like: None,
             content_type: None,
             doc: "",
+            chosen: [None; MAX_ARGUMENTS],
+            misplaced: None,
             places: [Place::Json; MAX_ARGUMENTS],
             body: BodyKind::Nothing,
             flaw: None,
@@ -115,7 +120,20 @@ impl Spec {
         self.flaw = self.find_flaw();
     }
 
+    pub const fn choose(&mut self, name: &'static str, place: Place) {
+        let index = self.index_of(name);
+        if index < self.shapes.len() && matches!(self.shapes[index].kind, PayloadKind::Value(_)) {
+            self.chosen[index] = Some(place);
+        } else {
+            self.misplaced = Some(name);
+        }
+        self.resolve();
+    }
+
     const fn place_of(&self, index: usize) -> Place {
+        if let Some(place) = self.chosen[index] {
+            return place;
+        }
         match self.shapes[index].kind {
             PayloadKind::File | PayloadKind::OptionalFile => Place::File,
             PayloadKind::Bytes | PayloadKind::Items => Place::Stream,
@@ -168,6 +186,9 @@ impl Spec {
         if let Some(flaw) = self.flaw_in_names() {
             return Some(flaw);
         }
+        if let Some(name) = self.misplaced {
+            return Some(Flaw::Misplaced(name));
+        }
         if let Some(name) = self.path_like
             && !self.ends_in_path_like()
         {
@@ -176,9 +197,6 @@ impl Spec {
         Some(Flaw::Other(match self.content_type {
             Some(value) if !is_header_value(value) => {
                 "the value of the header Content-Type holds a line break or a control character"
-            }
-            Some(_) if !matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) => {
-                "only a File or ByteStream result has a content type; remove it"
             }
             _ => return self.flaw_in_transport(),
         }))
@@ -234,13 +252,15 @@ impl Spec {
         let has_reserved_file = reserved < self.shapes.len() && matches!(self.places[reserved], Place::File);
         Some(Flaw::Other(match (self.via, stream, self.body) {
             (Via::WebSocket, ..) | (Via::Get, _, BodyKind::Nothing) => return None,
-            (Via::Get, ..) => "a GET has no body, so it takes only primitives; make it a POST",
+            (Via::Get, ..) => {
+                "a GET has no body, so it takes only primitives; make it a POST, or place the argument with `in_query`"
+            }
             (Via::Post, Some(PayloadKind::Items), _) => "it takes an item stream; make it a WebSocket endpoint",
             (Via::Post, Some(_), BodyKind::Multipart) => {
                 "it takes a byte stream beside JSON or files; make it a WebSocket endpoint, or take a File"
             }
-            (Via::Post, Some(_), _) if !matches!(self.result.kind, PayloadKind::Value(_)) => {
-                "it takes a stream and returns a file or stream; make it a WebSocket endpoint"
+            (Via::Post, Some(_), _) if matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) => {
+                "it takes a stream and returns a file or bytes; make it a WebSocket endpoint, or take a File"
             }
             (Via::Post, None, BodyKind::Multipart) if has_reserved_file => {
                 "the multipart form keeps the name `json_arguments` for itself; rename the file"

@@ -14,11 +14,16 @@ pub(crate) enum Source {
     Form,
     /// A part of the path that is empty, and so may as well have been left out.
     EmptyPath,
+    /// The query names the argument as null, which differs from leaving it out if it has a default.
+    Null,
 }
+
+/// The query key whose value is the name of an argument that is null.
+pub(crate) const NULL_KEY: &str = "@null";
 
 impl Source {
     /// Where to look, in order, for an argument that is neither in its usual place nor in the JSON.
-    pub const FALLBACKS: [Source; 3] = [Source::Form, Source::Query, Source::EmptyPath];
+    pub const FALLBACKS: [Source; 4] = [Source::Form, Source::Query, Source::Null, Source::EmptyPath];
 
     pub fn usual(place: Place) -> Option<Source> {
         match place {
@@ -29,6 +34,7 @@ impl Source {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Text<'a> {
     /// The argument's index.
     pub index: usize,
@@ -68,6 +74,9 @@ impl Texts<'_> {
         let mut earlier = own.clone().rev();
         // Of a primitive's repeated name the last one counts, as with kaia's server.
         let last = earlier.next()?;
+        if source == Source::Null {
+            return Some(self.reader.json(b"null", read));
+        }
         if is_structured && earlier.next().is_some() {
             return Some(self.read_list(own, read));
         }

@@ -1,6 +1,8 @@
 //! The operating system: sockets, TLS, signals, confined files, and all that differs by platform.
 
 #[cfg(unix)]
+pub(crate) mod clock;
+#[cfg(unix)]
 pub(crate) mod confined;
 pub(crate) mod listener;
 pub(crate) mod poller;

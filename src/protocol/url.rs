@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::endpoint::spec::{Place, Spec};
-use crate::endpoint::texts::{Source, Text};
+use crate::endpoint::texts::{NULL_KEY, Source, Text};
 use crate::endpoint::{percent_decode, query_pairs};
 
 /// Everything but the unreserved characters of RFC 3986.
@@ -36,7 +36,7 @@ pub(crate) fn push_endpoint_name(url: &mut String, name: &str) {
 
 /// Appends an argument to the path, or says why it cannot arrive unchanged.
 pub(crate) fn push_argument(url: &mut String, text: &str, place: Place) -> Result<(), &'static str> {
-    // A final slash is escaped, because the server tolerates one that means nothing.
+    // A final slash is escaped, because proxies and older servers drop one.
     let has_final_slash = place == Place::Rest && text.ends_with('/');
     let text = &text[..text.len() - usize::from(has_final_slash)];
     for segment in text.splitn(if place == Place::Rest { usize::MAX } else { 1 }, '/') {
@@ -86,6 +86,8 @@ pub(crate) fn arguments<'a>(spec: &Spec, captures: &[&'a str], query: &'a str) -
         for Field { name, value, is_blank } in query.as_bytes().split(|&byte| byte == b'&').filter_map(Field::parse) {
             if let Some(parameter) = spec.named(&name) {
                 texts.push(Text { index: parameter.index, source: Source::Query, value, is_blank });
+            } else if let Some(parameter) = value.filter(|_| name == NULL_KEY).and_then(|name| spec.named(&name)) {
+                texts.push(Text { index: parameter.index, source: Source::Null, value: None, is_blank: false });
             }
         }
     }

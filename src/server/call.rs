@@ -39,9 +39,10 @@ pub(super) fn serve_http(call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedH
     let context = call.responder.context;
     let Buffers { input, output, reservation } = call.buffers;
     let mut incoming = request::from_url(spec, context, call.captures, call.settings.reading, reservation);
-    request::add_body(&mut incoming, spec, call.responder.exchange, context, input, reservation)?;
+    let lent = request::add_body(&mut incoming, spec, call.responder.exchange, context, input, reservation)?;
     let outbound = handler(incoming, output)?;
-    call.responder.result(spec, outbound, output)
+    call.responder
+        .result(spec, outbound, output, &|| lent.as_ref().map_or(Ok(()), |body| body.buffer_the_rest(reservation)))
 }
 
 pub(super) fn serve_raw(call: RoutedCall<'_, '_>, parameters: &[Capture], handler: &RawHandler) -> Result<()> {

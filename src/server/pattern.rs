@@ -27,6 +27,10 @@ impl Pattern {
             Action::Raw { method, .. } => method,
             Action::Typed(typed) => {
                 typed.spec.check().map_err(|flaw| flaw.to_string())?;
+                #[cfg(feature = "pattern")]
+                if let Some(flaw) = crate::wire::Schemas::find_flaw(|schemas| drop((typed.describe)(schemas))) {
+                    return Err(flaw.message().to_owned());
+                }
                 for argument in typed.spec.in_path() {
                     pattern.steps.push(if argument.place == Place::Rest { Step::Rest } else { Step::One });
                 }

@@ -1,6 +1,7 @@
 //! Gathers a call's raw material from an HTTP request.
 
 use std::io::{self, Read};
+use std::sync::{Arc, Mutex};
 
 use super::exchange::Exchange;
 use super::form;
@@ -12,6 +13,7 @@ use crate::endpoint::{ByteStream, Context, File, Incoming, Request, percent_deco
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::{disposition, multipart, url};
+use crate::sync::lock;
 use crate::wire::Reading;
 
 #[inline]
@@ -29,6 +31,7 @@ pub(super) fn from_url<'a>(
         inbound: Vec::new(),
         reading: if spec.lax { reading.lax() } else { reading },
         allowance: reservation,
+        is_url_only: false,
     }
 }
 
@@ -48,15 +51,30 @@ fn read_body(exchange: &mut dyn Exchange, reservation: &Reservation, buffer: &mu
     reservation.read_all(exchange.body(), announced, buffer).map_err(blame_caller)
 }
 
-struct RequestBody(Box<dyn Read + Send>);
+/// A body that the handler reads itself.
+#[derive(Clone)]
+pub(super) struct LentBody(Arc<Mutex<Box<dyn Read + Send>>>);
 
-impl Read for RequestBody {
+impl Read for LentBody {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.0.read(into).map_err(|error| blame_caller(Error::transport("receiving the body", error)).into())
+        lock(&self.0).read(into).map_err(|error| blame_caller(Error::transport("receiving the body", error)).into())
     }
 }
 
-/// `buffer` ends up holding the JSON arguments.
+impl LentBody {
+    /// Takes what the handler may still want off the connection, since many callers read only once they have written.
+    pub fn buffer_the_rest(&self, reservation: &Reservation) -> Result<()> {
+        if Arc::strong_count(&self.0) > 1 {
+            let mut source = lock(&self.0);
+            let mut rest = Vec::new();
+            reservation.read_all(&mut *source, None, &mut rest).map_err(blame_caller)?;
+            *source = Box::new(io::Cursor::new(rest));
+        }
+        Ok(())
+    }
+}
+
+/// `buffer` ends up holding the JSON arguments. A body that is a byte stream is returned.
 #[inline]
 pub(super) fn add_body<'a>(
     incoming: &mut Incoming<'a>,
@@ -65,14 +83,14 @@ pub(super) fn add_body<'a>(
     context: &Context,
     buffer: &'a mut Vec<u8>,
     reservation: &Reservation,
-) -> Result<()> {
+) -> Result<Option<LentBody>> {
     if exchange.announced() != Some(0) {
         context.require_identity_coding()?;
     }
     match spec.body() {
         // The body is read and ignored, so that the connection can be used again.
         BodyKind::Nothing if exchange.announced() == Some(0) || is_all_in_url(spec, &incoming.texts) => {
-            return read_body(exchange, reservation, buffer);
+            return read_body(exchange, reservation, buffer).map(|()| None);
         }
         BodyKind::Nothing | BodyKind::Json => {
             read_body(exchange, reservation, buffer)?;
@@ -80,10 +98,28 @@ pub(super) fn add_body<'a>(
                 form::unpack(incoming, spec, context.header("content-type"), buffer, reservation)?;
             }
         }
+        BodyKind::Raw(index) if spec.shapes[index].kind == PayloadKind::Bytes => {
+            return lend(incoming, index, exchange, context).map(Some);
+        }
         body => add_files(incoming, spec, body, exchange, context, buffer, reservation)?,
     }
     incoming.json = buffer;
-    Ok(())
+    Ok(None)
+}
+
+fn wrong_type<T>(message: &str) -> Result<T> {
+    Err(Error::refusal(415, "unsupported_media_type", message))
+}
+
+fn lend(incoming: &mut Incoming<'_>, index: usize, exchange: &mut dyn Exchange, context: &Context) -> Result<LentBody> {
+    if disposition::has_type(context.header("content-type"), multipart::CONTENT_TYPE) {
+        return wrong_type("send the bytes themselves as the body, not a multipart form; with curl, use --data-binary");
+    }
+    let announced = exchange.announced();
+    let body = LentBody(Arc::new(Mutex::new(exchange.lend_body())));
+    let stream = ByteStream::from_reader(body.clone()).with_known_size(announced);
+    incoming.inbound.push((index, Inbound::Bytes(stream.into())));
+    Ok(body)
 }
 
 /// Whether each argument has a value in its usual place, so that nothing in a body could count.
@@ -106,21 +142,10 @@ fn add_files(
 ) -> Result<()> {
     let content_type = context.header("content-type");
     let is_multipart = disposition::has_type(content_type, multipart::CONTENT_TYPE);
-    let wrong_type = |message: &str| Err(Error::refusal(415, "unsupported_media_type", message));
     let needs_form = || wrong_type("send multipart/form-data, with a part for each file and one named json_arguments");
     let may_be_text = content_type.is_none()
         || [form::URL_ENCODED, "text/plain"].iter().any(|text| disposition::has_type(content_type, text));
     match body {
-        BodyKind::Raw(index) if spec.shapes[index].kind == PayloadKind::Bytes => {
-            if is_multipart {
-                return wrong_type(
-                    "send the bytes themselves as the body, not a multipart form; with curl, use --data-binary",
-                );
-            }
-            let announced = exchange.announced();
-            let stream = ByteStream::from_reader(RequestBody(exchange.lend_body())).with_known_size(announced);
-            incoming.inbound.push((index, Inbound::Bytes(stream.into())));
-        }
         BodyKind::Raw(index) if !is_multipart => {
             let mut bytes = Vec::new();
             read_body(exchange, reservation, &mut bytes)?;
@@ -158,7 +183,8 @@ pub(super) fn raw(
 ) -> Result<Request> {
     let mut parameters = Vec::new();
     for (capture, text) in captures.iter().zip(texts) {
-        let text = percent_decode(text)
+        // Only the rest of a path can end in a slash, which a raw route ignores.
+        let text = percent_decode(text.strip_suffix('/').unwrap_or(text))
             .ok_or_else(|| Error::refusal(400, "bad_request", "the percent-encoded path is not UTF-8"))?;
         match capture {
             Capture::Whole(name) => parameters.push((name.clone(), text.into_owned())),

@@ -10,6 +10,7 @@ use crate::endpoint::{ByteStream, Context, File, Response, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::http::reason;
 use crate::protocol::{disposition, lines, problem};
+use crate::wire;
 
 /// A body up to this size is copied behind its head, which is cheaper than a vectored write.
 const JOINED: usize = 1024;
@@ -25,6 +26,9 @@ fn half_closed() -> Error {
 
 /// Learns each call's route and status before the caller can.
 pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync>;
+
+/// Runs before the head of a streamed reply leaves.
+type EndRequest<'a> = &'a dyn Fn() -> Result<()>;
 
 /// Kept from one reply to the next.
 #[derive(Default)]
@@ -223,9 +227,20 @@ impl<'a> Responder<'a> {
         }
     }
 
-    fn items(&mut self, mut items: ItemWriter, as_text: bool, line: &mut Vec<u8>) -> Result<()> {
+    fn items(
+        &mut self,
+        spec: &Spec,
+        mut items: ItemWriter,
+        line: &mut Vec<u8>,
+        end_request: EndRequest<'_>,
+    ) -> Result<()> {
+        let as_text = (spec.result.is_text)();
+        let usual_type = if as_text { "text/plain; charset=utf-8" } else { lines::JSON };
         let mut more = self.context.method() != "HEAD" && lines::write(&mut items, as_text, line)?;
-        if !self.begin(200, Some(if as_text { "text/plain; charset=utf-8" } else { lines::JSON }), None) {
+        if more {
+            end_request()?;
+        }
+        if !self.begin(200, spec.content_type.or(Some(usual_type)), None) {
             return self.flush(&[]);
         }
         while more {
@@ -235,11 +250,32 @@ impl<'a> Responder<'a> {
         self.piece(&[])
     }
 
+    /// A string goes bare to a caller that asks for its declared type.
+    #[cold]
+    fn typed_value(&mut self, content_type: &str, json: &[u8]) -> Result<()> {
+        self.result_headers.push(("vary".into(), "Accept".into()));
+        match wire::from_json::<String>(json) {
+            Ok(text) if self.context.head().accepts(content_type) && !content_type.starts_with("application/json") => {
+                self.whole(200, Some(content_type), text.as_bytes())
+            }
+            _ => self.whole(200, Some("application/json"), json),
+        }
+    }
+
     #[inline]
-    pub fn result(&mut self, spec: &Spec, outbound: Outbound, json: &mut Vec<u8>) -> Result<()> {
+    pub fn result(
+        &mut self,
+        spec: &Spec,
+        outbound: Outbound,
+        json: &mut Vec<u8>,
+        end_request: EndRequest<'_>,
+    ) -> Result<()> {
         match outbound {
+            Outbound::Json if spec.content_type.is_some() => {
+                self.typed_value(spec.content_type.unwrap_or_default(), json)
+            }
             Outbound::Json | Outbound::Absent => self.whole(200, Some("application/json"), json),
-            Outbound::Items(items) => self.items(items, (spec.result.is_text)(), json),
+            Outbound::Items(items) => self.items(spec, items, json, end_request),
             Outbound::Bytes(File { content, name, content_type }) => {
                 let content_type = content_type.as_deref().or(spec.content_type).unwrap_or("application/octet-stream");
                 check_header("Content-Type", content_type)?;

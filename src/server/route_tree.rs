@@ -120,7 +120,7 @@ impl RouteTree {
             return Some(found);
         }
         let found = pick(&self.rest, method, search)?;
-        search.captures.push(path.map_or("", |path| path.strip_suffix('/').unwrap_or(path)));
+        search.captures.push(path.unwrap_or_default());
         Some(found)
     }
 }

@@ -4,9 +4,10 @@ use std::fmt;
 
 use super::call::{RawHandler, Serve, TypedHandler, serve_http};
 use super::websocket::serve_websocket;
+use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Spec, Via};
 use crate::endpoint::{
-    Arguments, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
+    Arguments, Described, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
 };
 use crate::error::{Declaration, EndpointError, Result};
 use crate::wire::{Schema, Schemas};
@@ -42,7 +43,7 @@ pub(crate) enum Action {
 }
 
 /// The schemas of the arguments and of the result.
-type Describe = dyn Fn(&mut Schemas) -> (Vec<Schema>, Schema) + Send + Sync;
+type Describe = dyn Fn(&mut Schemas) -> (Vec<Described>, Schema) + Send + Sync;
 
 pub(crate) struct TypedRoute {
     pub spec: Spec,
@@ -137,7 +138,10 @@ impl Service {
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,
             serve,
-            run: Box::new(move |incoming, json| send_result(handler(endpoint.bind(incoming)?), json)),
+            run: Box::new(move |incoming, json| match endpoint.bind(incoming)? {
+                Some(arguments) => send_result(handler(arguments), json),
+                None => Ok(Outbound::Absent),
+            }),
             describe: Box::new(move |schemas| (A::describe(rules, schemas), R::schema(schemas))),
             errors: E::DECLARATION,
         })))
@@ -168,6 +172,18 @@ impl Service {
             path: path.trim_matches('/').to_owned(),
             run: Box::new(handler),
         })
+    }
+
+    /// For `service!`: adds a base's endpoints, but for those that this service has itself.
+    #[doc(hidden)]
+    pub fn __inherit(mut self, base: Service) -> Self {
+        let taken: Vec<_> = self.routes.iter().map(|own| self.path_of(own)).collect();
+        for route in base.routes {
+            if !taken.contains(&self.path_of(&route)) {
+                self.routes.push(route);
+            }
+        }
+        self
     }
 
     fn add(mut self, action: Action) -> Self {

@@ -55,6 +55,10 @@ pub(super) fn serve_websocket(call: RoutedCall<'_, '_>, spec: &Spec, handler: &T
     let mut incoming = request::from_url(spec, context, captures, settings.reading, reservation);
     let session = open(responder, settings)?;
     let outcome = catch_panic(|| {
+        if !incoming.texts.is_empty() {
+            let url = Incoming { texts: incoming.texts.clone(), inbound: Vec::new(), is_url_only: true, ..incoming };
+            handler(url, &mut Vec::new())?;
+        }
         let note_progress = || responder.exchange.set_waiting(true);
         note_progress();
         let received = receive_arguments(&session, spec, &mut incoming, reservation, &note_progress);

@@ -34,7 +34,7 @@ pub struct EndpointDoc {
     pub arguments: Vec<ArgumentDoc>,
     /// What it returns.
     pub result: Payload,
-    /// The content type that it declares for a file or byte stream result.
+    /// The content type that it declares for its result.
     pub content_type: Option<&'static str>,
     /// The error type that it declares.
     pub errors: Option<ErrorsDoc>,
@@ -150,7 +150,7 @@ impl EndpointDoc {
     pub(super) fn of(path: String, route: &TypedRoute, schemas: &mut Schemas) -> EndpointDoc {
         let spec = &route.spec;
         let (argument_schemas, result_schema) = (route.describe)(schemas);
-        let arguments = spec.parameters().zip(argument_schemas).map(|(parameter, schema)| ArgumentDoc {
+        let arguments = spec.parameters().zip(argument_schemas).map(|(parameter, described)| ArgumentDoc {
             name: parameter.name,
             placement: match parameter.place {
                 Place::Segment => Placement::Path,
@@ -159,8 +159,8 @@ impl EndpointDoc {
                 Place::Json => Placement::Json,
                 Place::File | Place::Stream => Placement::Content,
             },
-            required: (parameter.shape.is_required)(),
-            payload: Payload::of(parameter.shape, schema),
+            required: (parameter.shape.is_required)() && !described.has_default,
+            payload: Payload::of(parameter.shape, described.schema),
         });
         EndpointDoc {
             name: spec.name.to_owned(),

@@ -13,7 +13,9 @@ use nix::unistd::{UnlinkatFlags, fsync, unlinkat};
 use time::OffsetDateTime;
 
 use super::{FileDetails, Storage};
+use crate::os::clock::local_offset;
 use crate::os::confined::{Folder, MAX_DEPTH, Root, UNFINISHED, failure, is_absent, kind, split};
+use crate::wire::DateTime;
 use crate::{ByteStream, Error, Result};
 
 /// [`Storage`] in a folder. Unix only.
@@ -35,6 +37,7 @@ pub struct FolderStorage {
     root: Root,
     read_only: bool,
     upload_limit: u64,
+    has_local_times: bool,
 }
 
 impl FolderStorage {
@@ -42,7 +45,12 @@ impl FolderStorage {
     pub fn new(folder: impl AsRef<Path>) -> Result<Self> {
         // If this fails, opening tells what is wrong.
         let _ = std::fs::create_dir_all(&folder);
-        Ok(FolderStorage { root: Root::new(folder.as_ref())?, read_only: false, upload_limit: u64::MAX })
+        Ok(FolderStorage {
+            root: Root::new(folder.as_ref())?,
+            read_only: false,
+            upload_limit: u64::MAX,
+            has_local_times: false,
+        })
     }
 
     /// Refuses `upload` and `delete` with 403.
@@ -53,6 +61,21 @@ impl FolderStorage {
     /// Refuses an upload of more than this many bytes with 413. By default there is no limit.
     pub fn upload_limit(self, bytes: u64) -> Self {
         FolderStorage { upload_limit: bytes, ..self }
+    }
+
+    /// Gives modification times as kaia-foundation does, in the machine's zone and with no offset.
+    ///
+    /// By default they are in UTC with an offset, which Python refuses to compare with `datetime.now()`.
+    pub fn local_times(self) -> Self {
+        FolderStorage { has_local_times: true, ..self }
+    }
+
+    fn shown(&self, instant: OffsetDateTime) -> DateTime {
+        if !self.has_local_times {
+            return instant.into();
+        }
+        let local = local_offset(instant).and_then(|offset| instant.checked_to_offset(offset)).unwrap_or(instant);
+        local.date().with_time(local.time()).into()
     }
 
     /// The folders above a path that is to be changed, and its last part.
@@ -112,7 +135,7 @@ impl Storage for FolderStorage {
                 let microseconds = i128::from(status.st_mtime) * 1_000_000 + i128::from(status.st_mtime_nsec) / 1000;
                 let changed = OffsetDateTime::from_unix_timestamp_nanos(microseconds * 1000)
                     .unwrap_or(OffsetDateTime::UNIX_EPOCH);
-                files.push(FileDetails { name: format!("{above}{name}"), last_modification_date: changed.into() });
+                files.push(FileDetails { name: format!("{above}{name}"), last_modification_date: self.shown(changed) });
             }
         };
         let levels = if glob == Some(true) { MAX_DEPTH } else { 0 };

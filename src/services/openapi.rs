@@ -119,9 +119,11 @@ fn operation(endpoint: &EndpointDoc, tag: &str, id: String) -> Schema {
     operation.set("x-content-arguments", &content.collect::<Vec<_>>());
     let result = match &endpoint.result {
         Payload::Value(schema) => media("application/json", schema.clone()),
-        Payload::TextStream => media(lines::TEXT, Schema::of_type("string")),
+        Payload::TextStream => media(endpoint.content_type.unwrap_or(lines::TEXT), Schema::of_type("string")),
         // The body as a whole is not one JSON value, so it has no `schema`.
-        Payload::Stream(schema) => object().with(lines::JSON, object().with("x-item-schema", schema.clone())),
+        Payload::Stream(schema) => {
+            object().with(endpoint.content_type.unwrap_or(lines::JSON), object().with("x-item-schema", schema.clone()))
+        }
         Payload::File if endpoint.content_type.is_none() => {
             media("application/octet-stream", endpoint.result.schema()).with("*/*", object())
         }
@@ -155,8 +157,9 @@ fn parameter(argument: &ArgumentDoc) -> Option<Schema> {
         Placement::Query => "query",
         Placement::Json | Placement::Content => return None,
     };
-    let parameter =
-        object().with_text("name", argument.name).with_text("in", place).with("required", argument.required);
+    // OpenAPI has no path that can be cut short.
+    let is_required = argument.required || place == "path";
+    let parameter = object().with_text("name", argument.name).with_text("in", place).with("required", is_required);
     let parameter = parameter.with("schema", argument.payload.schema().without_null());
     Some(if argument.placement == Placement::RestOfPath { parameter.with("x-path-like", true) } else { parameter })
 }

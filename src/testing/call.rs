@@ -7,7 +7,7 @@ use crate::endpoint::texts::{Source, Text, Texts};
 use crate::wire::text::Reader;
 use crate::wire::{self, Base64, Decoder, RawJson, Reading, Wire};
 
-crate::enumeration! { impl Source { Path, Query, Form, EmptyPath } }
+crate::enumeration! { impl Source { Path, Query, Form, EmptyPath, Null } }
 
 crate::record! {
     /// An endpoint's argument, or a raw route's parameter.

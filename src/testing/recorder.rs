@@ -58,6 +58,10 @@ impl Recorder {
             Action::Typed(typed) => {
                 let TypedRoute { spec, serve, run, describe, errors } = *typed;
                 let run = Box::new(move |incoming: Incoming<'_>, json: &mut Vec<u8>| {
+                    if incoming.is_url_only {
+                        Context::current().set_identity(input_of(&spec, &incoming));
+                        return run(incoming, json);
+                    }
                     let Some(fault) = self.begin(&endpoint, input_of(&spec, &incoming))? else {
                         return run(incoming, json);
                     };

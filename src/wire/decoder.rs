@@ -5,8 +5,13 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::error::{Error, FieldError, Segment};
+use super::fit::Fit;
+use super::partial::{self, Partial};
 
 const MAX_ERRORS: usize = 100;
+
+pub(super) const PICKLE: &str = "a Python pickle, which is never run; \
+    in Python, declare a datetime for a date, seconds for a timedelta, a list for a set, or a dataclass";
 
 /// Decoded bytes are claimed from an [`Allowance`] in steps of this size. The first step is free.
 const ALLOWANCE_STEP: usize = 64 << 10;
@@ -31,6 +36,10 @@ pub(super) struct Mode {
     pub lax: bool,
     pub numbers_as_strings: bool,
     pub excerpts: bool,
+    /// Strings lose the white space at their ends.
+    pub strips: bool,
+    /// A string stands for bare text, which does not say whether it is a number.
+    pub is_bare: bool,
 }
 
 /// A place to come back to.
@@ -38,53 +47,6 @@ pub(super) struct Mode {
 pub(super) struct Mark {
     pub at: usize,
     pub depth_left: usize,
-}
-
-/// How much a value was converted as it was read. Later is worse.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-pub(super) enum Exactness {
-    #[default]
-    Exact,
-    /// An integer was read as a float, or anything as an untyped value.
-    Widened,
-    /// A whole float was read as an integer.
-    Narrowed,
-    Lax,
-}
-
-/// How well the input has fitted so far. A union without a tag compares its variants by this.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Fit {
-    /// How many members the records took, nested ones included. `None` if there was no record.
-    fields: Option<usize>,
-    pub ignores_fields: bool,
-    pub exactness: Exactness,
-}
-
-impl Fit {
-    pub fn count_record(&mut self, fields: usize) {
-        self.fields = Some(self.fields.unwrap_or(0) + fields);
-    }
-
-    #[inline]
-    pub fn lower_to(&mut self, exactness: Exactness) {
-        if exactness > self.exactness {
-            self.exactness = exactness;
-        }
-    }
-
-    pub fn add(&mut self, part: Fit) {
-        part.fields.inspect(|&fields| self.count_record(fields));
-        self.ignores_fields |= part.ignores_fields;
-        self.lower_to(part.exactness);
-    }
-
-    pub fn is_better_than(self, other: Fit) -> bool {
-        match (self.fields, other.fields) {
-            (Some(own), Some(others)) if own != others => own > others,
-            _ => self.exactness < other.exactness,
-        }
-    }
 }
 
 /// A union's place in the text, its type, and whether it was read laxly.
@@ -103,8 +65,9 @@ pub struct Decoder<'a> {
     fatal: Option<FieldError>,
     /// Inside [`attempt`](Self::attempt), where the first error ends the value and is not recorded.
     pub(super) tentative: bool,
-    /// Where cut text ended before it was closed, for partial reading.
-    pub(super) cut_at: usize,
+    pub(super) partial: Option<Partial>,
+    /// The text stopped in the middle, and was closed.
+    pub(super) is_cut: bool,
     /// Ends of containers that were skipped and may be again. It keeps look-ahead linear.
     pub(super) skipped: BTreeMap<usize, usize>,
     /// The alternative that fitted, and whether laxly. It keeps nested unions from going exponential.
@@ -131,7 +94,8 @@ impl<'a> Decoder<'a> {
             halted: false,
             fatal: None,
             tentative: false,
-            cut_at: usize::MAX,
+            partial: None,
+            is_cut: false,
             skipped: BTreeMap::new(),
             fitted: BTreeMap::new(),
             fit: Fit::default(),
@@ -233,7 +197,9 @@ impl<'a> Decoder<'a> {
             let key_at = self.at;
             let key = self.key()?;
             let mark = self.mark();
-            if let Err(invalid) = member(&key, key_at, self) {
+            if let Err(invalid) = member(&key, key_at, self)
+                && !self.drops_last(invalid, mark)
+            {
                 self.recover(invalid, mark, Some(key.as_ref().into()), &mut failed)?;
             }
             more = self.more(b'}');
@@ -298,15 +264,7 @@ impl<'a> Decoder<'a> {
         index: usize,
         failed: &mut Option<Invalid>,
     ) -> Decoded<()> {
-        if self.cut_at != usize::MAX {
-            self.rewind(mark);
-            // An item that the cut left incomplete is not there yet.
-            if self.look_past().is_ok() && self.at > self.cut_at {
-                self.errors.truncate(invalid.first);
-                return Ok(());
-            }
-        }
-        self.recover(invalid, mark, Some(index.into()), failed)
+        if self.drops_last(invalid, mark) { Ok(()) } else { self.recover(invalid, mark, Some(index.into()), failed) }
     }
 
     fn errors_of(&mut self, invalid: Invalid) -> &mut [FieldError] {
@@ -363,12 +321,21 @@ impl<'a> Decoder<'a> {
         let found = match self.peek() {
             b'"' => "a string",
             b'[' => "an array",
+            b'{' if self.is_at_pickle() => PICKLE,
             b'{' => "an object",
             b't' | b'f' => "a boolean",
             b'n' => "null",
             _ => "a number",
         };
         self.reject(FieldError::new(code, format!("expected {expected}, found {found}")))
+    }
+
+    fn is_at_pickle(&self) -> bool {
+        let mut rest = self.text.get(self.at..);
+        for token in ["{", "\"@type\"", ":", "\"@base64\""] {
+            rest = rest.and_then(|rest| rest.trim_ascii_start().strip_prefix(token));
+        }
+        rest.is_some()
     }
 
     #[cold]
@@ -414,7 +381,12 @@ impl<'a> Decoder<'a> {
 
     /// Reads JSON that was embedded in a string, under this decoder's settings and limits.
     pub(super) fn embedded<T>(&mut self, text: &str, read: impl FnOnce(&mut Decoder<'_>) -> Decoded<T>) -> Decoded<T> {
-        let mut inner = Decoder::new(text, self.mode, self.depth_left.saturating_sub(1));
+        let partial = self.partial.filter(|_| self.is_at_last());
+        let (text, is_cut) = partial.map_or((text.into(), false), |partial| partial::close(text, partial));
+        let mode = Mode { is_bare: false, ..self.mode };
+        let mut inner = Decoder::new(&text, mode, self.depth_left.saturating_sub(1));
+        inner.partial = partial;
+        inner.is_cut = is_cut;
         inner.allowance = self.allowance;
         inner.granted = self.granted;
         let outcome = inner.run(read);

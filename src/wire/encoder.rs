@@ -12,6 +12,8 @@ pub(super) struct Style {
     pub omit_defaults: bool,
     pub mask_secrets: bool,
     pub non_finite: NonFinite,
+    /// The value will lose its quotes, in a URL or as a key.
+    pub is_bare: bool,
 }
 
 /// Writes values as JSON. Only a hand-written [`Wire::encode`] needs it.
@@ -65,6 +67,14 @@ pub(super) fn render(style: Style, write: impl FnOnce(&mut Encoder)) -> Result<S
 }
 
 impl Encoder {
+    /// Writes a value that is to become bare text.
+    #[inline]
+    pub(crate) fn bare(&mut self, value: &impl Wire) {
+        let outer = std::mem::replace(&mut self.style.is_bare, true);
+        value.encode(self);
+        self.style.is_bare = outer;
+    }
+
     /// Writes a string.
     #[inline]
     pub fn string(&mut self, text: &str) {

@@ -28,6 +28,7 @@ mod decoder;
 pub mod derive;
 mod encoder;
 mod error;
+mod fit;
 mod number;
 mod partial;
 mod reading;

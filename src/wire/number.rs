@@ -1,6 +1,7 @@
 //! Numbers from text, exactly: an integer is never rounded, and a float is the nearest one.
 
-use super::decoder::{Decoded, Decoder, Exactness};
+use super::decoder::{Decoded, Decoder};
+use super::fit::Exactness;
 
 /// An integer as sign and size, which covers `i128` and `u128` together.
 #[derive(Clone, Copy)]

@@ -1,5 +1,8 @@
 //! JSON that stops in the middle: closing it, and saying where it stopped.
 
+use std::borrow::Cow;
+
+use super::decoder::{Decoder, Invalid, Mark};
 use super::error::Segment;
 use super::scan::find_special;
 
@@ -98,18 +101,40 @@ fn string_end(bytes: &[u8], mut at: usize) -> Result<usize, usize> {
     }
 }
 
-/// Returns `text` made whole, and the length of the part of it that is original.
-pub(super) fn close(text: &str, partial: Partial) -> (String, usize) {
+/// Returns `text` made whole, and whether it was cut.
+pub(super) fn close(text: &str, partial: Partial) -> (Cow<'_, str>, bool) {
     let progress = follow(text.as_bytes());
     let kept_string = if partial == Partial::KeepUnfinishedString { progress.string_until } else { None };
     let end = kept_string.unwrap_or(progress.whole_until);
     if progress.open.is_empty() && kept_string.is_none() {
-        return (text.to_owned(), text.len());
+        return (text.into(), false);
     }
     let mut closed = text.get(..end).unwrap_or(text).to_owned();
     closed.extend(kept_string.map(|_| '"'));
     closed.extend(progress.open.iter().rev().map(|open| if matches!(open, Open::Array { .. }) { ']' } else { '}' }));
-    (closed, end)
+    (closed.into(), true)
+}
+
+impl Decoder<'_> {
+    /// Whether only closing brackets follow.
+    pub(super) fn is_at_last(&self) -> bool {
+        let rest = self.text.as_bytes().get(self.at..).unwrap_or_default();
+        rest.iter().all(|byte| b"]} \n\r\t".contains(byte))
+    }
+
+    /// Moves past the bad value at `mark` and forgets its errors, if it is the last of cut text.
+    #[cold]
+    pub(super) fn drops_last(&mut self, invalid: Invalid, mark: Mark) -> bool {
+        if !self.is_cut {
+            return false;
+        }
+        self.rewind(mark);
+        let is_last = self.look_past().is_ok() && self.is_at_last();
+        if is_last {
+            self.errors.truncate(invalid.first);
+        }
+        is_last
+    }
 }
 
 /// The location of the value that would come next in `json`.

@@ -64,7 +64,8 @@ impl Default for Reading {
 impl Reading {
     /// Strict reading, with excerpts in errors and a depth of up to 128.
     pub const fn new() -> Self {
-        Reading { mode: Mode { lax: false, numbers_as_strings: false, excerpts: true }, max_depth: 128, partial: None }
+        let mode = Mode { lax: false, numbers_as_strings: false, excerpts: true, strips: false, is_bare: false };
+        Reading { mode, max_depth: 128, partial: None }
     }
 
     /// Converts between JSON types wherever nothing is lost, such as `"123"` to an integer.
@@ -93,7 +94,7 @@ impl Reading {
 
     /// Takes JSON that stops in the middle, and gives what is there so far.
     ///
-    /// A number at the very end is left out, since it may go on. So is a last item that is not yet valid.
+    /// A number at the very end is left out, since it may go on. So is a last item or optional field that is not valid.
     pub const fn partial(mut self, partial: Partial) -> Self {
         self.partial = Some(partial);
         self
@@ -103,9 +104,11 @@ impl Reading {
     pub fn json<T: Wire>(&self, json: impl AsRef<[u8]>) -> Result<T, Error> {
         let read = |input: &mut Decoder<'_>| input.discreetly(T::SECRET, T::decode);
         let Some(partial) = self.partial else { return self.run(json.as_ref(), None, read) };
-        let (closed, cut_at) = partial::close(&charset::decode(json.as_ref(), true)?, partial);
+        let text = charset::decode(json.as_ref(), true)?;
+        let (closed, is_cut) = partial::close(&text, partial);
         let mut input = Decoder::new(&closed, self.mode, self.max_depth);
-        input.cut_at = cut_at;
+        input.partial = Some(partial);
+        input.is_cut = is_cut;
         input.run(read)
     }
 
@@ -130,21 +133,36 @@ impl Reading {
         &self,
         pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
     ) -> Result<T, Error> {
-        let mut texts = BTreeMap::<String, Vec<String>>::new();
+        let mut places = BTreeMap::new();
+        let mut texts = Vec::<(String, Vec<String>)>::new();
         for (name, text) in pairs {
-            texts.entry(name.as_ref().to_owned()).or_default().push(text.as_ref().to_owned());
+            let place = *places.entry(name.as_ref().to_owned()).or_insert(texts.len());
+            if place == texts.len() {
+                texts.push((name.as_ref().to_owned(), Vec::new()));
+            }
+            texts[place].1.push(text.as_ref().to_owned());
         }
         // Only the type knows which texts stand for containers, and its first errors tell.
-        let read = |containers: &[&Segment]| {
-            let member = |(name, texts): (&String, &Vec<String>)| {
-                Ok((name.clone(), pair_as_json(texts, containers.contains(&&name.as_str().into()))?))
-            };
-            self.lax().convert::<T>(&texts.iter().map(member).collect::<Result<BTreeMap<_, _>, Error>>()?)
+        let read = |texts: &[(String, Vec<String>)], containers: &[&Segment]| {
+            let mut members = Vec::new();
+            for (name, texts) in texts {
+                members.push((name, pair_as_json(texts, containers.contains(&&name.as_str().into()))?));
+            }
+            let mut json = Vec::new();
+            append(&mut json, |out| {
+                out.object(|object| members.iter().for_each(|(name, json)| object.member(name, json)))
+            })?;
+            self.bare().json::<T>(json)
         };
-        read(&[]).or_else(|error| {
+        read(&texts, &[]).or_else(|error| {
             let codes = ["list_type", "set_type", "tuple_type", "dict_type", "model_type"];
             let containers = error.fields().iter().filter(|field| codes.contains(&field.code()));
-            read(&containers.filter_map(|field| field.location().first()).collect::<Vec<_>>())
+            let containers: Vec<_> = containers.filter_map(|field| field.location().first()).collect();
+            read(&texts, &containers).or_else(|_| {
+                // The environment has no order of its own, so errors come in that of the names.
+                texts.sort();
+                read(&texts, &containers)
+            })
         })
     }
 
@@ -163,6 +181,12 @@ impl Reading {
 
     pub(super) fn decoder<'a>(&self, json: &'a str) -> Decoder<'a> {
         Decoder::new(json, self.mode, self.max_depth)
+    }
+
+    /// For strings that stand for bare text.
+    pub(super) const fn bare(mut self) -> Self {
+        self.mode.is_bare = true;
+        self.lax()
     }
 
     pub(crate) fn has_excerpts(&self) -> bool {

@@ -7,6 +7,8 @@ use super::decoder::{Decoded, Decoder};
 /// A skipped container is remembered once skipping it again would cost this many bytes.
 const WORTH_REMEMBERING: usize = 128;
 
+const UNESCAPED: &str = "a line break or control character in a string must be escaped";
+
 /// The index of the first quote, backslash or control character at or after `from`, or else the length.
 #[inline]
 pub(super) fn find_special(bytes: &[u8], mut from: usize) -> usize {
@@ -99,12 +101,17 @@ impl<'a> Decoder<'a> {
 
     /// Reads a key and its colon.
     pub(super) fn key(&mut self) -> Decoded<Cow<'a, str>> {
+        self.key_with(Self::scan_string)
+    }
+
+    #[inline]
+    fn key_with<T>(&mut self, read: impl FnOnce(&mut Self) -> Decoded<T>) -> Decoded<T> {
         match self.peek() {
             b'"' => {}
             b'}' => return Err(self.syntax("a comma must not come before `}`")),
             _ => return Err(self.unexpected("expected a key in double quotes")),
         }
-        let key = self.scan_string()?;
+        let key = read(self)?;
         if self.peek() != b':' {
             return Err(self.syntax("expected `:`"));
         }
@@ -137,6 +144,23 @@ impl<'a> Decoder<'a> {
         Ok(Cow::Borrowed(&self.text[start..end]))
     }
 
+    /// Half of a surrogate pair is valid JSON. It is an error only where it would have to become text.
+    fn skip_string(&mut self) -> Decoded<()> {
+        self.at += 1;
+        loop {
+            self.at = find_special(self.text.as_bytes(), self.at);
+            match self.byte(self.at) {
+                b'"' => {
+                    self.at += 1;
+                    return Ok(());
+                }
+                b'\\' if self.eat("\\u") => drop(self.hex_digits()?),
+                b'\\' => drop(self.escape()?),
+                _ => return Err(self.syntax(UNESCAPED)),
+            }
+        }
+    }
+
     fn unescape(&mut self, mut start: usize, mut end: usize) -> Decoded<String> {
         let mut text = String::with_capacity(end - start + 48);
         loop {
@@ -148,7 +172,7 @@ impl<'a> Decoder<'a> {
                     return Ok(text);
                 }
                 b'\\' => text.push(self.escape()?),
-                _ => return Err(self.syntax("a line break or control character in a string must be escaped")),
+                _ => return Err(self.syntax(UNESCAPED)),
             }
             start = self.at;
             end = find_special(self.text.as_bytes(), start);
@@ -215,7 +239,7 @@ impl<'a> Decoder<'a> {
     /// Returns how many of the skipped bytes another skip would jump over.
     fn skip_value(&mut self, remember: bool) -> Decoded<usize> {
         match self.peek() {
-            b'"' => drop(self.scan_string()?),
+            b'"' => self.skip_string()?,
             b'[' => return self.skip_container(b']', remember),
             b'{' => return self.skip_container(b'}', remember),
             _ if self.at_number() => drop(self.number_token()?),
@@ -235,7 +259,7 @@ impl<'a> Decoder<'a> {
         let mut jumped = 0;
         while more {
             if closer == b'}' {
-                self.key()?;
+                self.key_with(Self::skip_string)?;
             }
             jumped += self.skip_value(remember)?;
             more = self.more(closer);

@@ -4,7 +4,7 @@ use std::any::{TypeId, type_name};
 use std::fmt;
 
 use super::encoder::{Style, render};
-use super::{Decoded, Decoder, Encoder, NonFinite, RawJson, Wire};
+use super::{Decoded, Decoder, Encoder, FieldError, NonFinite, RawJson, Wire};
 
 /// The JSON Schema of `T`, as a whole document with its `$defs`.
 pub fn schema<T: Wire>() -> Schema {
@@ -139,6 +139,10 @@ impl Identity {
 pub struct Schemas {
     reference_prefix: &'static str,
     definitions: Vec<(Owner, String, Schema)>,
+    /// The first rule that cannot work.
+    pub(super) flaw: Option<FieldError>,
+    /// Only that is wanted, so as little of the user's code as possible is run.
+    pub(super) is_for_flaws: bool,
 }
 
 /// What a definition describes. The parts of a serde type have no `TypeId` that we could ask for.
@@ -150,7 +154,16 @@ enum Owner {
 
 impl Schemas {
     pub(crate) fn new(reference_prefix: &'static str) -> Self {
-        Schemas { reference_prefix, definitions: Vec::new() }
+        Schemas { reference_prefix, definitions: Vec::new(), flaw: None, is_for_flaws: false }
+    }
+
+    /// The first rule that cannot work, in the types that `describe` visits.
+    #[cfg(feature = "pattern")]
+    pub(crate) fn find_flaw(describe: impl FnOnce(&mut Schemas)) -> Option<FieldError> {
+        let mut schemas = Schemas { is_for_flaws: true, ..Schemas::new("") };
+        // A hand-written `describe` that was never needed may well panic.
+        let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| describe(&mut schemas)));
+        schemas.flaw
     }
 
     /// Returns a `$ref` to `T`, and calls `describe` only the first time. That lets a type contain itself.

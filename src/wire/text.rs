@@ -34,11 +34,11 @@ pub(crate) struct Reader<'a> {
 
 impl Reader<'_> {
     pub fn primitive(&self, text: &str, read: Read<'_>) -> Result<(), Error> {
-        self.json(&self.quote("", &[text], "")?, read)
+        self.reading.bare().run(&self.quote("", &[text], "")?, self.allowance, read)
     }
 
     pub fn list(&self, texts: &[&str], read: Read<'_>) -> Result<(), Error> {
-        self.json(&self.quote("[", texts, "]")?, read)
+        self.reading.bare().run(&self.quote("[", texts, "]")?, self.allowance, read)
     }
 
     /// One text for any type. Only the type knows whether it is a string, JSON, or the one item of a list.
@@ -58,7 +58,7 @@ impl Reader<'_> {
         self.json(text.as_bytes(), read)
     }
 
-    fn json(&self, json: &[u8], read: Read<'_>) -> Result<(), Error> {
+    pub fn json(&self, json: &[u8], read: Read<'_>) -> Result<(), Error> {
         self.reading.lax().run(json, self.allowance, read)
     }
 

@@ -26,6 +26,7 @@ mod serde_calls;
 #[path = "../support/serde_types.rs"]
 mod serde_types;
 mod service_macro;
+mod signatures;
 mod slow_peers;
 #[cfg(unix)]
 mod static_files;

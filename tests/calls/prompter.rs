@@ -28,3 +28,10 @@ fn an_unknown_variable_is_an_error() {
     assert!(Prompter::new("{{ key }}").unwrap().render(&BTreeMap::<String, u8>::new()).is_err());
     assert!(render("{{ buyer").unwrap_err().message().contains("syntax"));
 }
+
+#[test]
+fn a_map_has_pythons_methods() {
+    let template = "{% for k, v in _.items() %}{{ k }}={{ v }} {% endfor %}{{ _.keys() | join }} {{ _.values() | sum }} {{ _.get('c', 7) }}";
+    let map = BTreeMap::from([("a".to_owned(), 1), ("b".to_owned(), 2)]);
+    assert_eq!(Prompter::new(template).unwrap().render(&map).unwrap(), "a=1 b=2 ab 3 7");
+}

@@ -3,9 +3,11 @@
 import json
 import re
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from enum import Enum, IntEnum
 from pathlib import Path
 from typing import Annotated, Literal
+from uuid import UUID
 
 import pydantic
 import pytest
@@ -53,6 +55,13 @@ class Tree(BaseModel):
     children: list["Tree"]
 
 
+class Form(BaseModel):
+    model_config = ConfigDict(str_strip_whitespace=True)
+    names: list[str] = Field(min_length=1, title="Names", examples=[["ada"]])
+    pair: Annotated[tuple[int, int], Field(strict=True)] | None = None
+    address: Annotated[str, Field(max_length=7)] | None = None
+
+
 class Cat(BaseModel):
     kind: Literal["cat"]
     lives: int
@@ -68,10 +77,11 @@ def texts(*values):
 
 
 ANY_TYPE = texts(None, True, 1, 1.5, "x", [], {})
-NUMBERS = ["0", "-7", "3.0", "2.5", "1e3", "NaN", "Infinity", *texts("123", " 12 ", "+1", "1_000", "1.0", "2.72", "")]
+NUMBERS = ["0", "-7", "3.0", "2.5", "1e3", "NaN", "Infinity", *texts("123", " 12 ", "+1", "1_000", "1.0", "2.72", "", "1.")]
 STAMPS = texts(
     *("2025-01-15T12:00:00", "2025-01-15 12:00", "2025-01-15T12:00:00.5Z", "2025-01-15T12:00:00-03:30", "2025-01-15"),
     *("2025-01-15T00:00:00", "2025-02-30T00:00:00", "2025-01-15T25:00:00", "15/01/2025", "20250115T120000"),
+    *("20250102", "0000-01-01T00:00:00", "2025-01-15T12:00:00\N{MINUS SIGN}03:30"),
     *(1736942400, 1736942400500, 1736899200, "1736942400"),
 )
 LISTS = texts([1], [1, 2], [1, 1], [1, 2, 3], ["1"], [1, "x", None])
@@ -90,7 +100,27 @@ MODELS = {
     "naive": (pydantic.NaiveDatetime, STAMPS[:5]),
     "date": (date, STAMPS),
     "time": (time, texts("12:30", "12:30:15.25", "24:01", "12:30:00Z")),
-    "duration": (timedelta, texts("PT1.5S", "P1DT2H", "-P1W", "02:30:00", "1 day, 0:00:01", "P1Y", "PT", "90")),
+    "duration": (
+        timedelta,
+        texts(
+            *("PT1.5S", "P1DT2H", "-P1W", "02:30:00", "1 day, 0:00:01", "P1Y", "PT", "90", 0.1 + 0.2, "1 day", "1d"),
+            *("00:01", "00:60:03", "-1d", "2 DAYS 10:10", str(timedelta(hours=-1)), str(timedelta(days=-2))),
+        ),
+    ),
+    "uuid": (UUID, texts("67e55044-10b1-426f-9247-bb680e5fe0c8", "67E5504410B1426F9247BB680E5FE0C8")),
+    "decimal": (Decimal, ["0.1", *texts("19.90", "1e-3", " 1 ")]),
+    "letters": (Annotated[str, Field(pattern=r"^\p{Lu}\p{L}*\d?$")], texts("Zoë", "Ωμέγα1", "zoë", "A\N{ARABIC-INDIC DIGIT ONE}")),
+    "form": (
+        Form,
+        texts(
+            *({"names": [" a "]}, {"names": ["a"], "pair": [1, "2"]}, {"names": ["a"], "address": "10.0.0.10"}),
+            {"names": ["a"], "preview": "cut \ud83d"},
+        ),
+    ),
+    "coerced str": (Annotated[str, Field(coerce_numbers_to_str=True)], []),
+    "partial points": (list[Point], ['[{"x": 1}, {"y": 2', '[{"x": 1}, {"y": 2}', '[{"y": 2}, {"x": 1}', '[{"y": 2}]']),
+    "partial map": (dict[str, list[int]], ['{"a": [1], "b": "x"', '{"a": [1, "x"]', '{"a": "x", "b": []', '{"a": [1, 2']),
+    "partial embedded": (list[pydantic.Json[list[int]]], ['["[1]", "[2, null, ', '["[1, "]']),
     "list": (list[int], LISTS),
     "set": (set[int], LISTS),
     "tuple": (tuple[int, str], texts([1, "a"], [1], [1, "a", 2], ["1", 2])),
@@ -134,8 +164,8 @@ MODELS = {
         texts({"lives": 9, "kind": "cat"}, {"kind": "cat", "lives": "9"}, {"kind": "dog"}, {"kind": "fish"}),
     ),
     "embedded": (pydantic.Json[list[int]], texts("[1]", '[1, "x"]', "[")),
-    "size": (pydantic.ByteSize, texts("1.5 GiB", "10MB", "2k", "1 parsec", "0.5 B", "12")),
-    "base64": (pydantic.Base64Bytes, texts("aGk=", "aGk", "a!Gk=")),
+    "size": (pydantic.ByteSize, texts("1.5 GiB", "10MB", "2k", "1 parsec", "0.5 B", "12", "16 bit", "1.5 Kibit")),
+    "base64": (pydantic.Base64Bytes, texts("aGk=", "aGk", "a!Gk=", "aGk===")),
     "distinct": (None, LISTS),
     "device": (
         None,
@@ -171,16 +201,27 @@ def in_both_modes(model, *inputs):
 
 # Each deliberate difference, under the words that the manual has for it, with exactly the cases that show it.
 DIFFERENCES = {
-    "Whole floats": {("int", "3.0", False), ("int", "1e3", False)},
-    "Huge floats": in_both_modes("float", "1e999"),
+    "Numbers": {
+        *(("int", "3.0", False), ("int", "1e3", False), ("int", '"1."', True), *in_both_modes("float", "1e999")),
+        *(("coerced str", "1", False), ("coerced str", "1.5", False)),
+    },
     "Enums": {("color", '"red"', True), ("priority", "true", False)},
-    "Date-time spellings": {*in_both_modes("datetime", '"20250115T120000"'), ("date", '"20250115T120000"', True)},
-    "Unix time as text": {("datetime", '"1736942400"', False)},
+    "Dates": {
+        *in_both_modes("datetime", '"20250115T120000"', '"20250102"'),
+        *in_both_modes("date", '"20250102"'),
+        *(("date", '"20250115T120000"', True), ("datetime", '"1736942400"', False)),
+    },
     "Times of day": {*in_both_modes("time", '"12:30:00Z"'), ("time", "1", True), ("time", "1.5", True)},
-    "Durations": {*in_both_modes("duration", '"P1Y"'), ("duration", '"90"', True)},
+    "Durations": {*in_both_modes("duration", '"P1Y"', '"-1 day, 23:00:00"', '"00:60:03"'), ("duration", '"90"', True)},
     "Byte sizes": {*in_both_modes("size", '"0.5 B"', "1.5"), ("size", "true", True)},
     "Base64": in_both_modes("base64", '"a!Gk="', '"aGk"'),
-    "Aliases": in_both_modes("order", '{"key": "x"}'),
+    "Patterns": in_both_modes("letters", r'"A\u0661"'),
+    "Fields": {
+        *in_both_modes("order", '{"key": "x"}'),
+        *in_both_modes("form", r'{"names": ["a"], "preview": "cut \ud83d"}'),
+        ("form", '{"names": ["a"], "pair": [1, "2"]}', True),
+    },
+    "Partial JSON": {*in_both_modes("partial map", '{"a": [1, 2'), *in_both_modes("partial points", '[{"y": 2}]')},
 }
 
 
@@ -197,7 +238,8 @@ def outcomes(case, answer):
 
     def validated(text, strict):
         try:
-            value = adapter.validate_json(text, strict=strict or None)
+            partial = "trailing-strings" if model.startswith("partial") else False
+            value = adapter.validate_json(text, strict=strict or None, experimental_allow_partial=partial)
         except ValidationError as error:
             return sorted((entry["type"], *map(str, entry["loc"])) for entry in error.errors())
         return repr(value)
@@ -227,16 +269,18 @@ def test_a_real_validator_agrees_with_our_strict_decoder(answers):
     checked = 0
     for (model, text, lax), answer in answers.items():
         codes = {entry["type"] for entry in answer["errors"]}
+        if model == "letters":
+            continue  # Python's `re` has no Unicode classes.
         # The validator takes only JSON, and does not assert formats, encodings or extension keywords.
         beyond_keywords = any(
-            re.match("json_|date|time|base64|byte_size$|finite", code) and "_type" not in code for code in codes
+            re.match("json_|date|time|base64|byte_size$|finite|uuid|decimal", code) and "_type" not in code for code in codes
         )
         is_annotated = (model, *codes) in {
             ("recent", "greater_than"),
             ("cleaned", "string_too_short"),
             ("embedded", "int_type"),
         }
-        if lax or re.search("NaN|Infinity", text) or beyond_keywords or is_annotated:
+        if lax or " " in model or re.search("NaN|Infinity", text) or beyond_keywords or is_annotated:
             continue
         Draft202012Validator.check_schema(answer["schema"])
         validator = Draft202012Validator(answer["schema"])
@@ -245,3 +289,13 @@ def test_a_real_validator_agrees_with_our_strict_decoder(answers):
         checked += 1
     print(checked, "checked")
     assert checked >= 300
+
+
+def test_year_zero_is_ours_alone(answers):
+    case = ("datetime", '"0000-01-01T00:00:00"', False)
+    assert answers[case]["value"] == case[1] and outcomes(case, answers[case])[0] == [("datetime_parsing",)]
+
+
+def test_titles_and_examples_stand_in_the_schema_as_pydantics_do(answers):
+    ours = answers["form", "{}", False]["schema"]["$defs"]["Form"]["properties"]["names"]
+    assert ours == Form.model_json_schema()["properties"]["names"]

@@ -105,3 +105,27 @@ fn absent_is_told_from_null() {
     both_ways(Patch { name: Maybe::Present(None), age: Maybe::Absent }, r#"{"name":null}"#);
     assert_eq!(errors::<Patch>(r#"{"age": null}"#), ["age: int_type"]);
 }
+
+#[test]
+fn a_record_can_be_lax_and_strip_as_a_whole() {
+    use plaincall::serde_json::{Value, json};
+    plaincall::record! {
+        #[wire(lax, strip)]
+        struct Form {
+            count: u8,
+            #[wire(strict)] exact: Option<u8>,
+            #[wire(min_length = 1, title = "Names", examples = [["ada"]])] names: Vec<String>,
+            #[wire(max_length = 7)] address: Option<plaincall::wire::AsText<std::net::Ipv4Addr>>,
+            inner: Option<Inner>,
+            any: Option<Value>,
+        }
+        struct Inner { count: u8, text: String }
+    }
+    let form: Form = read(r#"{"count": "1", "inner": {"count": "2", "text": " b "}, "names": [" a "], "any": " c "}"#);
+    let expected = json!({"count": 1, "exact": null, "names": ["a"], "address": null, "inner": {"count": 2, "text": " b "}, "any": " c "});
+    assert_eq!(plaincall::wire::to_value(&form), Ok(expected));
+    let refused = errors::<Form>(r#"{"count": 1, "exact": "1", "names": ["a"], "address": "10.0.0.10"}"#);
+    assert_eq!(refused, ["exact: int_type", "address: string_too_long"]);
+    let names = &definition::<Form>()["properties"]["names"];
+    assert_eq!((&names["title"], &names["examples"]), (&json!("Names"), &json!([["ada"]])));
+}

@@ -144,3 +144,37 @@ fn rules_on_arguments_are_reported_with_all_other_errors() {
     );
     assert_eq!((error.fields()[2].context("le"), error.fields()[2].excerpt()), (Some("100"), Some("101")));
 }
+
+#[cfg(feature = "pattern")]
+#[test]
+fn a_pattern_takes_unicode_classes_and_keeps_its_short_ones_ascii() {
+    plaincall::newtype! {
+        #[wire(pattern = r"^\p{Lu}[\p{L}\-']+\P{Greek}$")] struct Name(String);
+        #[derive(Debug)] #[wire(pattern = r"^[]\w]\d\\p$")] struct Code(String);
+    }
+    assert_eq!(
+        errors::<Vec<Name>>(r#"["Éλ-ë1", "éa1", "Éaλ"]"#),
+        ["[1]: string_pattern_mismatch", "[2]: string_pattern_mismatch"]
+    );
+    assert_eq!(errors::<Vec<Code>>(r#"["]1\\p", "é1\\p", "a٣\\p"]"#).len(), 2);
+    assert_eq!(
+        plaincall::wire::from_json::<Code>(r#""""#).unwrap_err().fields()[0].message(),
+        r"must be a match of ^[]\w]\d\\p$"
+    );
+}
+
+#[cfg(feature = "pattern")]
+#[test]
+fn a_bad_pattern_stops_the_servers_start() {
+    use plaincall::{Endpoint, Server, Service};
+    plaincall::record! { struct Inner { #[wire(pattern = r"\p{Nothing}")] text: String } }
+    let own = Endpoint::<(String,), ()>::post("e", ["a"]).rules(|(a,)| _ = a.pattern(r"(\d"));
+    let services = [
+        (Service::new("").post("e", ["a"], |_: Vec<Inner>| Ok(())), r"\p{Nothing}"),
+        (Service::new("").endpoint(own, |_| Ok(())), r"(\d"),
+    ];
+    for (service, pattern) in services {
+        let error = Server::builder().service(service).documentation().build().unwrap_err();
+        assert!(error.message().starts_with(&format!("cannot mount /e: the pattern {pattern} ")), "{error}");
+    }
+}

@@ -70,3 +70,13 @@ fn base64_strings() {
     );
     assert_eq!(errors::<(Base64, Base64Url)>(r#"["-_8=", "+/8="]"#), ["[0]: base64_decode", "[1]: base64_decode"]);
 }
+
+#[test]
+fn sizes_in_bits_and_extra_padding() {
+    assert_eq!(
+        read::<[wire::ByteSize; 3]>(r#"["16 bit", "1.5Mbit", "1 Kibit"]"#).map(|size| size.0),
+        [2, 187_500, 128]
+    );
+    assert_eq!(errors::<wire::ByteSize>(r#""4 bit""#), ["byte_size"]);
+    assert_eq!(read::<wire::Base64>(r#""aGk===""#).0, b"hi");
+}

@@ -118,3 +118,13 @@ fn nested_unions_are_never_exponential() {
         assert!(outcome == fits && count < 100 * 100, "{outcome} after {count} reads");
     }
 }
+
+#[test]
+fn a_subtype_that_only_its_tag_tells_apart_is_an_error() {
+    plaincall::record! { struct Start { id: u8 } struct Stop { id: u8 } struct Move { id: u8, to: u8 } }
+    plaincall::union! { enum Command { Start(Start), Stop(Stop), Move(Move) } }
+    let tagged = |fields| format!(r#"{{{fields}, "@type": "dataclass", "@subtype": "app.Other"}}"#);
+    let error = plaincall::wire::from_json::<Command>(tagged(r#""id": 1"#)).err().unwrap();
+    assert!(error.to_string().contains("family!"), "{error}");
+    assert!(matches!(read(&tagged(r#""id": 1, "to": 2"#)), Command::Move(_)));
+}

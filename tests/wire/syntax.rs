@@ -50,3 +50,36 @@ fn depth_is_bounded_in_values_and_in_what_is_skipped() {
     assert_eq!(errors::<Empty>(&format!(r#"{{"unknown": {}}}"#, nested(100_000))), ["json_invalid"]);
     assert_eq!(listed(Reading::new().max_depth(2).json::<Value>(nested(3))), ["json_invalid"]);
 }
+
+#[test]
+fn half_a_surrogate_pair_does_no_harm_where_it_is_ignored() {
+    plaincall::record! { struct Named { name: String } }
+    assert_eq!(
+        read::<Named>(r#"{"cut": "\ud83d", "deep": {"\ude00": ["\ud83d\n\ud83d\u0041"]}, "name": "a"}"#).name,
+        "a"
+    );
+    assert_eq!(errors::<Named>(r#"{"name": "\ud83d"}"#), ["json_invalid"]);
+    assert_eq!(errors::<Named>(r#"{"cut": "\ud83", "name": "a"}"#), ["json_invalid"]);
+}
+
+#[test]
+fn a_pickle_is_named_with_the_remedy() {
+    plaincall::record! { #[derive(Debug)] struct Loose { name: Option<String> } }
+    let pickle = r#"{"@type": "@base64", "@content": "gAQ="}"#;
+    let failures = [
+        plaincall::wire::from_json::<time::Date>(pickle).unwrap_err(),
+        plaincall::wire::from_json::<std::collections::BTreeSet<u8>>(pickle).unwrap_err(),
+        plaincall::wire::from_json::<Loose>(pickle).unwrap_err(),
+    ];
+    for error in failures.map(|error| error.to_string()) {
+        assert!(error.contains("a Python pickle") && error.contains("datetime"), "{error}");
+    }
+}
+
+#[test]
+fn a_value_has_the_order_that_serde_json_would_give_it() {
+    let json = r#"{"z":{"b":1,"a":2},"y":0}"#;
+    let theirs = plaincall::serde_json::from_str::<plaincall::serde_json::Value>(json).unwrap().to_string();
+    let ours = plaincall::wire::to_value(&read::<plaincall::serde_json::Value>(json)).unwrap();
+    assert_eq!(plaincall::wire::to_json(&ours).unwrap(), theirs);
+}

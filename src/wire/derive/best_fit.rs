@@ -4,7 +4,8 @@ use std::any::TypeId;
 
 use super::names::list;
 use super::table::Table;
-use crate::wire::decoder::{Exactness, Fit, Mark, Mode};
+use crate::wire::decoder::{Mark, Mode};
+use crate::wire::fit::{Exactness, Fit};
 use crate::wire::{Decoded, Decoder, FieldError, Invalid};
 
 /// A union's choice is remembered once making it again would take this many attempts.
@@ -25,6 +26,8 @@ struct Best {
     lax: bool,
     fit: Fit,
     end: Mark,
+    /// A later variant fits as well, and only a `@subtype` that none of them reads would tell.
+    is_tied: bool,
 }
 
 /// Leaves the chosen value with `candidates`, and returns its variant.
@@ -60,9 +63,15 @@ fn choose_here(
         Some(choice) => {
             choice.and_then(|(index, lax)| attempt(input, candidates, index, lax)).inspect(|_| candidates.keep_last())
         }
+        None if table.settings.is_primitive && input.mode.is_bare => search_text(input, table.fields.len(), candidates),
         None => search(input, table.fields.len(), candidates),
     };
     input.fit = outer;
+    if best.is_some_and(|best| best.is_tied) && !table.settings.is_intended {
+        let message =
+            "only its \"@subtype\" tells which variant this is; declare the type with `family!`, which reads that";
+        return Err(input.fail("union_tag_invalid", message));
+    }
     if known.is_none() && input.attempts - attempts_before >= WORTH_REMEMBERING {
         input.spend(2 * size_of_val(&(key, known)))?;
         input.fitted.insert(key, best.map(|best| (best.index, best.lax)));
@@ -76,6 +85,7 @@ fn choose_here(
 /// A strict fit goes before a lax one, unless that takes more fields.
 fn search(input: &mut Decoder<'_>, count: usize, candidates: &mut dyn Candidates) -> Option<Best> {
     let mut best = None::<Best>;
+    let mut all_ignore_subtype = true;
     for lax in [false, true] {
         if lax && (!input.is_lax() || best.is_some_and(|best| !best.fit.ignores_fields)) {
             break;
@@ -85,6 +95,7 @@ fn search(input: &mut Decoder<'_>, count: usize, candidates: &mut dyn Candidates
                 continue;
             }
             let Some(tried) = attempt(input, candidates, index, lax) else { continue };
+            all_ignore_subtype &= tried.fit.ignores_subtype;
             if best.is_none_or(|best| tried.fit.is_better_than(best.fit)) {
                 candidates.keep_last();
                 best = Some(tried);
@@ -92,7 +103,31 @@ fn search(input: &mut Decoder<'_>, count: usize, candidates: &mut dyn Candidates
                 if cannot_be_beaten {
                     return best;
                 }
+            } else if let Some(best) = &mut best {
+                best.is_tied |= !best.fit.is_better_than(tried.fit);
             }
+        }
+    }
+    best.map(|best| Best { is_tied: best.is_tied && all_ignore_subtype, ..best })
+}
+
+/// Bare text goes to the first variant that can read it, but `3.0` rather to a later float than to an integer.
+fn search_text(input: &mut Decoder<'_>, count: usize, candidates: &mut dyn Candidates) -> Option<Best> {
+    let start = input.mark();
+    let mut best = None;
+    for index in 0..count {
+        input.fit = Fit::default();
+        if input.attempt(|input| candidates.try_variant(input, index)).is_none() {
+            continue;
+        }
+        let is_narrowed = input.fit.exactness == Exactness::Narrowed;
+        if best.is_none() || !is_narrowed {
+            candidates.keep_last();
+            best = Some(Best { index, lax: true, fit: input.fit, end: input.mark(), is_tied: false });
+        }
+        input.rewind(start);
+        if !is_narrowed {
+            break;
         }
     }
     best
@@ -108,7 +143,7 @@ fn attempt(input: &mut Decoder<'_>, candidates: &mut dyn Candidates, index: usiz
         input.fit.lower_to(Exactness::Lax);
     }
     input.with_mode(mode, |input| input.attempt(|input| candidates.try_variant(input, index)))?;
-    let tried = Best { index, lax, fit: input.fit, end: input.mark() };
+    let tried = Best { index, lax, fit: input.fit, end: input.mark(), is_tied: false };
     input.rewind(start);
     Some(tried)
 }

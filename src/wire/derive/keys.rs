@@ -2,6 +2,10 @@
 
 use std::any::TypeId;
 
+/// The keys with which kaia-foundation names a value's class, and the kind of that class.
+pub(super) const SUBTYPE: &str = "@subtype";
+pub(super) const TYPE: &str = "@type";
+
 /// What a type is asked whether it has.
 #[derive(Clone, Copy)]
 pub struct Key<'a> {

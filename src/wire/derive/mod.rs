@@ -32,7 +32,10 @@ pub use variants::{
 };
 pub use write::{encode_values, write_fields};
 
-pub use super::serde::{Input, Output, OwnSchema, Traced, read as serde_read, refuse_output, write as serde_write};
+pub use super::serde::{
+    Input, Output, OwnSchema, Traced, read as serde_read, read_primitive, refuse_output, write as serde_write,
+    write_primitive,
+};
 use super::{Decoded, Decoder, Encoder, FieldError, Schema, Schemas, Wire};
 
 /// A type whose members can share an object with others.

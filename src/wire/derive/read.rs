@@ -2,9 +2,9 @@
 //!
 //! Each key is first compared with the `"name":` of the next field, so input in the declared order needs no key parsing.
 
-use super::keys::{Key, Reserved};
+use super::keys::{Key, Reserved, SUBTYPE, TYPE};
 use super::table::{Field, Place, SHORT, Table};
-use crate::wire::decoder::Mark;
+use crate::wire::decoder::{Mark, PICKLE};
 use crate::wire::{Decoded, Decoder, FieldError, Invalid};
 
 /// One field of a record that is being read. Each kind of field has only some of these.
@@ -78,6 +78,32 @@ pub fn read_fields(
     if input.peek() != b'{' {
         return Err(input.mismatch("model_type", "an object"));
     }
+    if table.settings.changes_mode() || input.mode.strips {
+        return read_in_own_mode(input, table, reserved, slots);
+    }
+    read_object(input, table, reserved, slots)
+}
+
+/// A record inside another keeps its laxness, and strips only if it says so or shares its object.
+#[inline(never)]
+fn read_in_own_mode(
+    input: &mut Decoder<'_>,
+    table: &Table,
+    reserved: Reserved<'_>,
+    slots: &mut [&mut dyn ReadField],
+) -> Decoded<()> {
+    let mut mode = input.mode;
+    mode.lax = table.settings.lax.unwrap_or(mode.lax);
+    mode.strips = table.settings.strips || (mode.strips && !reserved.is_none());
+    input.with_mode(mode, |input| read_object(input, table, reserved, slots))
+}
+
+fn read_object(
+    input: &mut Decoder<'_>,
+    table: &Table,
+    reserved: Reserved<'_>,
+    slots: &mut [&mut dyn ReadField],
+) -> Decoded<()> {
     let start = input.mark();
     let mut reader = Reader { table, reserved, slots, failed: None, bad: Vec::new() };
     let is_complete = if input.tentative { reader.read_short_first(input)? } else { reader.read_in_order(input)? };
@@ -125,7 +151,9 @@ impl Reader<'_, '_> {
         {
             return Ok(Some(index));
         }
-        if self.table.settings.forbids_unknown && self.is_unknown(&key) {
+        if self.is_pickle(input, &key) {
+            self.failed.get_or_insert(input.fail("model_type", &format!("expected an object, found {PICKLE}")));
+        } else if self.table.settings.forbids_unknown && self.is_unknown(&key) {
             // No excerpt: it may be a secret under a misspelt name.
             let error = FieldError::new("extra_forbidden", "this field is not known").at(key.as_ref());
             self.failed.get_or_insert(input.reject(error));
@@ -136,6 +164,11 @@ impl Reader<'_, '_> {
         skipped.map(|()| None).map_err(|invalid| self.failed.unwrap_or(invalid))
     }
 
+    /// Otherwise a record whose fields are all optional would take one for an empty object.
+    fn is_pickle(&self, input: &mut Decoder<'_>, key: &str) -> bool {
+        key == TYPE && input.text[input.at..].trim_ascii_start().starts_with("\"@base64\"") && self.is_unknown(key)
+    }
+
     fn is_unknown(&self, name: &str) -> bool {
         let is_flattened = self.slots.iter().any(|slot| slot.has_key(Key::named(name)) || slot.has_key(Key::ANY));
         !(is_flattened || self.reserved.has_name(name) || self.table.find(name).is_some())
@@ -143,6 +176,10 @@ impl Reader<'_, '_> {
 
     #[cold]
     fn recover(&mut self, input: &mut Decoder<'_>, invalid: Invalid, mark: Mark, index: usize) -> Decoded<()> {
+        if !self.slots[index].is_required() && input.drops_last(invalid, mark) {
+            self.slots[index].fill();
+            return Ok(());
+        }
         self.bad.push(index);
         input.recover(invalid, mark, Some(self.table.fields[index].name.into()), &mut self.failed)
     }
@@ -172,6 +209,9 @@ impl Reader<'_, '_> {
         let mut more = input.open(b'}');
         while more {
             let key = input.key()?;
+            if self.is_pickle(input, &key) {
+                return Err(input.invalid());
+            }
             let at = input.at;
             input.look_past()?;
             match self.table.find(&key) {
@@ -189,7 +229,10 @@ impl Reader<'_, '_> {
                 Some(_) => input.fit.count_record(1),
                 None if !self.is_unknown(&key) => {}
                 None if self.table.settings.forbids_unknown => return Err(input.invalid()),
-                None => input.fit.ignores_fields = true,
+                None => {
+                    input.fit.ignores_fields = true;
+                    input.fit.ignores_subtype |= key == SUBTYPE;
+                }
             }
             more = input.more(b'}');
         }

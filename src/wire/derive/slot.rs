@@ -137,9 +137,9 @@ impl<T: Wire, D: Declares<T>> Slot<T, Named, D> {
 
     pub fn schema(&self, schemas: &mut Schemas, doc: &str) -> Schema {
         let mut rules = Rules::new(None);
-        rules.schema = Some(T::describe(schemas));
+        rules.begin_describing(T::describe(schemas));
         (self.rules)(&mut rules);
-        rules.schema.unwrap_or_default().documented(doc)
+        rules.finish_describing(schemas).documented(doc)
     }
 
     fn when_missing(&self) -> Option<T> {
@@ -250,6 +250,7 @@ impl<T: Wire, D: Declares<T>> DescribeField for Slot<T, Named, D> {
         if let Some(make) = self.default.maker()
             && !field.has_factory
             && !T::SECRET
+            && !schemas.is_for_flaws
         {
             schema.set("default", &make());
         }

@@ -15,7 +15,6 @@ pub enum Setting {
     Computed,
     Default,
     Factory,
-    Lax(bool),
     NumbersAsStrings,
     Rule,
     // On a type.
@@ -25,7 +24,10 @@ pub enum Setting {
     Content(&'static str),
     Keyed,
     Family(&'static str),
+    Primitive,
+    Strip,
     // On either.
+    Lax(bool),
     Intended,
 }
 
@@ -40,6 +42,9 @@ pub struct TypeSettings {
     /// The `@type` of a family.
     pub(super) family: Option<&'static str>,
     pub(super) is_intended: bool,
+    pub(super) is_primitive: bool,
+    pub(super) lax: Option<bool>,
+    pub(super) strips: bool,
 }
 
 impl TypeSettings {
@@ -53,6 +58,9 @@ impl TypeSettings {
             is_keyed: false,
             family: None,
             is_intended: false,
+            is_primitive: false,
+            lax: None,
+            strips: false,
         };
         while let [first, rest @ ..] = settings {
             match *first {
@@ -61,6 +69,9 @@ impl TypeSettings {
                 Setting::Rule => all.is_checked = true,
                 Setting::Content(key) => all.content = Some(key),
                 Setting::Intended => all.is_intended = true,
+                Setting::Primitive => all.is_primitive = true,
+                Setting::Lax(lax) => all.lax = Some(lax),
+                Setting::Strip => all.strips = true,
                 // Of these three the last counts.
                 Setting::Tag(key) => all = TypeSettings { tag: Some(key), is_keyed: false, family: None, ..all },
                 Setting::Keyed => all = TypeSettings { tag: None, is_keyed: true, family: None, ..all },
@@ -69,6 +80,8 @@ impl TypeSettings {
             }
             settings = rest;
         }
+        let is_tagged = all.tag.is_some() || all.is_keyed || all.family.is_some();
+        assert!(!(all.is_primitive && is_tagged), "a `primitive` union has no tag or key");
         match (all.tag, all.content) {
             (None, Some(_)) => panic!("`content` needs a `tag` beside it"),
             (Some(tag), Some(content)) if same(tag, content) => panic!("`tag` and `content` must be different keys"),
@@ -79,6 +92,11 @@ impl TypeSettings {
     /// What of a union's settings holds for the fields of its variants.
     pub const fn of_variant(self) -> TypeSettings {
         TypeSettings { forbids_unknown: self.forbids_unknown, ..TypeSettings::new(&[]) }
+    }
+
+    #[inline]
+    pub(super) const fn changes_mode(&self) -> bool {
+        self.lax.is_some() || self.strips
     }
 }
 

@@ -1,8 +1,9 @@
 //! The schema of an enum with data.
 
+use super::keys::{SUBTYPE, TYPE};
 use super::names::describe_names;
 use super::object_schema::ObjectSchema;
-use super::variants::{Described, Description, SUBTYPE, Style, TYPE, Union, Variants};
+use super::variants::{Described, Description, Style, Union, Variants};
 use crate::wire::{Schema, Schemas};
 
 impl Described {

@@ -3,15 +3,12 @@
 use std::any::TypeId;
 
 use super::best_fit::{Candidates, choose};
-use super::keys::{Key, Reserved};
+use super::keys::{Key, Reserved, SUBTYPE, TYPE};
 use super::names::{decode_name, encode_name, find, list};
 use super::object_schema::ObjectSchema;
 use super::read::read_fields;
 use super::table::{Place, Table, TypeSettings};
-use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Reading, Schema, Schemas};
-
-pub(super) const SUBTYPE: &str = "@subtype";
-pub(super) const TYPE: &str = "@type";
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, Reading, Schema, Schemas};
 
 #[derive(Clone, Copy)]
 pub(super) enum Style {
@@ -166,6 +163,10 @@ impl Union {
         }
     }
 
+    pub const fn kind(&self) -> Kind {
+        if self.table.settings.is_primitive { Kind::Primitive } else { Kind::Structured }
+    }
+
     const fn is_untagged(&self) -> bool {
         matches!(self.style(), Style::Untagged)
     }
@@ -275,18 +276,29 @@ impl Union {
             return;
         }
         let Ok(json) = str::from_utf8(&out.buffer[start..]) else { return };
-        let mut input = Reading::new().decoder(json);
+        let quoted;
+        let (reading, json) = match out.style.is_bare && self.table.settings.is_primitive {
+            true if json.starts_with('"') => (Reading::new().bare(), json),
+            true => {
+                quoted = format!("\"{json}\"");
+                (Reading::new().bare(), quoted.as_str())
+            }
+            false => (Reading::new(), json),
+        };
+        let mut input = reading.decoder(json);
         // The others mostly fail at once, which spares reading this variant at all.
         let mut others = (0..self.shapes.len()).filter(|&other| other != index);
         if !others.any(|other| input.attempt(|input| values.try_variant(input, other)).is_some()) {
             return;
         }
-        let chosen = Reading::new().decoder(json).attempt(|input| choose(input, self.table, union, values));
+        let chosen = reading.decoder(json).attempt(|input| choose(input, self.table, union, values));
         if let Some(other) = chosen.filter(|&chosen| chosen != index) {
             let [own, other] = [index, other].map(|index| self.table.fields[index].name);
-            let message = format!(
-                "this {own} would be read back as {other}; give the union `#[wire(tag = \"kind\")]` or `#[wire(keyed)]`"
-            );
+            let remedy = match out.style.is_bare {
+                true => "a URL or a key does not say which it is, so send it as a JSON value",
+                false => "give the union `#[wire(tag = \"kind\")]` or `#[wire(keyed)]`",
+            };
+            let message = format!("this {own} would be read back as {other}; {remedy}");
             out.buffer.truncate(start);
             out.reject(FieldError::new("union_ambiguous", message));
         }

@@ -1,8 +1,9 @@
 //! Which rules fit which types.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+use std::fmt::Display;
 
-use crate::wire::{Base64, Base64Url, ByteSize, Bytes, DateTime, FieldError, Maybe, Secret, Wire};
+use crate::wire::{AsText, Base64, Base64Url, ByteSize, Bytes, DateTime, FieldError, Maybe, Secret, Wire};
 
 pub trait Sealed {}
 
@@ -172,6 +173,15 @@ impl Length for String {
     const UNIT: Unit = CHARACTERS;
     fn length(&self) -> Option<usize> {
         Some(self.chars().count())
+    }
+}
+
+impl<T> Sealed for AsText<T> {}
+
+impl<T: Display> Length for AsText<T> {
+    const UNIT: Unit = CHARACTERS;
+    fn length(&self) -> Option<usize> {
+        self.0.to_string().length()
     }
 }
 

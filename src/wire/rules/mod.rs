@@ -1,13 +1,15 @@
 //! Rules on fields, newtypes and arguments.
 
 pub(super) mod kinds;
+#[cfg(feature = "pattern")]
+mod pattern;
 
 use std::collections::HashSet;
 
 use kinds::List;
 pub use kinds::{Length, Numeric, Ordered, Textual};
 
-use super::{FieldError, Schema, Wire, to_json};
+use super::{FieldError, Schema, Schemas, Wire, to_json};
 
 /// The rules for one value. In a macro, `#[wire(ge = 1, le = 9)]` stands for `rules.ge(1).le(9)`.
 ///
@@ -18,13 +20,28 @@ pub struct Rules<T> {
     cleaning: bool,
     broken: Option<FieldError>,
     /// Present while describing.
-    pub(crate) schema: Option<Schema>,
+    schema: Option<Schema>,
+    /// For an argument that did not come.
+    pub(crate) is_left_out: bool,
+    /// The value is a default, which no rule touches.
+    pub(crate) is_default: bool,
 }
 
 impl<T> Rules<T> {
     #[inline]
     pub(crate) fn new(value: Option<T>) -> Self {
-        Rules { value, cleaning: true, broken: None, schema: None }
+        Rules { value, cleaning: true, broken: None, schema: None, is_left_out: false, is_default: false }
+    }
+
+    /// Makes the rules add to `schema`, instead of checking.
+    pub(crate) fn begin_describing(&mut self, schema: Schema) {
+        self.schema = Some(schema);
+        self.is_left_out = true;
+    }
+
+    pub(crate) fn finish_describing(self, schemas: &mut Schemas) -> Schema {
+        schemas.flaw = schemas.flaw.take().or(self.broken);
+        self.schema.unwrap_or_default()
     }
 
     /// Ends the pass that cleans. The rules are declared once more, and now check.
@@ -42,8 +59,37 @@ impl<T> Rules<T> {
     fn rule(&mut self, keyword: &str, bound: &impl Wire, test: impl FnOnce(&T) -> Option<FieldError>) -> &mut Self {
         if let Some(schema) = &mut self.schema {
             schema.set(keyword, bound);
-        } else if !self.cleaning && self.broken.is_none() {
+        } else if !self.cleaning && !self.is_default && self.broken.is_none() {
             self.broken = self.value.as_ref().and_then(test);
+        }
+        self
+    }
+
+    /// The value of an argument that is left out. No rule is applied to it.
+    pub fn default(&mut self, value: T) -> &mut Self
+    where
+        T: Wire,
+    {
+        if let Some(schema) = self.schema.as_mut().filter(|_| !T::SECRET) {
+            schema.set("default", &value);
+        }
+        if self.is_left_out {
+            self.value = Some(value);
+            self.is_default = true;
+        }
+        self
+    }
+
+    /// A name for people, which the explorer shows.
+    pub fn title(&mut self, title: &str) -> &mut Self {
+        self.schema = self.schema.take().map(|schema| schema.with_text("title", title));
+        self
+    }
+
+    /// Values as they stand in JSON, such as `["red", "green"]`. The explorer fills its form with the first.
+    pub fn examples(&mut self, examples: impl IntoIterator<Item: Into<serde_json::Value>>) -> &mut Self {
+        if let Some(schema) = &mut self.schema {
+            schema.set("examples", &examples.into_iter().map(Into::into).collect::<Vec<serde_json::Value>>());
         }
         self
     }
@@ -144,6 +190,7 @@ impl<T> Rules<T> {
         T: Textual,
     {
         if self.cleaning
+            && !self.is_default
             && let Some(text) = self.value.as_mut().and_then(T::text_mut)
         {
             *text = change(text);
@@ -177,28 +224,30 @@ impl<T> Rules<T> {
 
     /// Must contain a match of this `regex-lite` expression; anchor it with `^` and `$`. Needs the `pattern` feature.
     ///
+    /// `\p{L}` and the other Unicode classes work. `\w`, `\d` and `\s` are ASCII.
+    ///
     /// # Panics
-    /// On first use, if the expression is not valid.
+    /// On first use, if the expression is not valid. A server whose endpoints hold such a rule refuses to start.
     #[cfg(feature = "pattern")]
     pub fn pattern(&mut self, pattern: &'static str) -> &mut Self
     where
         T: Textual,
     {
-        use std::collections::BTreeMap;
-        use std::sync::{PoisonError, RwLock};
-        static COMPILED: RwLock<BTreeMap<&str, &regex_lite::Regex>> = RwLock::new(BTreeMap::new());
-
-        let known = COMPILED.read().unwrap_or_else(PoisonError::into_inner).get(pattern).copied();
-        let regex = known.unwrap_or_else(|| {
-            let regex =
-                regex_lite::Regex::new(pattern).unwrap_or_else(|error| panic!("bad pattern {pattern:?}: {error}"));
-            let mut compiled = COMPILED.write().unwrap_or_else(PoisonError::into_inner);
-            *compiled.entry(pattern).or_insert_with(|| Box::leak(Box::new(regex)))
-        });
-        let pattern = std::borrow::Cow::Borrowed(pattern);
-        self.rule("pattern", &pattern, |value| {
-            (!regex.is_match(value.text()?))
-                .then(|| missed("string_pattern_mismatch", "a match of", "pattern", &pattern))
+        let regex = match pattern::compiled(pattern) {
+            Ok(regex) => regex,
+            Err(problem) if self.schema.is_some() => {
+                self.broken = Some(FieldError::new("pattern", problem));
+                return self;
+            }
+            Err(problem) => panic!("{problem}"),
+        };
+        let text = std::borrow::Cow::Borrowed(pattern);
+        self.rule("pattern", &text, |value| {
+            if regex.is_match(value.text()?) {
+                return None;
+            }
+            let error = FieldError::new("string_pattern_mismatch", format!("must be a match of {pattern}"));
+            Some(error.with_context("pattern", to_json(&text).unwrap_or_default()))
         })
     }
 }

@@ -56,23 +56,23 @@ macro_rules! use_serde {
 #[macro_export]
 macro_rules! __use_serde {
     ($type:ty,) => {
-        $crate::__use_serde! { $type, kind Structured read serde_read schema Input }
+        $crate::__use_serde! { $type, kind Structured write serde_write read serde_read schema Input }
     };
     ($type:ty, primitive) => {
-        $crate::__use_serde! { $type, kind Primitive read serde_read schema Input }
+        $crate::__use_serde! { $type, kind Primitive write write_primitive read read_primitive schema Input }
     };
     ($type:ty, output) => {
-        $crate::__use_serde! { $type, kind Structured read refuse_output schema Output }
+        $crate::__use_serde! { $type, kind Structured write serde_write read refuse_output schema Output }
     };
     ($type:ty, $other:ident) => {
         ::core::compile_error!("after a type, `use_serde!` takes `as primitive` or `as output`");
     };
-    ($type:ty, kind $kind:ident read $read:ident schema $direction:ident) => {
+    ($type:ty, kind $kind:ident write $write:ident read $read:ident schema $direction:ident) => {
         impl $crate::Wire for $type {
             const KIND: $crate::wire::Kind = $crate::wire::Kind::$kind;
 
             fn encode(&self, out: &mut $crate::wire::Encoder) {
-                $crate::wire::derive::serde_write(self, out);
+                $crate::wire::derive::$write(self, out);
             }
 
             fn decode(input: &mut $crate::wire::Decoder<'_>) -> $crate::wire::Decoded<Self> {

@@ -6,6 +6,7 @@ mod declaration;
 mod failure;
 #[cfg(feature = "schemars")]
 mod own_schema;
+mod primitive;
 mod probe;
 mod reader;
 mod sample;
@@ -13,6 +14,7 @@ mod trace;
 mod wanted;
 
 pub use declaration::{Input, Output, OwnSchema, Traced, refuse_output};
+pub use primitive::{read_primitive, write_primitive};
 pub use reader::read;
 pub(super) use sample::absent;
 use serde_core::Serialize;

@@ -9,7 +9,8 @@ use serde_core::de::{
 };
 
 use super::failure::Failure;
-use crate::wire::decoder::{Exactness, Mark, Mode};
+use crate::wire::decoder::{Mark, Mode};
+use crate::wire::fit::Exactness;
 use crate::wire::types::entry_cost;
 use crate::wire::{Decoded, Decoder, Wire};
 

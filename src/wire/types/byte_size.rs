@@ -11,23 +11,25 @@ const PREFIXES: &str = "KMGTPE";
 
 /// A number of bytes. It reads an integer or text such as `"1.5 GiB"` or `"10MB"`, and is written as an integer.
 ///
-/// `K`, `KB` and so on count in thousands; `KiB` and so on in 1,024s. A fraction of a byte is an error.
+/// `K`, `KB` and so on count in thousands; `KiB` and so on in 1,024s; `Mbit` and the like in bits. A fraction of a byte is an error.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ByteSize(pub u64);
 transparent!(ByteSize, u64);
 
-fn unit_size(unit: &str) -> Option<u128> {
+/// How many bytes or bits the unit has, and how many of those make a byte.
+fn unit_size(unit: &str) -> Option<(u128, u128)> {
     let unit = unit.to_ascii_uppercase();
-    if unit.is_empty() || unit == "B" {
-        return Some(1);
-    }
-    let (prefix, rest) = unit.split_at_checked(1)?;
+    let (prefix, per_byte) = match unit.strip_suffix("BIT") {
+        Some(prefix) => (prefix, 8),
+        None => (unit.strip_suffix('B').unwrap_or(&unit), 1),
+    };
+    let Some((letter, rest)) = prefix.split_at_checked(1) else { return prefix.is_empty().then_some((1, per_byte)) };
     let base: u128 = match rest {
-        "" | "B" => 1000,
-        "I" | "IB" => 1024,
+        "" => 1000,
+        "I" => 1024,
         _ => return None,
     };
-    Some(base.pow(PREFIXES.find(prefix)? as u32 + 1))
+    Some((base.pow(PREFIXES.find(letter)? as u32 + 1), per_byte))
 }
 
 impl FromStr for ByteSize {
@@ -42,9 +44,15 @@ impl FromStr for ByteSize {
             NotWhole::TooLarge { .. } => bad("the size is too large"),
             _ => bad("expected a size such as \"1.5 GiB\""),
         })?;
-        let unknown = || FieldError::new("byte_size_unit", "the unit must be B, KB to EB, or KiB to EiB");
-        let scaled = digits.size.checked_mul(unit_size(unit.trim_start()).ok_or_else(unknown)?);
-        match scaled.map(|scaled| (u64::try_from(scaled / 10u128.pow(decimals)), scaled % 10u128.pow(decimals))) {
+        let unknown = || {
+            FieldError::new(
+                "byte_size_unit",
+                "the unit must be B, KB to EB, KiB to EiB, or one of those with bit for B",
+            )
+        };
+        let (size, per_byte) = unit_size(unit.trim_start()).ok_or_else(unknown)?;
+        let divisor = per_byte * 10u128.pow(decimals);
+        match digits.size.checked_mul(size).map(|scaled| (u64::try_from(scaled / divisor), scaled % divisor)) {
             Some((Ok(bytes), 0)) => Ok(ByteSize(bytes)),
             Some((Ok(_), _)) => Err(bad("the size is not a whole number of bytes")),
             _ => Err(bad("the size is too large")),
@@ -83,7 +91,7 @@ impl Wire for ByteSize {
     }
 
     fn describe(schemas: &mut Schemas) -> Schema {
-        let pattern = r"^\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*([KMGTPEkmgtpe][iI]?)?[bB]?\s*$";
+        let pattern = r"^\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*([KMGTPEkmgtpe][iI]?)?([bB]([iI][tT])?)?\s*$";
         Schema::any()
             .with("anyOf", vec![u64::describe(schemas), Schema::of_type("string").with_text("pattern", pattern)])
     }

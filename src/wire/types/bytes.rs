@@ -23,7 +23,7 @@ fn read(input: &mut Decoder<'_>, engine: &GeneralPurpose) -> Decoded<Vec<u8>> {
         text.to_mut().retain(|c| c != '\n' && c != '\r');
     }
     input.spend(text.len())?;
-    engine.decode(text.as_bytes()).map_err(|error| {
+    engine.decode(text.trim_end_matches('=')).map_err(|error| {
         let message = match error {
             base64::DecodeError::InvalidByte(at, _) => format!("character {} is not in this base64 alphabet", at + 1),
             _ => "the base64 text is cut short or badly padded".into(),

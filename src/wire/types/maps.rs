@@ -18,7 +18,7 @@ pub(super) fn write_entry<K: Wire>(out: &mut Encoder, key: &K, value: &impl Wire
         )
     };
     let start = out.buffer.len();
-    key.encode(out);
+    out.bare(key);
     match &out.buffer[start..] {
         [b'"', ..] => {}
         [b'[' | b'{' | b'n', ..] => {
@@ -78,7 +78,7 @@ pub(super) fn read_entries<K: Wire, V: Wire>(
 fn read_key<K: Wire>(input: &mut Decoder<'_>, key_at: usize) -> Decoded<K> {
     let value = input.mark();
     input.rewind(Mark { at: key_at, ..value });
-    let key = input.with_mode(Mode { lax: true, ..input.mode }, K::decode);
+    let key = input.with_mode(Mode { lax: true, is_bare: true, ..input.mode }, K::decode);
     input.rewind(value);
     key.inspect_err(|&invalid: &Invalid| input.locate(invalid, "[key]".into()))
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::wire::decoder::Exactness;
+use crate::wire::fit::Exactness;
 use crate::wire::number::{NotWhole, Whole, parse_whole, tidy};
 use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, NonFinite, Schema, Schemas, Wire};
 
@@ -218,6 +218,11 @@ impl Wire for () {
     }
 }
 
+#[cold]
+fn stripped(text: &str) -> String {
+    text.trim().to_owned()
+}
+
 macro_rules! strings {
     ($($type:ty),*) => {$(
         impl Wire for $type {
@@ -230,7 +235,8 @@ macro_rules! strings {
 
             #[inline]
             fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-                Ok(input.counted_string()?.into_owned().into())
+                let text = input.counted_string()?;
+                Ok(if input.mode.strips { stripped(&text) } else { text.into_owned() }.into())
             }
 
             fn describe(_: &mut Schemas) -> Schema {

@@ -3,7 +3,7 @@
 use serde_json::{Map, Number, Value};
 
 use super::collections::entry_cost;
-use crate::wire::decoder::Exactness;
+use crate::wire::fit::Exactness;
 use crate::wire::{Decoded, Decoder, Encoder, Error, Schema, Schemas, Wire, to_json};
 
 impl Wire for Value {
@@ -25,7 +25,7 @@ impl Wire for Value {
     fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
         input.fit.lower_to(Exactness::Widened);
         match input.peek() {
-            b'"' => String::decode(input).map(Value::String),
+            b'"' => input.counted_string().map(|text| Value::String(text.into_owned())),
             b'[' => Vec::decode(input).map(Value::Array),
             b'{' => Map::decode(input).map(Value::Object),
             b't' | b'f' => bool::decode(input).map(Value::Bool),

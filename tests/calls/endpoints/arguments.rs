@@ -189,3 +189,17 @@ fn an_empty_value_is_none_where_the_type_has_no_empty_one() {
     // A name alone is meant as a flag, and must not pass for its opposite.
     assert_eq!(ask(&server, head("POST /water/5?dry_run", &[])).status, 400);
 }
+
+#[test]
+fn a_path_like_value_keeps_its_trailing_slash() {
+    let open = plaincall::Endpoint::get("open", ["path"]).path_like("path");
+    let (server, _) = start(Service::new("").endpoint(open, |path: String| Ok(path)));
+    assert_eq!(["/open/a/b/", "/open/a", "/open/"].map(|path| get(&server, path, &[]).json()), ["a/b/", "a", ""]);
+}
+
+#[test]
+fn a_websocket_with_a_bad_url_argument_is_told_so_before_it_sends_args() {
+    let (server, _) =
+        start(Service::new("").websocket("sum", ["scale", "all"], |scale: u8, all: Vec<u8>| Ok((scale, all))));
+    assert_eq!(Socket::new(&server, "/sum/x").json()["errors"][0]["loc"], json!(["scale"]));
+}

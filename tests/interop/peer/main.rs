@@ -7,6 +7,7 @@ mod behaviour;
 mod contract;
 mod kaia;
 mod models;
+mod ported;
 #[cfg(target_os = "linux")]
 mod proxy;
 #[path = "../../support/serde_types.rs"]
@@ -22,12 +23,14 @@ fn main() -> Result<()> {
         ["call-kaia", url, dialect] => kaia::call_everything(url, dialect == "legacy"),
         ["validate"] => models::validate_lines(),
         ["serde-sample"] => models::print_serde_sample(),
+        ["ported", port, folder, kaia_url] => ported::relay(port.parse()?, folder, kaia_url),
         ["showcase", port, folder, ref token @ ..] => showcase::serve(port.parse()?, folder, token.first().copied()),
         ["visits", port, allowed_origin] => visits::serve(port.parse()?, allowed_origin),
         #[cfg(target_os = "linux")]
         ["proxy", folder] => proxy::check(folder.as_ref()),
         _ => Err(Error::new(
-            "usage: call-kaia URL legacy|current, validate, serde-sample, showcase PORT DIR [TOKEN], visits PORT ORIGIN, or proxy DIR",
+            "usage: call-kaia URL legacy|current, validate, serde-sample, ported PORT DIR URL, \
+             showcase PORT DIR [TOKEN], visits PORT ORIGIN, or proxy DIR",
         )),
     }
 }

@@ -24,6 +24,7 @@ newtype! {
     #[wire(min_length = 2, max_length = 4)] struct Short(String);
     #[wire(strip, lower, min_length = 1)] struct Cleaned(String);
     #[wire(pattern = "^[a-z]+$")] struct Word(String);
+    #[wire(pattern = r"^\p{Lu}\p{L}*\d?$")] struct Letters(String);
     #[wire(min_length = 1, max_length = 2)] struct Few(Vec<i64>);
     #[wire(unique)] struct Distinct(Vec<i64>);
     #[wire(gt = date!(2020 - 01 - 01))] struct Recent(time::Date);
@@ -40,6 +41,16 @@ record! {
         note: Option<String>,
         #[wire(strict)]
         exact: i64 = 0,
+    }
+
+    #[wire(strip)]
+    struct Form {
+        #[wire(min_length = 1, title = "Names", examples = [["ada"]])]
+        names: Vec<String>,
+        #[wire(strict)]
+        pair: Option<(i64, i64)>,
+        #[wire(max_length = 7)]
+        address: Option<wire::AsText<std::net::Ipv4Addr>>,
     }
 
     struct Raised { x: i64, height: f64 }
@@ -78,6 +89,11 @@ record! {
 
 fn answer<T: Wire>(question: &Question) -> Result<Answer> {
     let reading = if question.lax { Reading::new().lax() } else { Reading::new() };
+    let reading = match question.model.split_once(' ') {
+        Some(("partial", _)) => reading.partial(wire::Partial::KeepUnfinishedString),
+        Some(("coerced", _)) => reading.numbers_as_strings(),
+        _ => reading,
+    };
     Ok(match reading.json::<T>(&question.json) {
         Ok(value) => Answer { value: Some(wire::to_json(&value)?), errors: Vec::new(), schema: wire::schema::<T>() },
         Err(error) => Answer { value: None, errors: error.fields().to_vec(), schema: wire::schema::<T>() },
@@ -104,7 +120,9 @@ pub fn validate_lines() -> Result<()> {
             "word" Word, "few" Few, "distinct" Distinct, "recent" Recent, "point" Point, "order" Order, "open" Open,
             "tree" Tree, "either" Either, "pet" Pet, "step" Step, "shape" AnyShape, "embedded" AsJson<Vec<i64>>,
             "size" ByteSize, "base64" Base64, "figure" Figure, "spot" Spot, "device" Device, "stroke" Stroke,
-            "priority" Priority, "serde" Everything, "uuid" uuid::Uuid, "decimal" rust_decimal::Decimal,
+            "priority" Priority, "partial points" Vec<Point>, "partial map" BTreeMap<String, Vec<i64>>,
+            "partial embedded" Vec<AsJson<Vec<i64>>>, "coerced str" String, "letters" Letters, "form" Form,
+            "serde" Everything, "uuid" uuid::Uuid, "decimal" rust_decimal::Decimal,
         };
         println!("{}", wire::to_json(&answer)?);
     }

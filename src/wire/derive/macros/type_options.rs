@@ -42,6 +42,15 @@ macro_rules! __type_options {
     ($next:ident $state:tt [$($done:tt)*] check = $check:expr, $($rest:tt)*) => {
         $crate::__type_options! { $next $state [$($done)* (setting [Rule] check [$check])] $($rest)* }
     };
+    (__record $state:tt [$($done:tt)*] lax, $($rest:tt)*) => {
+        $crate::__type_options! { __record $state [$($done)* (setting [Lax(true)])] $($rest)* }
+    };
+    (__record $state:tt [$($done:tt)*] strict, $($rest:tt)*) => {
+        $crate::__type_options! { __record $state [$($done)* (setting [Lax(false)])] $($rest)* }
+    };
+    (__record $state:tt [$($done:tt)*] strip, $($rest:tt)*) => {
+        $crate::__type_options! { __record $state [$($done)* (setting [Strip])] $($rest)* }
+    };
     (__record $state:tt [$($done:tt)*] computed = $method:ident, $($rest:tt)*) => {
         $crate::__type_options! { __record $state [$($done)* (computed [$method])] $($rest)* }
     };
@@ -54,6 +63,9 @@ macro_rules! __type_options {
     (__union $state:tt [$($done:tt)*] content = $key:expr, $($rest:tt)*) => {
         $crate::__type_options! { __union $state [$($done)* (setting [Content($key)] content [yes])] $($rest)* }
     };
+    (__union $state:tt [$($done:tt)*] primitive, $($rest:tt)*) => {
+        $crate::__type_options! { __union $state [$($done)* (setting [Primitive])] $($rest)* }
+    };
     (__union $state:tt [$($done:tt)*] keyed, $($rest:tt)*) => {
         $crate::__type_options! { __union $state [$($done)* (setting [Keyed] form [value])] $($rest)* }
     };
@@ -64,13 +76,14 @@ macro_rules! __type_options {
     (__record $state:tt $done:tt $unknown:tt $($rest:tt)*) => {
         ::core::compile_error!(::core::concat!(
             "`", ::core::stringify!($unknown), "` is not an option of `record!`, or lacks its value; it takes ",
-            "`rename_all = \"...\"`, `forbid_unknown`, `check = function`, `computed = method`, `impl_default` and `intended`"
+            "`rename_all = \"...\"`, `forbid_unknown`, `lax`, `strict`, `strip`, `check = function`, `computed = method`, ",
+            "`impl_default` and `intended`"
         ));
     };
     (__union $state:tt $done:tt $unknown:tt $($rest:tt)*) => {
         ::core::compile_error!(::core::concat!(
             "`", ::core::stringify!($unknown), "` is not an option of `union!`, or lacks its value; it takes `tag = \"...\"`, ",
-            "`content = \"...\"`, `keyed`, `rename_all = \"...\"`, `forbid_unknown`, `check = function` and `intended`"
+            "`content = \"...\"`, `keyed`, `primitive`, `rename_all = \"...\"`, `forbid_unknown`, `check = function` and `intended`"
         ));
     };
 }

@@ -24,6 +24,10 @@
 /// assert_eq!(command, Ok(Command::Move { speed: 10, target: Id::Number(7) }));
 /// ```
 ///
+/// With `#[wire(primitive)]`, a union of numbers, strings and the like travels in URLs and can be a map's key, as
+/// Python's `int | str` does. Text goes to the first variant that can read it, and sending one that would arrive as
+/// another is an error.
+///
 /// Several values travel as an array. `rename_all` renames the variants, not their fields. For an enum that is defined
 /// the ordinary way, write `union! { impl Id { Number(i64), Name(String) } }`. A final `..` there stands for
 /// variants that do not travel, and writing one is an error.
@@ -191,6 +195,8 @@ macro_rules! __union {
                 } }
 
                 $crate::__implement! { [$crate::Wire] for $name generics $generics {
+                    const KIND: $crate::wire::Kind = __UNION.kind();
+
                     fn encode(&self, out: &mut $crate::wire::Encoder) {
                         $crate::wire::derive::encode_union(self, out);
                     }

@@ -25,7 +25,7 @@ const MAX_MEMBERS: usize = 256;
 const UNKNOWN: Sample = Sample::Text("\0");
 
 pub(in crate::wire) fn trace<T: DeserializeOwned>(schemas: &mut Schemas) -> Schema {
-    describe(schemas, offer::<T>, std::any::type_name::<T>())
+    if schemas.is_for_flaws { Schema::any() } else { describe(schemas, offer::<T>, std::any::type_name::<T>()) }
 }
 
 fn describe(schemas: &mut Schemas, offer: fn(&Sample) -> Answer, root: &'static str) -> Schema {

@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use crate::wire::decoder::Exactness;
+use crate::wire::fit::Exactness;
 use crate::wire::number::{NotWhole, parse_whole, tidy};
 use crate::wire::rules::kinds::ordered;
 use crate::wire::{Decoded, Decoder, Encoder, Kind, Numeric, Schema, Schemas, Wire};
