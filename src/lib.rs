@@ -4,6 +4,7 @@
 //! [existing]: guide::existing_code
 //! [validation]: guide::validation
 //! [streams]: guide::streams
+//! [devices]: guide::devices
 //! [testing]: guide::testing
 //! [services]: guide::services
 //! [operating]: guide::operating
@@ -36,8 +37,8 @@ pub mod wire;
 
 pub use client::{Client, ClientBuilder};
 pub use endpoint::{
-    Argument, Arguments, ByteStream, Context, Endpoint, File, Guard, Handler, HandlerResult, Named, Reply, Request,
-    Response, Sink, Stream,
+    Argument, Arguments, ByteStream, Context, Endpoint, Feed, File, Guard, Handler, HandlerResult, Named, Reply,
+    Request, Response, Sink, Stream,
 };
 #[doc(hidden)]
 pub use endpoint::{ServiceClient as __ServiceClient, service_name as __service_name};
@@ -45,6 +46,8 @@ pub use error::{CallError, DeclaredError, EndpointError, Error, ErrorKind, Resul
 #[doc(hidden)]
 pub use error::{MethodResult as __MethodResult, check_status as __check_status};
 pub use os::listener::Listener;
+#[cfg(feature = "tls")]
+pub use os::tls::Certificate;
 #[cfg(feature = "prompter")]
 pub use prompter::Prompter;
 pub use server::{CallReport, Limits, Router, Server, ServerBuilder, Service, Stats};

@@ -8,7 +8,8 @@ use std::time::Duration;
 use plaincall::services::{FolderStorage, Storage};
 use plaincall::{Error, Limits, Result};
 
-const USAGE: &str = "usage: interop_server PORT DIR [--legacy-files] [--timeout-ms N] [--device] [--tiny-http]";
+const USAGE: &str = "usage: interop_server PORT DIR [--legacy-files] [--timeout-ms N] [--device] [--tiny-http] \
+    [--tls CERTIFICATE KEY]";
 
 fn main() -> Result<()> {
     let mut arguments = std::env::args().skip(1);
@@ -24,6 +25,13 @@ fn main() -> Result<()> {
             "--timeout-ms" => timeout = Some(Duration::from_millis(next()?.parse()?)),
             "--device" => limits = Limits::device(),
             "--tiny-http" => on_tiny_http = true,
+            #[cfg(feature = "tls")]
+            "--tls" => {
+                builder =
+                    builder.tls(plaincall::Certificate::from_pem(std::fs::read(next()?)?, std::fs::read(next()?)?)?)
+            }
+            #[cfg(not(feature = "tls"))]
+            "--tls" => return Err(Error::new("--tls needs a build with `--features tls`")),
             _ => return Err(Error::new(USAGE)),
         }
     }

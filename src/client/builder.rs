@@ -60,6 +60,8 @@ impl ClientBuilder {
     }
 
     /// Trusts the certificates in this PEM text, in place of the public roots. Needs the `tls` feature.
+    ///
+    /// One may be the server's own, as `openssl req -x509` makes it. If that lists no names, it holds for any.
     #[cfg(feature = "tls")]
     pub fn root_certificates(mut self, pem: impl Into<Vec<u8>>) -> Self {
         self.settings.roots.push(pem.into());

@@ -5,6 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use ureq::http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::channel::Channel;
@@ -64,6 +66,11 @@ impl Client {
     /// A client that sends `Authorization: Bearer <token>`.
     pub fn with_bearer_token(&self, token: &str) -> Result<Client> {
         self.with_header("Authorization", &format!("Bearer {token}"))
+    }
+
+    /// A client that sends this user and password, by HTTP Basic.
+    pub fn with_basic_auth(&self, user: &str, password: &str) -> Result<Client> {
+        self.with_header("Authorization", &format!("Basic {}", STANDARD.encode(format!("{user}:{password}"))))
     }
 
     /// Makes a call. `arguments` is a tuple: `()`, `(one,)`, `(first, second)`.

@@ -67,6 +67,7 @@ fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> 
         timeout: channel.dialer.timeout,
         peer_reads_late: false,
         context: Context::new(None, None),
+        json_pass: None,
     };
     Ok(Session::open(connection, early, settings, Some(&channel.threads)))
 }

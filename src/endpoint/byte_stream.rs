@@ -2,8 +2,10 @@
 
 use std::fmt;
 use std::io::{self, BufRead, Read};
+use std::sync::Arc;
 
 use super::Stream;
+use super::origin::Origin;
 use crate::error::{Error, ErrorKind, Result};
 
 const READ_SIZE: usize = 64 << 10;
@@ -21,6 +23,7 @@ pub struct ByteStream {
     end: usize,
     size: Option<u64>,
     produced: u64,
+    origin: Option<Box<Origin>>,
 }
 
 enum Producer {
@@ -32,12 +35,40 @@ enum Producer {
 
 impl ByteStream {
     fn of(source: Producer) -> Self {
-        ByteStream { source, buffer: Vec::new(), start: 0, end: 0, size: None, produced: 0 }
+        ByteStream { source, buffer: Vec::new(), start: 0, end: 0, size: None, produced: 0, origin: None }
     }
 
     /// From a reader. What each `read` gives leaves at once.
     pub fn from_reader(reader: impl Read + Send + 'static) -> Self {
         Self::of(Producer::Reader(Box::new(reader)))
+    }
+
+    /// From a regular file. With a `size`, one that grows meanwhile is sent as long as it was.
+    pub(crate) fn from_disk(
+        file: std::fs::File,
+        metadata: std::fs::Metadata,
+        size: Option<u64>,
+        media_type: Option<&'static str>,
+    ) -> Self {
+        let file = Arc::new(file);
+        let stream = Self::from_reader(file.clone().take(size.unwrap_or(u64::MAX))).with_known_size(size);
+        ByteStream { origin: Some(Box::new(Origin::Disk { file, metadata, media_type })), ..stream }
+    }
+
+    pub(crate) fn embedded(bytes: &'static [u8], version: String) -> Self {
+        let stream = Self::from_reader(bytes).with_size(bytes.len() as u64);
+        ByteStream { origin: Some(Box::new(Origin::Embedded { bytes, version })), ..stream }
+    }
+
+    /// Where the bytes lie, as long as none has been read.
+    pub(crate) fn take_origin(&mut self) -> Option<Origin> {
+        self.origin.take().filter(|_| self.produced == 0).map(|origin| *origin)
+    }
+
+    /// Keeps only this part of bytes that are [in memory](Self::in_memory).
+    pub(crate) fn narrow(&mut self, part: std::ops::Range<usize>) {
+        self.end = self.start + part.end;
+        self.start += part.start;
     }
 
     /// Announces the length, so that the other side can show progress. Any other length is then an error.
@@ -200,6 +231,7 @@ impl From<Vec<u8>> for ByteStream {
             buffer: bytes,
             size: Some(size),
             produced: size,
+            origin: None,
         }
     }
 }

@@ -22,6 +22,8 @@ thread_local! {
 pub(crate) trait Peer: Send + Sync {
     /// Whether it is known to have left. It must not block.
     fn is_gone(&self) -> bool;
+    /// Whether the server has begun to shut down.
+    fn is_stopping(&self) -> bool;
 }
 
 /// The call that this thread is serving: its headers, its peer, and whether anyone still waits for the result.
@@ -164,6 +166,10 @@ impl Context {
             || self.call.peer.as_ref().is_some_and(|peer| peer.upgrade().is_none_or(|peer| peer.is_gone()))
     }
 
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.call.peer.as_ref().and_then(Weak::upgrade).is_some_and(|peer| peer.is_stopping())
+    }
+
     pub(crate) fn cancel(&self) {
         self.child_cancelled.as_deref().unwrap_or(&self.call.cancelled).store(true, Ordering::Relaxed);
     }
@@ -186,6 +192,11 @@ impl Context {
     /// For a header that is known to be valid, and may be one that only we set.
     pub(crate) fn add_own_reply_header(&self, name: &str, value: &str) {
         self.extras().reply_headers.push((name.to_owned(), value.to_owned()));
+    }
+
+    pub(crate) fn has_reply_header(&self, name: &str) -> bool {
+        self.call.has_extras.load(Ordering::Acquire)
+            && self.extras().reply_headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name))
     }
 
     pub(crate) fn take_reply_headers(&self) -> Vec<(String, String)> {

@@ -10,6 +10,8 @@ use crate::error::Result;
 ///
 /// The sender streams it. The receiver holds all of it in memory, up to the body limit, before a handler or caller
 /// sees it; for more than that use a [`ByteStream`], which is the same on the wire when it travels alone.
+///
+/// As the result of a GET, one from disk or from memory has an ETag, and a caller can ask for a range of it.
 #[derive(Debug)]
 #[must_use]
 pub struct File {
@@ -40,7 +42,8 @@ impl File {
         }
         // Files under /proc and /sys misreport their size, and they are small.
         let content = match metadata.len() {
-            size if size > 64 << 10 => ByteStream::from_reader(file.take(size)).with_size(size),
+            size if size > 64 << 10 => ByteStream::from_disk(file, metadata, Some(size), None),
+            _ if metadata.is_file() => ByteStream::from_disk(file, metadata, None, None),
             _ => ByteStream::from_reader(file),
         };
         let name = path.file_name().map(|name| name.to_string_lossy().into_owned());
@@ -79,6 +82,12 @@ impl File {
         self.content.into_bytes()
     }
 
+    /// The type of a recording or its subtitles. No page can run as one of these.
+    pub(crate) fn guess_media_type(name: &str) -> Option<&'static str> {
+        let kinds = ["audio/", "video/", "text/vtt", "application/vnd.apple.mpegurl"];
+        Self::guess_type(name).filter(|guessed| kinds.iter().any(|kind| guessed.starts_with(kind)))
+    }
+
     pub(crate) fn guess_type(name: &str) -> Option<&'static str> {
         const TYPES: &[(&str, &str)] = &[
             ("html htm", "text/html; charset=utf-8"),
@@ -105,7 +114,12 @@ impl File {
             ("mp3", "audio/mpeg"),
             ("ogg opus", "audio/ogg"),
             ("flac", "audio/flac"),
-            ("mp4", "video/mp4"),
+            ("m4a", "audio/mp4"),
+            ("aac", "audio/aac"),
+            ("m3u8", "application/vnd.apple.mpegurl"),
+            ("vtt", "text/vtt; charset=utf-8"),
+            ("mov", "video/quicktime"),
+            ("mp4 m4v", "video/mp4"),
             ("webm", "video/webm"),
             ("woff", "font/woff"),
             ("woff2", "font/woff2"),

@@ -3,6 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
 use super::Context;
 use crate::error::{Error, Result};
 
@@ -24,13 +27,14 @@ type Check = dyn Fn(&Context) -> Result<()> + Send + Sync;
 #[derive(Clone)]
 pub struct Guard {
     check: Arc<Check>,
-    pub(crate) is_bearer: bool,
+    /// Its HTTP authentication scheme, for the documentation.
+    pub(crate) scheme: Option<&'static str>,
 }
 
 impl Guard {
     /// A guard of your own. An error with no status is answered with 403.
     pub fn new(check: impl Fn(&Context) -> Result<()> + Send + Sync + 'static) -> Guard {
-        Guard { check: Arc::new(check), is_bearer: false }
+        Guard { check: Arc::new(check), scheme: None }
     }
 
     /// Demands `Authorization: Bearer <token>`, compared in constant time. An empty token lets no one in.
@@ -49,7 +53,30 @@ impl Guard {
             };
             Err(Error::refusal(401, "unauthorized", message))
         });
-        Guard { is_bearer: true, ..guard }
+        Guard { scheme: Some("bearer"), ..guard }
+    }
+
+    /// Demands HTTP Basic with this user and password, compared in constant time. An empty password lets no one in.
+    ///
+    /// A browser asks for them once, and then also sends them for images, audio, event sources and WebSockets.
+    pub fn basic(user: &str, password: &str) -> Guard {
+        let expected = if password.is_empty() { String::new() } else { format!("{user}:{password}") };
+        let guard = Guard::new(move |context| {
+            let offered = context.header("authorization").and_then(|value| value.split_once(' '));
+            let offered = offered.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"));
+            let offered = offered.and_then(|(_, encoded)| STANDARD.decode(encoded.trim()).ok());
+            if offered.as_ref().is_some_and(|offered| same_secret(expected.as_bytes(), offered)) {
+                return Ok(());
+            }
+            context.add_reply_header("WWW-Authenticate", r#"Basic realm="plaincall", charset="UTF-8""#)?;
+            let message = if offered.is_some() {
+                "the user or the password is wrong"
+            } else {
+                "send a user and a password, by HTTP Basic"
+            };
+            Err(Error::refusal(401, "unauthorized", message))
+        });
+        Guard { scheme: Some("basic"), ..guard }
     }
 
     pub(crate) fn admit(&self, context: &Context) -> Result<()> {

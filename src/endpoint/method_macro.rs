@@ -29,13 +29,14 @@ macro_rules! __method {
         }] }
     };
     ([declare] $generics:tt { $method:ident $($malformed:tt)* }) => { $crate::__method! { @usage $method } };
-    ($place:tt $generics:tt $malformed:tt) => {};
     (@usage $method:ident) => {
         ::core::compile_error!(::core::concat!(
             "write the endpoint `", ::core::stringify!($method), "` as `fn name(&self, argument: Type, ...) -> Result<T>;`, ",
             "with `#[call(option, ...)]` before it and `#[wire(rule, ...)]` before an argument"
         ));
     };
+
+    ($place:tt $generics:tt $malformed:tt) => {};
 
     (@expand [declare] $method:ident($($argument:ident: $type:ty),*) -> $result:ty, attributes [$($attribute:tt)*] endpoint $endpoint:tt) => {
         $(#$attribute)*

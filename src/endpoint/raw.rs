@@ -86,12 +86,20 @@ pub struct Response {
     pub(crate) status: u16,
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) body: Result<File>,
+    pub(crate) is_json: bool,
+    pub(crate) sends_head_at_once: bool,
 }
 
 impl Response {
     /// An empty response with a status from 200 to 599.
     pub fn new(status: u16) -> Response {
-        Response { status, headers: Vec::new(), body: Ok(File::from_bytes([])) }
+        Response {
+            status,
+            headers: Vec::new(),
+            body: Ok(File::from_bytes([])),
+            is_json: false,
+            sends_head_at_once: false,
+        }
     }
 
     /// Adds a header.
@@ -102,7 +110,12 @@ impl Response {
 
     /// Sets the body to a [`File`] or a [`ByteStream`](super::ByteStream).
     pub fn body(self, body: impl Into<File>) -> Response {
-        Response { body: Ok(body.into()), ..self }
+        Response { body: Ok(body.into()), is_json: false, ..self }
+    }
+
+    /// Sends the head without waiting for a streamed body's first bytes. If those fail, the reply is then cut.
+    pub fn head_at_once(self) -> Response {
+        Response { sends_head_at_once: true, ..self }
     }
 
     /// Sets the body to plain text.
@@ -113,6 +126,6 @@ impl Response {
     /// Sets the body to JSON.
     pub fn json(self, value: &impl Wire) -> Response {
         let body = wire::to_json(value).map(|json| File::from_bytes(json).with_content_type("application/json"));
-        Response { body: body.map_err(Error::from), ..self }
+        Response { body: body.map_err(Error::from), is_json: true, ..self }
     }
 }

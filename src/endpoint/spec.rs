@@ -168,6 +168,10 @@ impl Spec {
         self.parameters().filter(|parameter| matches!(parameter.place, Place::Segment | Place::Rest))
     }
 
+    pub fn without_content_type(&self) -> Spec {
+        Spec { content_type: None, ..*self }
+    }
+
     pub fn body(&self) -> BodyKind {
         self.body
     }

@@ -9,7 +9,7 @@ use super::Context;
 use crate::error::{Error, ErrorKind, Result};
 
 /// How often a silent channel asks whether its call is still wanted. An item wakes it at once.
-const LIVENESS_CHECK: Duration = Duration::from_millis(250);
+pub(super) const LIVENESS_CHECK: Duration = Duration::from_millis(250);
 
 /// Items that travel one by one, as an argument or a result.
 ///
@@ -36,7 +36,7 @@ impl<T> Sink<T> {
     }
 }
 
-fn cancelled() -> Error {
+pub(super) fn cancelled() -> Error {
     Error::of(ErrorKind::Disconnected, "the stream was cancelled".into())
 }
 

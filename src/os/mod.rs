@@ -5,6 +5,7 @@ pub(crate) mod clock;
 #[cfg(unix)]
 pub(crate) mod confined;
 pub(crate) mod listener;
+pub(crate) mod metadata;
 pub(crate) mod poller;
 #[cfg(unix)]
 pub(crate) mod signals;

@@ -231,6 +231,18 @@ impl Socket {
         }
     }
 
+    /// Waits for the next byte, and leaves it to be read.
+    #[cfg(feature = "tls")]
+    pub fn peek(&self) -> io::Result<Option<u8>> {
+        let mut byte = [0];
+        loop {
+            match self.tcp().ok_or(io::ErrorKind::Unsupported)?.peek(&mut byte) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                outcome => return Ok((outcome? > 0).then_some(byte[0])),
+            }
+        }
+    }
+
     #[cfg(unix)]
     fn peek_now(&self) -> io::Result<usize> {
         use nix::sys::socket::{MsgFlags, recv};

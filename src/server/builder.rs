@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::os::listener::Listener;
 use crate::os::threads::ThreadPool;
 use crate::protocol::budget::Budget;
-use crate::wire::Reading;
+use crate::wire::{Reading, non_finite_to_null};
 
 /// The services and settings of a server. [`Server::builder`] makes one.
 #[derive(Default)]
@@ -35,6 +35,9 @@ pub struct ServerBuilder {
     pub(crate) legacy_files: bool,
     without_excerpts: bool,
     reveals_causes: bool,
+    json_pass: Option<fn(&mut Vec<u8>)>,
+    #[cfg(feature = "tls")]
+    pub(crate) certificate: Option<crate::os::tls::Certificate>,
 }
 
 impl Server {
@@ -57,7 +60,7 @@ impl ServerBuilder {
         self
     }
 
-    /// Adds a guard for every request but the heartbeat, CORS preflights and the explorer page, which holds no data.
+    /// Adds a guard for every request but those to [public](Service::public) routes, the heartbeat, CORS preflights and the explorer page, which holds no data.
     pub fn guard(mut self, guard: Guard) -> Self {
         self.guards.push(guard);
         self
@@ -105,9 +108,24 @@ impl ServerBuilder {
         self
     }
 
+    /// Writes NaN and the infinities as `null`, so that every reply is JSON that a browser parses.
+    ///
+    /// A typed client can then read them only into an `Option`.
+    pub fn non_finite_as_null(mut self) -> Self {
+        self.json_pass = Some(non_finite_to_null);
+        self
+    }
+
+    /// Serves https and wss in place of plain HTTP, with `bind` or a `TcpListener`. Needs the `tls` feature.
+    #[cfg(feature = "tls")]
+    pub fn tls(mut self, certificate: crate::os::tls::Certificate) -> Self {
+        self.certificate = Some(certificate);
+        self
+    }
+
     /// Starts serving on a TCP address. Port 0 picks a free one, which [`Server::url`] tells.
     pub fn bind(self, address: impl ToSocketAddrs) -> Result<Server> {
-        let router = self.build()?;
+        let router = self.into_router()?;
         let addresses = address.to_socket_addrs().map_err(|error| cannot_listen(&"this address", error))?;
         let addresses: Vec<_> = addresses.collect();
         let listener = TcpListener::bind(addresses.as_slice());
@@ -119,20 +137,28 @@ impl ServerBuilder {
     /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
     #[cfg(unix)]
     pub fn bind_unix(self, path: impl AsRef<std::path::Path>) -> Result<Server> {
-        let router = self.build()?;
+        let router = self.into_router()?;
         let path = path.as_ref();
         Server::start(router, Listener::bind_unix(path).map_err(|error| cannot_listen(&path.display(), error))?)
     }
 
     /// Starts serving on a `TcpListener` or `UnixListener` that the program already has.
     pub fn listen(self, listener: impl Into<Listener>) -> Result<Server> {
-        Server::start(self.build()?, listener.into())
+        Server::start(self.into_router()?, listener.into())
     }
 
     /// Makes the router alone, for the tiny_http host.
     ///
     /// Like `bind`, it fails on an impossible endpoint or a duplicate route, and names it.
-    pub fn build(mut self) -> Result<Router> {
+    pub fn build(self) -> Result<Router> {
+        let router = self.into_router()?;
+        if router.state.settings.has_tls() {
+            return Err(Error::new("the tiny_http host cannot use this certificate; start the server with `bind`"));
+        }
+        Ok(router)
+    }
+
+    fn into_router(mut self) -> Result<Router> {
         if let Some(describe) = self.describer {
             self.services.push(describe(&self));
         }
@@ -149,6 +175,10 @@ impl ServerBuilder {
             reading: if self.without_excerpts { reading.without_excerpts() } else { reading },
             legacy_files: self.legacy_files,
             reveals_causes: self.reveals_causes,
+            json_pass: self.json_pass,
+            open_streams: 0.into(),
+            #[cfg(feature = "tls")]
+            certificate: self.certificate,
             threads: ThreadPool::default(),
         };
         let state = RouterState {

@@ -2,23 +2,27 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::request;
+use super::request::{self, LentBody, ReadBody};
 use super::response::Responder;
 use super::settings::Settings;
 use super::template::Capture;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::Spec;
-use crate::endpoint::{Context, Incoming, Request, Response};
+use crate::endpoint::{Context, File, Incoming, Request, Response};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
+use crate::wire;
+
+const JSON: &str = "application/json";
 
 /// Decodes the arguments, runs the handler, and appends a value result to the buffer.
 pub(crate) type TypedHandler = dyn Fn(Incoming<'_>, &mut Vec<u8>) -> Result<Outbound> + Send + Sync;
 
 pub(crate) type RawHandler = dyn Fn(Request) -> Result<Response> + Send + Sync;
 
-/// A way to serve a typed endpoint. Each route carries its own, so a way that no route uses is not linked.
 pub(crate) type Serve = fn(RoutedCall<'_, '_>, &Spec, &TypedHandler) -> Result<()>;
+
+pub(crate) type ServeRaw = fn(RoutedCall<'_, '_>, &[Capture], &RawHandler) -> Result<()>;
 
 /// The memory that a call works in.
 pub(super) struct Buffers {
@@ -33,23 +37,51 @@ pub(crate) struct RoutedCall<'a, 'r> {
     pub(super) buffers: &'a mut Buffers,
     /// The parts of the path that stood for parameters, still escaped.
     pub(super) captures: &'a [&'a str],
+    pub(super) read_body: ReadBody,
 }
 
-pub(super) fn serve_http(call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
-    let context = call.responder.context;
-    let Buffers { input, output, reservation } = call.buffers;
-    let mut incoming = request::from_url(spec, context, call.captures, call.settings.reading, reservation);
-    let lent = request::add_body(&mut incoming, spec, call.responder.exchange, context, input, reservation)?;
-    let outbound = handler(incoming, output)?;
-    call.responder
-        .result(spec, outbound, output, &|| lent.as_ref().map_or(Ok(()), |body| body.buffer_the_rest(reservation)))
+impl RoutedCall<'_, '_> {
+    /// Reads the request and runs the handler. A value's JSON is then in the output buffer.
+    #[inline]
+    pub(super) fn run(&mut self, spec: &Spec, handler: &TypedHandler) -> Result<(Outbound, Option<LentBody>)> {
+        let context = self.responder.context;
+        let Buffers { input, output, reservation } = self.buffers;
+        let mut incoming = request::from_url(spec, context, self.captures, self.settings.reading, reservation);
+        let lent = (self.read_body)(&mut incoming, spec, self.responder.exchange, context, input, reservation)?;
+        let outbound = handler(incoming, output)?;
+        self.settings.finish_json(output);
+        Ok((outbound, lent))
+    }
+}
+
+pub(super) fn serve_value(mut call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
+    call.run(spec, handler)?;
+    call.responder.whole(200, Some(JSON), &call.buffers.output)
+}
+
+/// A string goes bare to a caller that asks for its declared type.
+pub(super) fn serve_typed_value(mut call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
+    call.run(spec, handler)?;
+    let is_asked_for = |declared: &&str| call.responder.context.head().accepts(declared) && !declared.starts_with(JSON);
+    let bare = spec.content_type.filter(is_asked_for).zip(wire::from_json::<String>(&call.buffers.output).ok());
+    call.responder.add_result_header("vary", "Accept");
+    match bare {
+        Some((content_type, text)) => call.responder.whole(200, Some(content_type), text.as_bytes()),
+        None => call.responder.whole(200, Some(JSON), &call.buffers.output),
+    }
 }
 
 pub(super) fn serve_raw(call: RoutedCall<'_, '_>, parameters: &[Capture], handler: &RawHandler) -> Result<()> {
     let responder = call.responder;
     let reservation = &call.buffers.reservation;
     let request = request::raw(responder.exchange, responder.context, parameters, call.captures, reservation)?;
-    responder.raw(handler(request)?)
+    let mut response = handler(request)?;
+    if response.is_json {
+        let mut json = response.body?.into_bytes()?;
+        call.settings.finish_json(&mut json);
+        response.body = Ok(File::from_bytes(json).with_content_type(JSON));
+    }
+    responder.raw(response)
 }
 
 /// Runs user code. A panic becomes an error that does not tell its text.

@@ -34,6 +34,9 @@ pub(super) trait Exchange {
         self.send(bytes, &[])
     }
 
+    /// A way for another thread to send a few bytes of the reply, at a time when this one is not sending.
+    fn share_output(&mut self) -> Option<SharedOutput>;
+
     /// While a reply that ends with the connection is unfinished, any close must be a reset.
     fn set_unfinished(&mut self, _unfinished: bool) {}
 
@@ -49,6 +52,8 @@ pub(super) trait Exchange {
     /// Bytes received and sent for this request.
     fn traffic(&self) -> (u64, u64);
 }
+
+pub(super) type SharedOutput = Box<dyn FnMut(&[u8]) -> io::Result<()> + Send>;
 
 /// How the reply that has begun is framed.
 #[derive(Clone, Copy, PartialEq)]

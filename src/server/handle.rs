@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::hosts::{Host, own};
 use super::report::Stats;
 use super::router::Router;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::os::listener::{Address, Listener};
 
 /// What running calls get when the handle is dropped.
@@ -34,17 +34,23 @@ pub struct Server {
 impl Server {
     pub(super) fn start(router: Router, listener: Listener) -> Result<Server> {
         let address = listener.address()?;
+        if router.state.settings.has_tls() && address.tcp().is_none() {
+            return Err(Error::new("a Unix socket cannot have TLS; leave out the certificate"));
+        }
         let host = own::start(router.clone(), listener, address.is_loopback())?;
         Ok(Server::new(router, Box::new(host), address))
     }
 
     fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
+        let scheme = if router.state.settings.has_tls() { "https" } else { "http" };
         let url = match &address {
             Address::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => {
-                format!("http://127.0.0.1:{}", any.port())
+                format!("{scheme}://127.0.0.1:{}", any.port())
             }
-            Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => format!("http://[::1]:{}", any.port()),
-            Address::Tcp(address) => format!("http://{address}"),
+            Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
+                format!("{scheme}://[::1]:{}", any.port())
+            }
+            Address::Tcp(address) => format!("{scheme}://{address}"),
             #[cfg(unix)]
             Address::Unix(path) => format!("unix:{}", path.display()),
         };

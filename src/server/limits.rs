@@ -16,6 +16,8 @@ pub struct Limits {
     pub(super) buffered: usize,
     pub(super) json_depth: usize,
     pub(super) connections: usize,
+    /// `None` is three quarters of the connections.
+    streams: Option<usize>,
     pub(super) head_timeout: Duration,
     pub(super) stall_timeout: Duration,
     pub(super) idle_timeout: Duration,
@@ -29,6 +31,7 @@ impl Default for Limits {
             buffered: 256 << 20,
             json_depth: 128,
             connections: 1024,
+            streams: Some(usize::MAX),
             head_timeout: Duration::from_secs(10),
             stall_timeout: Duration::from_secs(60),
             idle_timeout: Duration::from_secs(75),
@@ -48,8 +51,22 @@ macro_rules! setters {
 
 impl Limits {
     /// For a device with 32 MiB to spare: heads of 8 KiB, bodies of 512 KiB, 4 MiB buffered, depth 32, 32 connections.
+    ///
+    /// Streams may take three quarters of the connections.
     pub fn device() -> Self {
-        Limits { head: 8 << 10, body: 512 << 10, buffered: 4 << 20, json_depth: 32, connections: 32, ..Self::default() }
+        let sizes = Limits { head: 8 << 10, body: 512 << 10, buffered: 4 << 20, ..Self::default() };
+        Limits { json_depth: 32, connections: 32, streams: None, ..sizes }
+    }
+
+    /// Calls that may stay open without end, so that others still find a connection. By default there is no limit.
+    ///
+    /// Those are calls that return items or bytes of no known size, and WebSocket calls that take a stream.
+    pub fn streams(self, count: usize) -> Self {
+        Limits { streams: Some(count), ..self }
+    }
+
+    pub(super) fn most_streams(&self) -> usize {
+        self.streams.unwrap_or(self.connections - self.connections / 4)
     }
 
     setters! {

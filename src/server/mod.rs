@@ -6,12 +6,16 @@
 mod access;
 mod builder;
 mod call;
+mod events;
 mod exchange;
 mod form;
 mod handle;
 mod hosts;
+mod keep_alive;
 mod limits;
 mod pattern;
+mod preconditions;
+mod ranges;
 mod report;
 mod request;
 mod response;
@@ -20,7 +24,9 @@ mod route_tree;
 mod router;
 mod service;
 mod settings;
+mod streams;
 mod template;
+mod ways;
 mod websocket;
 
 pub use builder::ServerBuilder;

@@ -74,9 +74,42 @@ impl LentBody {
     }
 }
 
-/// `buffer` ends up holding the JSON arguments. A body that is a byte stream is returned.
-#[inline]
-pub(super) fn add_body<'a>(
+/// Adds what a request's body holds to the call. The buffer ends up with the JSON, and a byte stream is returned.
+pub(super) type ReadBody = for<'a> fn(
+    &mut Incoming<'a>,
+    &Spec,
+    &mut dyn Exchange,
+    &Context,
+    &'a mut Vec<u8>,
+    &Reservation,
+) -> Result<Option<LentBody>>;
+
+/// For an endpoint that takes no file or stream.
+pub(super) fn read_values<'a>(
+    incoming: &mut Incoming<'a>,
+    spec: &Spec,
+    exchange: &mut dyn Exchange,
+    context: &Context,
+    buffer: &'a mut Vec<u8>,
+    reservation: &Reservation,
+) -> Result<Option<LentBody>> {
+    let is_empty = exchange.announced() == Some(0);
+    if !is_empty {
+        context.require_identity_coding()?;
+    }
+    // Even a body that is ignored is read, so that the connection can be used again.
+    read_body(exchange, reservation, buffer)?;
+    if is_empty || (spec.body() == BodyKind::Nothing && is_all_in_url(spec, &incoming.texts)) {
+        return Ok(None);
+    }
+    if !buffer.is_empty() && !form::opens_object(buffer) {
+        form::unpack(incoming, spec, context.header("content-type"), buffer, reservation)?;
+    }
+    incoming.json = buffer;
+    Ok(None)
+}
+
+pub(super) fn read_files<'a>(
     incoming: &mut Incoming<'a>,
     spec: &Spec,
     exchange: &mut dyn Exchange,
@@ -87,22 +120,12 @@ pub(super) fn add_body<'a>(
     if exchange.announced() != Some(0) {
         context.require_identity_coding()?;
     }
-    match spec.body() {
-        // The body is read and ignored, so that the connection can be used again.
-        BodyKind::Nothing if exchange.announced() == Some(0) || is_all_in_url(spec, &incoming.texts) => {
-            return read_body(exchange, reservation, buffer).map(|()| None);
-        }
-        BodyKind::Nothing | BodyKind::Json => {
-            read_body(exchange, reservation, buffer)?;
-            if !buffer.is_empty() && !form::opens_object(buffer) {
-                form::unpack(incoming, spec, context.header("content-type"), buffer, reservation)?;
-            }
-        }
-        BodyKind::Raw(index) if spec.shapes[index].kind == PayloadKind::Bytes => {
-            return lend(incoming, index, exchange, context).map(Some);
-        }
-        body => add_files(incoming, spec, body, exchange, context, buffer, reservation)?,
+    if let BodyKind::Raw(index) = spec.body()
+        && spec.shapes[index].kind == PayloadKind::Bytes
+    {
+        return lend(incoming, index, exchange, context).map(Some);
     }
+    add_files(incoming, spec, exchange, context, buffer, reservation)?;
     incoming.json = buffer;
     Ok(None)
 }
@@ -130,11 +153,9 @@ fn is_all_in_url(spec: &Spec, texts: &[Text<'_>]) -> bool {
     spec.parameters().all(|parameter| texts.iter().any(|text| fills(text, parameter)))
 }
 
-#[inline(never)]
 fn add_files(
     incoming: &mut Incoming<'_>,
     spec: &Spec,
-    body: BodyKind,
     exchange: &mut dyn Exchange,
     context: &Context,
     json: &mut Vec<u8>,
@@ -145,7 +166,7 @@ fn add_files(
     let needs_form = || wrong_type("send multipart/form-data, with a part for each file and one named json_arguments");
     let may_be_text = content_type.is_none()
         || [form::URL_ENCODED, "text/plain"].iter().any(|text| disposition::has_type(content_type, text));
-    match body {
+    match spec.body() {
         BodyKind::Raw(index) if !is_multipart => {
             let mut bytes = Vec::new();
             read_body(exchange, reservation, &mut bytes)?;

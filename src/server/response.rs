@@ -4,13 +4,16 @@ use std::io::{BufRead, Write};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::exchange::{Exchange, ReplyFraming};
-use crate::endpoint::marshal::{ItemWriter, Outbound};
+use super::ranges;
+use super::settings::Settings;
+use crate::endpoint::origin::Origin;
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{ByteStream, Context, File, Response, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::http::reason;
-use crate::protocol::{disposition, lines, problem};
-use crate::wire;
+use crate::protocol::{disposition, problem};
+
+const BINARY: &str = "application/octet-stream";
 
 /// A body up to this size is copied behind its head, which is cheaper than a vectored write.
 const JOINED: usize = 1024;
@@ -26,9 +29,6 @@ fn half_closed() -> Error {
 
 /// Learns each call's route and status before the caller can.
 pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync>;
-
-/// Runs before the head of a streamed reply leaves.
-type EndRequest<'a> = &'a dyn Fn() -> Result<()>;
 
 /// Kept from one reply to the next.
 #[derive(Default)]
@@ -82,11 +82,11 @@ pub(super) struct Responder<'a> {
     pub endpoint: Option<&'a str>,
     pub status: u16,
     pub keep_alive: bool,
-    /// The connection has become a WebSocket, which carries any error itself.
-    pub upgraded: bool,
+    /// The reply is a WebSocket or an event stream, which carries any error itself.
+    pub carries_error: bool,
     head: &'a mut HeadBuffer,
     observer: Option<&'a Observer>,
-    framing: ReplyFraming,
+    pub framing: ReplyFraming,
     /// Headers that describe the result, and so are dropped if it fails before its first byte.
     result_headers: Vec<(String, String)>,
 }
@@ -104,12 +104,16 @@ impl<'a> Responder<'a> {
             endpoint: None,
             status: 200,
             keep_alive: false,
-            upgraded: false,
+            carries_error: false,
             head,
             observer,
             framing: ReplyFraming::NotBegun,
             result_headers: Vec::new(),
         }
+    }
+
+    pub fn add_result_header(&mut self, name: &str, value: &str) {
+        self.result_headers.push((name.to_owned(), value.to_owned()));
     }
 
     pub fn observe(&mut self, status: u16) {
@@ -121,7 +125,7 @@ impl<'a> Responder<'a> {
 
     /// Ends the request, and writes the reply's head into the buffer. Returns whether a body follows.
     #[inline]
-    fn begin(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) -> bool {
+    pub fn begin(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) -> bool {
         self.observe(status);
         let request = self.context.head();
         self.framing = match length {
@@ -169,7 +173,7 @@ impl<'a> Responder<'a> {
 
     /// Sends what is in the head buffer, then `bytes`.
     #[inline]
-    fn flush(&mut self, bytes: &[u8]) -> Result<()> {
+    pub fn flush(&mut self, bytes: &[u8]) -> Result<()> {
         let (joined, apart) = if bytes.len() <= JOINED { (bytes, &[][..]) } else { (&[][..], bytes) };
         self.head.bytes.extend_from_slice(joined);
         let sent = self.exchange.send(&self.head.bytes, apart);
@@ -189,7 +193,7 @@ impl<'a> Responder<'a> {
     }
 
     /// Sends one piece of a streamed body. An empty one ends it.
-    fn piece(&mut self, bytes: &[u8]) -> Result<()> {
+    pub fn piece(&mut self, bytes: &[u8]) -> Result<()> {
         if self.framing != ReplyFraming::Chunked {
             if self.framing == ReplyFraming::UntilClose {
                 self.exchange.set_unfinished(!bytes.is_empty());
@@ -205,16 +209,21 @@ impl<'a> Responder<'a> {
         self.flush(b"\r\n")
     }
 
-    /// The head waits for the first bytes, so that an early failure is an ordinary error reply.
-    fn bytes(&mut self, status: u16, content_type: Option<&str>, mut content: ByteStream) -> Result<()> {
+    /// Unless it leaves `at_once`, the head waits for the first bytes, so that an early failure is an ordinary error.
+    fn bytes(&mut self, status: u16, content_type: Option<&str>, mut content: ByteStream, at_once: bool) -> Result<()> {
         // Only closing can cut a reply that has a length.
         let may_announce = self.exchange.can_close() || content.in_memory().is_some();
         let size = if may_announce { content.size() } else { None };
-        if self.context.method() != "HEAD" {
+        // With a length of 0 the head alone would be the whole reply.
+        if self.context.method() != "HEAD" && (!at_once || size == Some(0)) {
             content.next_to_send()?;
         }
         if !self.begin(status, content_type, size) {
             return self.flush(&[]);
+        }
+        if at_once {
+            self.exchange.set_unfinished(self.framing == ReplyFraming::UntilClose);
+            self.flush(&[])?;
         }
         loop {
             let bytes = content.next_to_send()?;
@@ -227,84 +236,44 @@ impl<'a> Responder<'a> {
         }
     }
 
-    fn items(
-        &mut self,
-        spec: &Spec,
-        mut items: ItemWriter,
-        line: &mut Vec<u8>,
-        end_request: EndRequest<'_>,
-    ) -> Result<()> {
-        let as_text = (spec.result.is_text)();
-        let usual_type = if as_text { "text/plain; charset=utf-8" } else { lines::JSON };
-        let mut more = self.context.method() != "HEAD" && lines::write(&mut items, as_text, line)?;
-        if more {
-            end_request()?;
+    /// A typed endpoint's file or byte stream.
+    pub fn file(&mut self, spec: &Spec, file: File) -> Result<()> {
+        let File { mut content, name, content_type } = file;
+        let origin = content.take_origin();
+        let media_type = if let Some(Origin::Disk { media_type, .. }) = origin { media_type } else { None };
+        let content_type = content_type.as_deref().or(spec.content_type).or(media_type).unwrap_or(BINARY);
+        check_header("Content-Type", content_type)?;
+        self.add_result_header("x-content-type-options", "nosniff");
+        if let Some(name) = name {
+            self.add_result_header(
+                "content-disposition",
+                &format!("attachment{}", disposition::file_name_parameters(&name)),
+            );
         }
-        if !self.begin(200, spec.content_type.or(Some(usual_type)), None) {
-            return self.flush(&[]);
-        }
-        while more {
-            self.piece(line)?;
-            more = lines::write(&mut items, as_text, line)?;
-        }
-        self.piece(&[])
-    }
-
-    /// A string goes bare to a caller that asks for its declared type.
-    #[cold]
-    fn typed_value(&mut self, content_type: &str, json: &[u8]) -> Result<()> {
-        self.result_headers.push(("vary".into(), "Accept".into()));
-        match wire::from_json::<String>(json) {
-            Ok(text) if self.context.head().accepts(content_type) && !content_type.starts_with("application/json") => {
-                self.whole(200, Some(content_type), text.as_bytes())
-            }
-            _ => self.whole(200, Some("application/json"), json),
-        }
-    }
-
-    #[inline]
-    pub fn result(
-        &mut self,
-        spec: &Spec,
-        outbound: Outbound,
-        json: &mut Vec<u8>,
-        end_request: EndRequest<'_>,
-    ) -> Result<()> {
-        match outbound {
-            Outbound::Json if spec.content_type.is_some() => {
-                self.typed_value(spec.content_type.unwrap_or_default(), json)
-            }
-            Outbound::Json | Outbound::Absent => self.whole(200, Some("application/json"), json),
-            Outbound::Items(items) => self.items(spec, items, json, end_request),
-            Outbound::Bytes(File { content, name, content_type }) => {
-                let content_type = content_type.as_deref().or(spec.content_type).unwrap_or("application/octet-stream");
-                check_header("Content-Type", content_type)?;
-                self.result_headers.push(("x-content-type-options".into(), "nosniff".into()));
-                if let Some(name) = name {
-                    let value = format!("attachment{}", disposition::file_name_parameters(&name));
-                    self.result_headers.push(("content-disposition".into(), value));
-                }
-                self.bytes(200, Some(content_type), content)
-            }
-        }
+        let (status, content) = ranges::select(self.context, content, origin, &mut self.result_headers)?;
+        self.bytes(status, Some(content_type), content, false)
     }
 
     pub fn raw(&mut self, response: Response) -> Result<()> {
-        let File { content, content_type, .. } = response.body?;
-        if !(200..600).contains(&response.status) {
-            return Err(Error::new(format!("a response cannot have the status {}", response.status)));
+        let File { mut content, content_type, .. } = response.body?;
+        let mut status = response.status;
+        if !(200..600).contains(&status) {
+            return Err(Error::new(format!("a response cannot have the status {status}")));
         }
         response.headers.iter().try_for_each(|(name, value)| check_header(name, value))?;
         content_type.iter().try_for_each(|value| check_header("Content-Type", value))?;
         self.result_headers = response.headers;
-        self.bytes(response.status, content_type.as_deref(), content)
+        if let (200, Some(origin)) = (status, content.take_origin()) {
+            (status, content) = ranges::select(self.context, content, Some(origin), &mut self.result_headers)?;
+        }
+        self.bytes(status, content_type.as_deref(), content, response.sends_head_at_once)
     }
 
     /// Sends the error as the reply or, if that has begun, cuts it.
     #[cold]
-    pub fn fail(&mut self, error: &Error, causes: &[String], json: &mut Vec<u8>) {
+    pub fn fail(&mut self, error: &Error, settings: &Settings, json: &mut Vec<u8>) {
         self.context.cancel();
-        if self.upgraded {
+        if self.carries_error {
             return;
         }
         if self.framing != ReplyFraming::NotBegun || error.hangs_up() {
@@ -321,7 +290,7 @@ impl<'a> Responder<'a> {
         }
         let half_closed = (error.status() == Some(499) && error.kind() == ErrorKind::Disconnected).then(half_closed);
         let error = half_closed.as_ref().unwrap_or(error);
-        problem::write(error, json, &|object| problem::write_causes(object, causes));
+        settings.write_problem(error, json);
         if self.whole(problem::status_of(error), Some(problem::CONTENT_TYPE), json).is_err() {
             self.keep_alive = false;
         }

@@ -26,6 +26,9 @@ pub(super) struct Mounted {
 impl RouteTable {
     /// `guards` are the server's, which run before the service's own.
     pub fn mount(&mut self, mut service: Service, guards: &[Guard]) -> Result<()> {
+        if let Some(name) = &service.unknown_route {
+            return Err(Error::new(format!("cannot make {name:?} public: add a route of that name first")));
+        }
         for route in std::mem::take(&mut service.routes) {
             let name = service.path_of(&route);
             let refuse = |problem: String| Error::new(format!("cannot mount {name}: {problem}"));
@@ -36,7 +39,7 @@ impl RouteTable {
                     "{holder} has the same method and path; rename one or move its service with `at`"
                 )));
             }
-            let guards = if route.unguarded { Vec::new() } else { [guards, &service.guards].concat() };
+            let guards = service.guards_of(&route, guards);
             self.mounted.push(Mounted { name, guards, pattern, action: Some(route.action) });
         }
         Ok(())

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::access::Access;
-use super::call::{Buffers, RoutedCall, catch_panic, root_cause, serve_raw};
+use super::call::{Buffers, RoutedCall, catch_panic, root_cause};
 use super::exchange::Exchange;
 use super::limits::Limits;
 use super::report::{CallReport, Counters, Hook};
+use super::request::read_values;
 use super::response::{HeadBuffer, Observer, Responder};
 use super::route_table::RouteTable;
 use super::route_tree::Search;
@@ -70,6 +71,10 @@ impl Router {
         &self.state.settings.limits
     }
 
+    pub(super) fn settings(&self) -> &Settings {
+        &self.state.settings
+    }
+
     pub(super) fn threads(&self) -> &ThreadPool {
         &self.state.settings.threads
     }
@@ -97,7 +102,7 @@ impl Router {
         };
         let error = outcome.err().map(|error| root_cause(error, context, &buffers.call.reservation));
         if let Some(error) = &error {
-            responder.fail(error, &state.settings.revealed_causes(error), &mut buffers.call.output);
+            responder.fail(error, &state.settings, &mut buffers.call.output);
         }
         let status = error.as_ref().map_or(responder.status, status_of);
         state.counters.count(status);
@@ -146,13 +151,14 @@ impl RouterState {
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
         mounted.map_or(&self.guards, |mounted| &mounted.guards).iter().try_for_each(|guard| guard.admit(context))?;
         let Some(mounted) = mounted else { return Err(no_route(context, search.other_methods)) };
-        let call = RoutedCall { settings: &self.settings, responder, buffers, captures: &search.captures };
+        let captures = &search.captures;
+        let call = RoutedCall { settings: &self.settings, responder, buffers, captures, read_body: read_values };
         match &mounted.action {
             None => call.responder.whole(200, Some("text/plain; charset=utf-8"), b"OK"),
-            Some(Action::Raw { run, .. }) => serve_raw(call, &mounted.pattern.parameters, run),
+            Some(Action::Raw { serve, run, .. }) => serve(call, &mounted.pattern.parameters, run),
             Some(Action::Typed(route)) => {
                 self.access.check_fetch_metadata(context)?;
-                (route.serve)(call, &route.spec, &route.run)
+                (route.way.serve)(RoutedCall { read_body: route.way.read_body, ..call }, &route.spec, &route.run)
             }
         }
     }

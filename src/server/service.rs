@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use super::call::{RawHandler, Serve, TypedHandler, serve_http};
-use super::websocket::serve_websocket;
+use super::call::{RawHandler, ServeRaw, TypedHandler, serve_raw};
+use super::ways::Way;
 use crate::endpoint::marshal::Outbound;
-use crate::endpoint::spec::{Spec, Via};
+use crate::endpoint::spec::Spec;
 use crate::endpoint::{
     Arguments, Described, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
 };
@@ -29,6 +29,10 @@ pub struct Service {
     pub(crate) doc: String,
     pub(crate) routes: Vec<Route>,
     pub(crate) guards: Vec<Guard>,
+    /// Whether the server's guards let it be.
+    is_public: bool,
+    /// A name given to `public_route` that no route has.
+    pub(super) unknown_route: Option<String>,
 }
 
 pub(crate) struct Route {
@@ -39,7 +43,7 @@ pub(crate) struct Route {
 
 pub(crate) enum Action {
     Typed(Box<TypedRoute>),
-    Raw { method: String, path: String, run: Box<RawHandler> },
+    Raw { method: String, path: String, serve: ServeRaw, run: Box<RawHandler> },
 }
 
 /// The schemas of the arguments and of the result.
@@ -47,20 +51,14 @@ type Describe = dyn Fn(&mut Schemas) -> (Vec<Described>, Schema) + Send + Sync;
 
 pub(crate) struct TypedRoute {
     pub spec: Spec,
-    pub serve: Serve,
+    pub way: Way,
     pub run: Box<TypedHandler>,
     pub describe: Box<Describe>,
     pub errors: Option<&'static Declaration>,
 }
 
-/// Inlined, this is decided at compile time for a constant, so the other way is not linked.
-#[inline(always)]
-fn way_to_serve(spec: &Spec) -> Serve {
-    if spec.via == Via::WebSocket { serve_websocket } else { serve_http }
-}
-
 macro_rules! shorthands {
-    ($($via:ident $serve:ident $text:literal;)*) => {$(
+    ($($via:ident $way:ident $text:literal;)*) => {$(
         #[doc = concat!("Adds ", $text, " endpoint. It is short for [`endpoint`](Self::endpoint) with [`Endpoint::", stringify!($via), "`].")]
         pub fn $via<F, A, R, const N: usize>(self, name: &'static str, argument_names: [&'static str; N], handler: F) -> Self
         where
@@ -68,7 +66,7 @@ macro_rules! shorthands {
             A: Arguments + Named<N>,
             R: Reply,
         {
-            self.add_typed(Endpoint::<A, R>::$via(name, argument_names), $serve, move |arguments| handler.call(arguments).into_result())
+            self.add_typed(Endpoint::<A, R>::$via(name, argument_names), const { Way::$way::<A, R>() }, move |arguments| handler.call(arguments).into_result())
         }
     )*};
 }
@@ -76,7 +74,15 @@ macro_rules! shorthands {
 impl Service {
     /// A service at `/<name>`. With an empty name its endpoints are at the root.
     pub fn new(name: impl Into<String>) -> Self {
-        Service { prefix: String::new(), doc: String::new(), routes: Vec::new(), guards: Vec::new() }.at(name)
+        Service {
+            prefix: String::new(),
+            doc: String::new(),
+            routes: Vec::new(),
+            guards: Vec::new(),
+            is_public: false,
+            unknown_route: None,
+        }
+        .at(name)
     }
 
     /// Moves the service to another prefix, which may hold slashes: `api/v1`.
@@ -97,10 +103,46 @@ impl Service {
         self
     }
 
+    /// Lets anyone call this service, whatever guards the server has. Its own guards stay.
+    pub fn public(mut self) -> Self {
+        self.is_public = true;
+        self
+    }
+
+    /// Lets anyone call one endpoint, route or embedded file that has been added, whatever guards there are.
+    ///
+    /// The server refuses to start if there is none with this name or path.
+    pub fn public_route(mut self, name: &str) -> Self {
+        let name = name.trim_matches('/');
+        let folder = name.strip_suffix("index.html").map(|folder| folder.trim_end_matches('/'));
+        let mut is_known = false;
+        for route in &mut self.routes {
+            let is_meant = match &route.action {
+                Action::Typed(typed) => typed.spec.url_name() == name.replace('_', "-"),
+                Action::Raw { path, method, .. } => {
+                    path == name || (folder == Some(path) && method == "GET" && is_known)
+                }
+            };
+            route.unguarded |= is_meant;
+            is_known |= is_meant;
+        }
+        self.unknown_route = self.unknown_route.or((!is_known).then(|| name.to_owned()));
+        self
+    }
+
+    /// Those that a request to this route must pass, in order.
+    pub(crate) fn guards_of(&self, route: &Route, servers: &[Guard]) -> Vec<Guard> {
+        match (route.unguarded, self.is_public) {
+            (true, _) => Vec::new(),
+            (_, true) => self.guards.clone(),
+            _ => [servers, &self.guards].concat(),
+        }
+    }
+
     shorthands! {
-        get serve_http "a GET";
-        post serve_http "a POST";
-        websocket serve_websocket "a WebSocket";
+        get http "a GET";
+        post http "a POST";
+        websocket websocket "a WebSocket";
     }
 
     /// Adds an endpoint with its handler.
@@ -111,7 +153,9 @@ impl Service {
         A: Arguments,
         R: Reply,
     {
-        self.add_typed(endpoint, way_to_serve(&endpoint.spec), move |arguments| handler.call(arguments).into_result())
+        self.add_typed(endpoint, Way::of::<A, R>(&endpoint.spec), move |arguments| {
+            handler.call(arguments).into_result()
+        })
     }
 
     /// Adds an endpoint that [has an error type of its own](crate::guide::calls#errors-of-your-own), with its handler.
@@ -123,7 +167,7 @@ impl Service {
         R: Reply,
         E: EndpointError,
     {
-        self.add_typed(endpoint, way_to_serve(&endpoint.spec), move |arguments| {
+        self.add_typed(endpoint, Way::of::<A, R>(&endpoint.spec), move |arguments| {
             handler.call(arguments).map_err(E::into_error)
         })
     }
@@ -131,13 +175,13 @@ impl Service {
     fn add_typed<A: Arguments, R: Reply, E: EndpointError>(
         self,
         endpoint: Endpoint<A, R, E>,
-        serve: Serve,
+        way: Way,
         handler: impl Fn(A) -> Result<R> + Send + Sync + 'static,
     ) -> Self {
         let rules = endpoint.rules;
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,
-            serve,
+            way,
             run: Box::new(move |incoming, json| match endpoint.bind(incoming)? {
                 Some(arguments) => send_result(handler(arguments), json),
                 None => Ok(Outbound::Absent),
@@ -170,6 +214,7 @@ impl Service {
         self.add(Action::Raw {
             method: method.to_ascii_uppercase(),
             path: path.trim_matches('/').to_owned(),
+            serve: serve_raw,
             run: Box::new(handler),
         })
     }

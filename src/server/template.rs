@@ -5,14 +5,14 @@ use std::borrow::Cow;
 use crate::endpoint::percent_decode;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Template {
+pub(crate) struct Template {
     /// The decoded text before each parameter.
     before: Vec<String>,
     suffix: String,
 }
 
 /// How the text that one step matched becomes parameters.
-pub(super) enum Capture {
+pub(crate) enum Capture {
     Whole(String),
     Split(Template, Vec<String>),
 }

@@ -6,7 +6,7 @@ use super::call::{RoutedCall, TypedHandler, catch_panic, root_cause};
 use super::request;
 use super::response::Responder;
 use super::settings::Settings;
-use crate::endpoint::marshal::{Inbound, Outbound};
+use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
@@ -49,10 +49,13 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
 }
 
 pub(super) fn serve_websocket(call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
-    let RoutedCall { settings, responder, buffers, captures } = call;
+    let RoutedCall { settings, responder, buffers, captures, .. } = call;
     let context = responder.context;
     let reservation = &buffers.reservation;
     let mut incoming = request::from_url(spec, context, captures, settings.reading, reservation);
+    let is_stream = |kind| matches!(kind, PayloadKind::Items | PayloadKind::Bytes);
+    let has_stream = is_stream(spec.result.kind) || spec.at(Place::Stream).next().is_some();
+    let _place = has_stream.then(|| settings.open_stream(context)).transpose()?;
     let session = open(responder, settings)?;
     let outcome = catch_panic(|| {
         if !incoming.texts.is_empty() {
@@ -76,7 +79,7 @@ pub(super) fn serve_websocket(call: RoutedCall<'_, '_>, spec: &Spec, handler: &T
 fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Session>> {
     let context = responder.context;
     let headers = accept(context, responder.exchange.announced() != Some(0))?;
-    responder.upgraded = true;
+    responder.carries_error = true;
     let lost = |error| Error::transport("accepting the WebSocket", error).with_status(499);
     let upgraded = responder.exchange.upgrade(&headers).map_err(lost)?;
     let session_settings = SessionSettings {
@@ -87,6 +90,7 @@ fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Sessio
         timeout: Some(settings.limits.stall_timeout),
         peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
         context: context.clone(),
+        json_pass: settings.json_pass,
     };
     Ok(Session::open(
         upgraded.transport,

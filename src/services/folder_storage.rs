@@ -3,7 +3,7 @@
 use std::ffi::{CStr, CString};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
-use std::io::{BufRead, Read, Write};
+use std::io::{BufRead, Write};
 use std::path::Path;
 
 use nix::errno::Errno;
@@ -150,8 +150,8 @@ impl Storage for FolderStorage {
         let parts = split(&filename)?;
         let opened = self.root.open().and_then(|root| root.open_file(&parts));
         let (file, metadata) = opened.map_err(|errno| failure(&filename, errno))?;
-        // A log that grows meanwhile is sent as long as it was.
-        Ok(ByteStream::from_reader(file.take(metadata.len())).with_size(metadata.len()))
+        let size = metadata.len();
+        Ok(ByteStream::from_disk(file, metadata, Some(size), crate::File::guess_media_type(&filename)))
     }
 
     fn upload(&self, filename: String, mut data: ByteStream) -> Result<()> {

@@ -7,8 +7,7 @@ mod documentation;
 #[cfg(unix)]
 mod folder_storage;
 mod openapi;
-#[cfg(unix)]
-mod preconditions;
+mod site;
 #[cfg(unix)]
 mod static_files;
 mod storage;

@@ -2,7 +2,7 @@
 
 use super::{ArgumentDoc, EndpointDoc, ErrorsDoc, Payload, Placement, ServiceDoc};
 use crate::protocol::{lines, multipart, problem};
-use crate::server::ServerBuilder;
+use crate::server::{Action, ServerBuilder};
 use crate::wire::derive::ObjectSchema;
 use crate::wire::{FieldError, Schema, Schemas, Wire};
 
@@ -38,19 +38,21 @@ pub(super) fn document(builder: &ServerBuilder) -> Schema {
     let mut sockets = object();
     let mut tags = Vec::new();
     let mut ids = Vec::new();
+    let mut schemes = object().with("bearer", security_scheme("bearer"));
     for service in &builder.services {
         let described = ServiceDoc::with(service, |path, route| EndpointDoc::of(path, route, &mut schemas));
-        let needs_token = builder.guards.iter().chain(&service.guards).any(|guard| guard.is_bearer);
+        let typed = service.routes.iter().filter(|route| matches!(route.action, Action::Typed(_)));
         let tag = if described.name.is_empty() { "root" } else { &described.name };
         if !described.endpoints.is_empty()
             && tags.iter().all(|known: &Schema| known.get::<String>("name").as_deref() != Some(tag))
         {
             tags.push(described_as(object().with_text("name", tag), &described.description));
         }
-        for endpoint in &described.endpoints {
+        for (endpoint, route) in described.endpoints.iter().zip(typed) {
             let mut operation = operation(endpoint, tag, unique_id(&mut ids, &described.name, &endpoint.name));
-            if needs_token {
-                operation.set("security", &[object().with("bearer", Vec::<String>::new())]);
+            if let Some(scheme) = service.guards_of(route, &builder.guards).iter().find_map(|guard| guard.scheme) {
+                operation.set("security", &[object().with(scheme, Vec::<String>::new())]);
+                schemes.set(scheme, &security_scheme(scheme));
             }
             match endpoint.method {
                 "WEBSOCKET" => sockets.set(&endpoint.url_template, &operation),
@@ -64,7 +66,7 @@ pub(super) fn document(builder: &ServerBuilder) -> Schema {
     let components = object()
         .with("schemas", schemas.into_definitions())
         .with("responses", object().with("Problem", failure))
-        .with("securitySchemes", object().with("bearer", Schema::of_type("http").with_text("scheme", "bearer")));
+        .with("securitySchemes", schemes);
     let program = std::env::current_exe().ok().and_then(|path| Some(path.file_stem()?.to_string_lossy().into_owned()));
     object()
         .with_text("openapi", "3.1.0")
@@ -79,6 +81,10 @@ pub(super) fn document(builder: &ServerBuilder) -> Schema {
         .with("x-websocket-paths", sockets)
         .with("x-legacy-files", builder.legacy_files)
         .with("components", components)
+}
+
+fn security_scheme(name: &str) -> Schema {
+    Schema::of_type("http").with_text("scheme", name)
 }
 
 fn described_as(target: Schema, description: &Option<String>) -> Schema {
@@ -117,6 +123,13 @@ fn operation(endpoint: &EndpointDoc, tag: &str, id: String) -> Schema {
         entry.with("schema", argument.payload.schema())
     });
     operation.set("x-content-arguments", &content.collect::<Vec<_>>());
+    let kind = match endpoint.result {
+        Payload::Value(_) => "value",
+        Payload::File => "file",
+        Payload::ByteStream => "bytes",
+        Payload::TextStream | Payload::Stream(_) => "items",
+    };
+    operation = operation.with_text("x-result", kind);
     let result = match &endpoint.result {
         Payload::Value(schema) => media("application/json", schema.clone()),
         Payload::TextStream => media(endpoint.content_type.unwrap_or(lines::TEXT), Schema::of_type("string")),

@@ -56,7 +56,7 @@ impl Recorder {
     fn wrap(self: Arc<Self>, endpoint: String, action: Action) -> Action {
         match action {
             Action::Typed(typed) => {
-                let TypedRoute { spec, serve, run, describe, errors } = *typed;
+                let TypedRoute { spec, way, run, describe, errors } = *typed;
                 let run = Box::new(move |incoming: Incoming<'_>, json: &mut Vec<u8>| {
                     if incoming.is_url_only {
                         Context::current().set_identity(input_of(&spec, &incoming));
@@ -67,15 +67,15 @@ impl Recorder {
                     };
                     fault.on_result(run(incoming, json)?)
                 });
-                Action::Typed(Box::new(TypedRoute { spec, serve, run, describe, errors }))
+                Action::Typed(Box::new(TypedRoute { spec, way, run, describe, errors }))
             }
-            Action::Raw { method, path, run } => {
+            Action::Raw { method, path, serve, run } => {
                 let run = Box::new(move |request: Request| {
                     let Some(fault) = self.begin(&endpoint, raw_input_of(&request))? else { return run(request) };
                     run(request)
                         .map(|response| Response { body: response.body.map(|body| fault.on_file(body)), ..response })
                 });
-                Action::Raw { method, path, run }
+                Action::Raw { method, path, serve, run }
             }
         }
     }

@@ -48,6 +48,7 @@ pub use encoder::{Encoder, ObjectEncoder};
 pub use error::{Error, FieldError, Segment};
 pub use partial::Partial;
 pub use reading::{Reading, check, convert, from_json, from_pairs, from_reader, from_value};
+pub(crate) use reformat::non_finite_to_null;
 pub use rules::{Length, Numeric, Ordered, Rules, Textual};
 pub use schema::{Schema, Schemas, schema};
 pub(crate) use types::RawJson;

@@ -104,3 +104,22 @@ impl Layout {
         }
     }
 }
+
+/// Makes JSON with Python's `NaN` and `Infinity` valid for other readers.
+pub(crate) fn non_finite_to_null(json: &mut Vec<u8>) {
+    if memchr::memchr2(b'N', b'I', json).is_none() {
+        return;
+    }
+    let mut valid = Vec::with_capacity(json.len());
+    let mut rest = json.as_slice();
+    let mut is_in_string = false;
+    while let Some(&byte) = rest.first() {
+        let words: [&[u8]; 3] = [b"NaN", b"Infinity", b"-Infinity"];
+        let word = if is_in_string { None } else { words.into_iter().find(|word| rest.starts_with(word)) };
+        let length = word.map_or(if byte == b'\\' { rest.len().min(2) } else { 1 }, <[u8]>::len);
+        valid.extend_from_slice(if word.is_some() { b"null" } else { &rest[..length] });
+        is_in_string ^= byte == b'"';
+        rest = &rest[length..];
+    }
+    *json = valid;
+}

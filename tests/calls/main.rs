@@ -7,6 +7,8 @@ mod declared_errors;
 mod documentation;
 mod endpoints;
 mod errors;
+mod events;
+mod feeds;
 mod files;
 #[path = "../support/folder.rs"]
 mod folder;
@@ -14,6 +16,8 @@ mod frames;
 mod http;
 mod lifecycle;
 mod limits;
+mod media;
+mod pages;
 #[cfg(feature = "prompter")]
 mod prompter;
 #[path = "../support/random.rs"]
@@ -36,5 +40,7 @@ mod streams;
 mod support;
 #[cfg(feature = "tiny-http")]
 mod tiny_host;
+#[cfg(feature = "tls")]
+mod tls;
 mod uploads;
 mod websocket;

@@ -218,3 +218,35 @@ pub fn in_time<T: Send + 'static>(run: impl FnOnce() -> T + Send + 'static) -> T
 pub fn dawdle(milliseconds: u64) {
     std::thread::sleep(Duration::from_millis(milliseconds));
 }
+
+/// The same server on each host.
+pub fn on_each_host(builder: impl Fn() -> ServerBuilder) -> Vec<Server> {
+    let own = builder().bind("127.0.0.1:0").unwrap();
+    #[cfg(feature = "tiny-http")]
+    return vec![
+        own,
+        builder().build().unwrap().serve_tiny_http(plaincall::tiny_http::Server::http("127.0.0.1:0").unwrap()).unwrap(),
+    ];
+    #[cfg(not(feature = "tiny-http"))]
+    vec![own]
+}
+
+impl Peer {
+    /// Asks for events, and reads the head and the opening comment.
+    pub fn subscribe(server: &Server, path: &str) -> Peer {
+        let mut peer = Peer::new(server);
+        let reply = peer.send(head(&format!("GET {path}"), &["Accept: text/event-stream"])).reply_head();
+        assert_eq!((reply.status, reply.header("content-type")), (200, Some("text/event-stream")));
+        assert_eq!(peer.chunk(), ":\n\n");
+        peer
+    }
+
+    /// The next chunk of a body, which is empty at its end.
+    pub fn chunk(&mut self) -> String {
+        let mut size = String::new();
+        self.0.read_line(&mut size).unwrap();
+        let mut chunk = vec![0; usize::from_str_radix(size.trim(), 16).unwrap() + 2];
+        self.0.read_exact(&mut chunk).unwrap();
+        String::from_utf8(chunk).unwrap().strip_suffix("\r\n").unwrap().to_owned()
+    }
+}

@@ -42,6 +42,8 @@ pub(crate) struct SessionSettings {
     pub peer_reads_late: bool,
     /// Cancelled when the connection ends.
     pub context: Context,
+    /// What is done to each text message before it is sent.
+    pub json_pass: Option<fn(&mut Vec<u8>)>,
 }
 
 pub(crate) struct Session {
@@ -224,7 +226,10 @@ impl Session {
     }
 
     pub fn send_text(&self, json: &[u8]) -> Result<()> {
-        self.sent(self.sender.data(Data::Text, true, json))
+        let Some(pass) = self.settings.json_pass else { return self.sent(self.sender.data(Data::Text, true, json)) };
+        let mut json = json.to_vec();
+        pass(&mut json);
+        self.sent(self.sender.data(Data::Text, true, &json))
     }
 
     /// Sends one fragment of a binary message.

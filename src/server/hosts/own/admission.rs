@@ -9,6 +9,7 @@ use std::time::Duration;
 use super::connection::{Connection, SCHEDULING_DELAY, discard_input, turn_away};
 use super::reader::first_read_timeout;
 use super::registry::{Registration, Registry};
+use super::security::Security;
 use crate::os::listener::Listener;
 use crate::os::poller::{Poller, Spare};
 use crate::os::socket::{Socket, Transport};
@@ -85,7 +86,8 @@ impl Admission {
         if self.options == Options::InheritedSoon && !self.listener.has_caller() {
             self.options = Options::Inherited;
         }
-        let connection = Arc::new(Connection::new(socket, self.registry.epoch));
+        let connection =
+            Arc::new(Connection::new(socket, Security::new(self.registry.router.settings()), self.registry.epoch));
         let Some(registration) = self.registry.join(&connection) else {
             self.turn_away(connection, "the server has too many busy connections");
             return None;
@@ -95,7 +97,7 @@ impl Admission {
 
     pub fn turn_away(&mut self, connection: Arc<Connection>, reason: &str) {
         self.registry.router.counters().count_shed();
-        turn_away(&connection.socket, reason);
+        turn_away(&connection.socket, &connection.security, reason);
         self.keep_lingering(LINGERING - 1);
         self.lingering.push_front(connection);
     }
@@ -138,7 +140,7 @@ impl Admission {
 
     fn turn_away_at_once(&self, socket: &Socket) {
         self.registry.router.counters().count_shed();
-        turn_away(socket, "the server has no file descriptor left");
+        turn_away(socket, &Security::new(self.registry.router.settings()), "the server has no file descriptor left");
         // This socket cannot linger, so its request gets a moment to arrive.
         if socket.set_read_timeout(SCHEDULING_DELAY / 5).is_ok() {
             let _ = socket.read(&mut [0]);

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
+use super::security::Security;
 use crate::endpoint::Peer;
 use crate::error::Error;
 use crate::os::socket::{Socket, Transport};
@@ -24,6 +25,7 @@ pub(super) const SCHEDULING_DELAY: Duration = Duration::from_millis(100);
 /// Times are microseconds since `epoch`, plus one.
 pub(super) struct Connection {
     pub socket: Socket,
+    pub security: Security,
     epoch: Instant,
     /// `BUSY`, `CLOSED`, or since when it has had no complete request.
     state: AtomicU64,
@@ -34,20 +36,23 @@ pub(super) struct Connection {
     unfinished: AtomicBool,
     /// Whether a part of the next request's head has been read.
     head_begun: AtomicBool,
+    is_stopping: AtomicBool,
 }
 
 impl Connection {
-    pub fn new(socket: Socket, epoch: Instant) -> Self {
+    pub fn new(socket: Socket, security: Security, epoch: Instant) -> Self {
         let awaits_input = NOT_WAITING.into();
         let awaits_room = NOT_WAITING.into();
         Connection {
             socket,
+            security,
             epoch,
             state: BUSY.into(),
             awaits_input,
             awaits_room,
             unfinished: false.into(),
             head_begun: false.into(),
+            is_stopping: false.into(),
         }
     }
 
@@ -105,6 +110,17 @@ impl Connection {
         }
     }
 
+    pub fn begin_stopping(&self) {
+        self.is_stopping.store(true, Relaxed);
+    }
+
+    /// Says inside TLS that the output is whole, if it is.
+    pub fn end_output(&self) {
+        if !self.unfinished.load(SeqCst) {
+            self.security.end_output(&self.socket);
+        }
+    }
+
     /// Whether it is so new that its first request may still be on its way.
     pub fn is_new(&self) -> bool {
         let age = |since| Duration::from_micros(self.stamp(Instant::now()).saturating_sub(since));
@@ -123,7 +139,7 @@ impl Connection {
 }
 
 /// Answers 503 to a caller that cannot be served.
-pub(super) fn turn_away(socket: &Socket, reason: &str) {
+pub(super) fn turn_away(socket: &Socket, security: &Security, reason: &str) {
     let mut body = Vec::new();
     problem::write(&Error::refusal(503, "overloaded", reason), &mut body, &|_| {});
     let head = format!(
@@ -132,7 +148,7 @@ pub(super) fn turn_away(socket: &Socket, reason: &str) {
         body.len()
     );
     if socket.has_room() {
-        let _ = socket.write(head.as_bytes(), &body);
+        let _ = security.write_refusal(socket, head.as_bytes(), &body);
     }
     socket.shutdown(Shutdown::Write);
 }
@@ -148,7 +164,11 @@ pub(super) fn discard_input(socket: &Socket) {
 impl Transport for Connection {
     #[inline]
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
-        self.socket.read(into)
+        loop {
+            if let Some(count) = self.security.read_once(&self.socket, into)? {
+                return Ok(count);
+            }
+        }
     }
 
     #[inline]
@@ -162,7 +182,7 @@ impl Transport for Connection {
             let piece;
             (piece, rest) = rest.split_at(rest.len().min(WRITE_PIECE));
             self.awaits_room.store(self.stamp(Instant::now()), Relaxed);
-            let written = self.socket.write(first, piece);
+            let written = self.security.write(&self.socket, first, piece);
             self.awaits_room.store(NOT_WAITING, Relaxed);
             written?;
             first = &[];
@@ -187,6 +207,10 @@ impl Transport for Connection {
 
 impl Peer for Connection {
     fn is_gone(&self) -> bool {
-        self.is_closed() || self.socket.is_closed()
+        self.is_closed() || self.socket.is_closed() || self.security.has_ended(&self.socket)
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Relaxed)
     }
 }

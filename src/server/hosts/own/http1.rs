@@ -12,7 +12,7 @@ use crate::endpoint::{Context, Head, HeadError, Peer};
 use crate::error::{Error, Result};
 use crate::os::socket::{Transport, is_timeout};
 use crate::protocol::http::{BodyReader, Framing, read_head};
-use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
+use crate::server::exchange::{Exchange, ReplyFraming, SharedOutput, Upgraded};
 use crate::server::limits::Limits;
 use crate::server::response::push_header;
 use crate::server::router::{ConnectionBuffers, Router};
@@ -65,9 +65,12 @@ pub(super) fn run(registration: &Registration, address: Option<SocketAddr>, memo
     let router = &registration.registry.router;
     let ThreadMemory { context, buffers } = memory;
     let mut http1 = Http1::new(registration);
+    let connection = &registration.connection;
+    let Ok(is_secure_enough) = connection.security.begin(&connection.socket, router.settings()) else { return };
     context.reconnect(address, Arc::downgrade(&registration.connection) as Weak<dyn Peer>);
     while let Some(checked) = context.renew(|head| http1.next_request(head)) {
-        let keep_alive = router.serve(&mut http1, context, buffers, checked.err());
+        let refusal = if is_secure_enough { checked.err() } else { Some(https_required()) };
+        let keep_alive = router.serve(&mut http1, context, buffers, refusal);
         if !keep_alive || !http1.become_idle() {
             break;
         }
@@ -85,6 +88,11 @@ fn expects_continue(head: &Head) -> Result<bool> {
         Some(_) => Err(Error::refusal(417, "expectation_failed", "the only expectation supported is 100-continue")),
         None => Ok(false),
     }
+}
+
+#[cold]
+fn https_required() -> Error {
+    Error::refusal(400, "https_required", "this port speaks TLS; use https:// or wss://")
 }
 
 #[cold]
@@ -170,7 +178,7 @@ impl<'a> Http1<'a> {
     fn turn_away(&self) {
         let is_stopping = self.registry.is_stopping();
         let reason = if is_stopping { "the server is shutting down" } else { "the server has too many connections" };
-        turn_away(&self.connection.socket, reason);
+        turn_away(&self.connection.socket, &self.connection.security, reason);
         discard_input(&self.connection.socket);
     }
 
@@ -186,7 +194,7 @@ impl<'a> Http1<'a> {
     /// The bytes that requests have used so far, and those sent.
     fn total_traffic(&self) -> (u64, u64) {
         let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
-        (self.connection.socket.received() - unread, self.connection.socket.sent())
+        (self.connection.socket.received().saturating_sub(unread), self.connection.socket.sent())
     }
 
     /// Takes back a lent body. If another thread is in the middle of a read, that is its last, and the body is lost.
@@ -198,6 +206,7 @@ impl<'a> Http1<'a> {
     }
 
     fn close(self) {
+        self.connection.end_output();
         // An idle connection can be shed, so draining keeps no one out.
         if self.must_linger && self.connection.become_idle(Instant::now()) && !self.registry.is_stopping() {
             self.linger();
@@ -273,10 +282,12 @@ impl Exchange for Http1<'_> {
 
     fn send_last(&mut self, bytes: &[u8]) -> io::Result<()> {
         let socket = &self.connection.socket;
-        let rest = if self.connection.is_closed() { bytes } else { &bytes[socket.hold(bytes)..] };
+        let can_hold = self.connection.security.is_plain() && !self.connection.is_closed();
+        let rest = if can_hold { &bytes[socket.hold(bytes)..] } else { bytes };
         if !rest.is_empty() {
             self.connection.write(rest, &[])?;
         }
+        self.connection.end_output();
         socket.shutdown(Shutdown::Write);
         Ok(())
     }
@@ -284,6 +295,11 @@ impl Exchange for Http1<'_> {
     fn cut(&mut self, framing: ReplyFraming) {
         self.reclaim();
         self.must_linger &= framing != ReplyFraming::UntilClose;
+    }
+
+    fn share_output(&mut self) -> Option<SharedOutput> {
+        let connection = self.connection.clone();
+        Some(Box::new(move |bytes| if connection.socket.has_room() { connection.write(bytes, &[]) } else { Ok(()) }))
     }
 
     fn set_unfinished(&mut self, unfinished: bool) {
@@ -310,6 +326,6 @@ impl Exchange for Http1<'_> {
 
     fn traffic(&self) -> (u64, u64) {
         let (received, sent) = self.total_traffic();
-        (received - self.traffic_before.0, sent - self.traffic_before.1)
+        (received.saturating_sub(self.traffic_before.0), sent - self.traffic_before.1)
     }
 }

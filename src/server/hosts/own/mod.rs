@@ -6,6 +6,7 @@ mod connection;
 mod http1;
 mod reader;
 mod registry;
+mod security;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};

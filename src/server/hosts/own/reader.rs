@@ -66,13 +66,13 @@ impl TimedReader {
                 self.connection.socket.set_read_timeout(left)?;
                 self.socket_timeout = left;
             }
-            match self.connection.read(into) {
-                Err(error) if is_timeout(&error) => {
-                    left = limit.saturating_sub(start.elapsed());
-                    woke_early = true;
-                }
-                outcome => return outcome,
-            }
+            woke_early = match self.connection.security.read_once(&self.connection.socket, into) {
+                Ok(Some(count)) => return Ok(count),
+                Ok(None) => false,
+                Err(error) if is_timeout(&error) => true,
+                Err(error) => return Err(error),
+            };
+            left = limit.saturating_sub(start.elapsed());
         }
         Err(io::ErrorKind::TimedOut.into())
     }

@@ -119,6 +119,7 @@ impl Registry {
     /// Returns whether every connection ended within `grace`.
     pub fn drain(&self, grace: Duration) -> bool {
         let open = lock(&self.open);
+        open.iter().for_each(|open| open.begin_stopping());
         for connection in open.iter().filter(|open| !open.has_partial_request()) {
             connection.close_if_idle();
         }

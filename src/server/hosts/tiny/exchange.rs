@@ -10,7 +10,7 @@ use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
 use crate::os::socket::{Socket, Transport};
 use crate::protocol::http::{BodyReader, Framing};
-use crate::server::exchange::{Exchange, ReplyFraming, Upgraded};
+use crate::server::exchange::{Exchange, ReplyFraming, SharedOutput, Upgraded};
 use crate::server::router::{ConnectionBuffers, Router};
 use crate::sync::lock;
 
@@ -33,13 +33,21 @@ fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing
     Ok(Framing::of(head)?.unwrap_or(Framing::Length(0)))
 }
 
-/// Set when the server's grace has run out. Every read and write then fails.
+/// How far the server's shutdown has got.
 #[derive(Default)]
-pub(super) struct CutOff(pub AtomicBool);
+pub(super) struct Shutdown {
+    pub has_begun: AtomicBool,
+    /// The grace has run out, and every read and write fails.
+    pub is_cut_off: AtomicBool,
+}
 
-impl Peer for CutOff {
+impl Peer for Shutdown {
     fn is_gone(&self) -> bool {
-        self.0.load(Ordering::SeqCst)
+        self.is_cut_off.load(Ordering::SeqCst)
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.has_begun.load(Ordering::SeqCst)
     }
 }
 
@@ -49,9 +57,9 @@ fn has_raw_body(request: &Request) -> bool {
     connection.is_some_and(|header| header.value.as_str().to_ascii_lowercase().contains("upgrade"))
 }
 
-pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, cut_off: &Arc<CutOff>) {
+pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, shutdown: &Arc<Shutdown>) {
     let limits = router.limits();
-    let mut context = Context::new(request.remote_addr().copied(), Some(Arc::downgrade(cut_off) as _));
+    let mut context = Context::new(request.remote_addr().copied(), Some(Arc::downgrade(shutdown) as _));
     let mut checked = context.renew(|head| read_head(&request, limits.head, head));
     // When it drops or cuts a body, tiny_http allocates all that is left of its length, and aborts if it cannot.
     let is_dangerous = !has_raw_body(&request) && request.body_length().unwrap_or(0) > limits.buffered.max(limits.body);
@@ -60,7 +68,7 @@ pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, cut_o
         checked = Err(Error::refusal(413, "too_large", message));
     }
     let framing = checked.as_ref().map_or(Framing::Broken, |framing| *framing);
-    let mut exchange = TinyExchange::new(request, framing, is_loopback, cut_off);
+    let mut exchange = TinyExchange::new(request, framing, is_loopback, shutdown);
     router.serve(&mut exchange, &context, &mut ConnectionBuffers::new(router), checked.err());
     context.cancel();
     match exchange.output {
@@ -77,7 +85,7 @@ struct TinyRequest {
     ended: AtomicBool,
     received: AtomicU64,
     sent: AtomicU64,
-    cut_off: Arc<CutOff>,
+    shutdown: Arc<Shutdown>,
 }
 
 impl TinyRequest {
@@ -93,7 +101,7 @@ impl TinyRequest {
     }
 
     fn check_running(&self) -> io::Result<()> {
-        if self.cut_off.is_gone() { Err(io::Error::other("the server is shutting down")) } else { Ok(()) }
+        if self.shutdown.is_gone() { Err(io::Error::other("the server is shutting down")) } else { Ok(()) }
     }
 }
 
@@ -117,7 +125,7 @@ impl Read for TinyBody {
 
 enum Output {
     Unused,
-    Plain(Box<dyn Write + Send>),
+    Plain(Arc<Mutex<Box<dyn Write + Send>>>),
     /// The reply goes out while the request's body is still unread.
     Early(Box<dyn ReadWrite + Send>),
 }
@@ -134,7 +142,7 @@ struct TinyExchange {
 }
 
 impl TinyExchange {
-    fn new(request: Request, framing: Framing, is_loopback: bool, cut_off: &Arc<CutOff>) -> TinyExchange {
+    fn new(request: Request, framing: Framing, is_loopback: bool, shutdown: &Arc<Shutdown>) -> TinyExchange {
         let is_raw = has_raw_body(&request);
         let length = request.body_length().unwrap_or(0);
         let has_expectation = request.headers().iter().any(|header| header.field.equiv("Expect"));
@@ -143,7 +151,7 @@ impl TinyExchange {
             request: Mutex::new(Some(request)),
             ended: is_raw.into(),
             sent: 0.into(),
-            cut_off: cut_off.clone(),
+            shutdown: shutdown.clone(),
         });
         let body: Box<dyn Read + Send> = match framing {
             Framing::Chunked { .. } if !is_raw => Box::new(TinyBody(shared.clone())),
@@ -193,7 +201,7 @@ impl Exchange for TinyExchange {
             let body_bytes = self.shared.received.load(Ordering::Relaxed) - head_size(&request) as u64;
             // `upgrade` is the one way to the writer that does not first drain the body. Its 100 is harmless.
             self.output = match has_ended(&self.shared) || (self.length > 0 && body_bytes == self.length as u64) {
-                true => Output::Plain(request.into_writer()),
+                true => Output::Plain(Arc::new(Mutex::new(request.into_writer()))),
                 false => Output::Early(request.upgrade("HTTP/1.1", Response::empty(100))),
             };
         }
@@ -203,7 +211,7 @@ impl Exchange for TinyExchange {
     fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
         match &mut self.output {
             Output::Unused => Err(call_has_ended()),
-            Output::Plain(writer) => self.shared.write(writer, first, second),
+            Output::Plain(writer) => self.shared.write(&mut *lock(writer), first, second),
             Output::Early(stream) => self.shared.write(stream, first, second),
         }
     }
@@ -211,14 +219,19 @@ impl Exchange for TinyExchange {
     /// The connection cannot be closed from here, so this sends what no client takes for a head or a chunk.
     fn cut(&mut self, framing: ReplyFraming) {
         self.begin_reply();
-        let writer: &mut dyn Write = match &mut self.output {
-            Output::Plain(writer) => writer,
-            Output::Early(stream) => stream,
-            Output::Unused => return,
-        };
-        if matches!(framing, ReplyFraming::NotBegun | ReplyFraming::Chunked) {
-            let _ = writer.write_all(b"!cut\r\n\r\n").and_then(|()| writer.flush());
+        let write = |writer: &mut dyn Write| drop(writer.write_all(b"!cut\r\n\r\n").and_then(|()| writer.flush()));
+        match (&mut self.output, framing) {
+            (Output::Unused, _) | (_, ReplyFraming::Sized | ReplyFraming::UntilClose) => {}
+            (Output::Plain(writer), _) => write(&mut *lock(writer)),
+            (Output::Early(stream), _) => write(stream),
         }
+    }
+
+    fn share_output(&mut self) -> Option<SharedOutput> {
+        let Output::Plain(writer) = &self.output else { return None };
+        let writer = writer.clone();
+        let shared = self.shared.clone();
+        Some(Box::new(move |bytes| shared.write(&mut *lock(&writer), bytes, &[])))
     }
 
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {

@@ -2,12 +2,12 @@
 
 mod exchange;
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Condvar, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use exchange::{CutOff, answer};
+use exchange::{Shutdown, answer};
 use tiny_http::{ListenAddr, Request};
 
 use super::Host;
@@ -57,10 +57,10 @@ pub fn start(router: Router, server: tiny_http::Server, is_loopback: bool) -> Re
 }
 
 fn receive_all(router: &Router, server: &tiny_http::Server, is_loopback: bool, state: &Arc<State>) {
-    while !state.stopping.load(Ordering::SeqCst) {
+    while !state.shutdown.has_begun.load(Ordering::SeqCst) {
         match server.recv() {
             Ok(request) => dispatch(router, request, is_loopback, state),
-            Err(_) if state.stopping.load(Ordering::SeqCst) => {}
+            Err(_) if state.shutdown.has_begun.load(Ordering::SeqCst) => {}
             Err(error) => log::error!("tiny_http has stopped accepting connections: {error}"),
         }
     }
@@ -68,8 +68,7 @@ fn receive_all(router: &Router, server: &tiny_http::Server, is_loopback: bool, s
 
 #[derive(Default)]
 struct State {
-    stopping: AtomicBool,
-    cut_off: Arc<CutOff>,
+    shutdown: Arc<Shutdown>,
     running: Mutex<usize>,
     ended: Condvar,
 }
@@ -85,7 +84,7 @@ impl Host for TinyHost {
     }
 
     fn stop(&mut self, grace: Duration) -> bool {
-        self.state.stopping.store(true, Ordering::SeqCst);
+        self.state.shutdown.has_begun.store(true, Ordering::SeqCst);
         if let Some((server, receiver)) = self.running.take() {
             drop(lock(&self.state.running));
             self.state.ended.notify_all();
@@ -93,7 +92,7 @@ impl Host for TinyHost {
             let _ = receiver.join();
         }
         let finished = *wait_until(&self.state.ended, lock(&self.state.running), grace, |running| *running == 0) == 0;
-        self.state.cut_off.0.store(true, Ordering::SeqCst);
+        self.state.shutdown.is_cut_off.store(true, Ordering::SeqCst);
         finished
     }
 }
@@ -111,7 +110,7 @@ impl Drop for Running {
 /// At the limit it waits for a call to end. Refusing could block on the caller's body, which tiny_http must drain.
 fn dispatch(router: &Router, request: Request, is_loopback: bool, state: &Arc<State>) {
     let mut running = lock(&state.running);
-    while *running >= router.limits().connections && !state.stopping.load(Ordering::SeqCst) {
+    while *running >= router.limits().connections && !state.shutdown.has_begun.load(Ordering::SeqCst) {
         running = wait(&state.ended, running, None);
     }
     *running += 1;
@@ -120,7 +119,7 @@ fn dispatch(router: &Router, request: Request, is_loopback: bool, state: &Arc<St
     let job = Arc::new((router.clone(), Mutex::new(Some(request)), Running(state.clone())));
     let run = move |job: Arc<(Router, Mutex<Option<Request>>, Running)>| {
         let (router, request, running) = &*job;
-        lock(request).take().into_iter().for_each(|request| answer(router, request, is_loopback, &running.0.cut_off));
+        lock(request).take().into_iter().for_each(|request| answer(router, request, is_loopback, &running.0.shutdown));
     };
     let for_thread = job.clone();
     if router.threads().spawn(Box::new(move || run(for_thread))).is_err() {

@@ -1,19 +1,17 @@
 //! Conditional `GET` and `HEAD` requests for a file, by RFC 9110 section 13.
 
-use std::fs::Metadata;
-use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use crate::Context;
+use crate::endpoint::Context;
 
 /// The last second of the year 9999. httpdate panics beyond it, and before 1970.
-const LAST_HTTP_DATE: i64 = 253_402_300_799;
+const LAST_HTTP_DATE: u64 = 253_402_300_799;
 
 /// What tells one version of a file from another.
 pub(super) struct Validators {
     pub tag: String,
     /// In whole seconds, as a caller knows it.
-    pub modified: SystemTime,
+    pub modified: Option<SystemTime>,
 }
 
 pub(super) enum Evaluation {
@@ -23,10 +21,11 @@ pub(super) enum Evaluation {
 }
 
 impl Validators {
-    pub fn of(file: &Metadata) -> Validators {
-        let now = time::OffsetDateTime::now_utc().unix_timestamp();
-        let seconds = file.mtime().min(now).clamp(0, LAST_HTTP_DATE);
-        Validators { tag: entity_tag(file), modified: UNIX_EPOCH + Duration::from_secs(seconds.unsigned_abs()) }
+    pub fn new(version: &str, modified: Option<SystemTime>) -> Validators {
+        let seconds = |time: SystemTime| time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs());
+        let latest = seconds(SystemTime::now()).min(LAST_HTTP_DATE);
+        let modified = modified.map(|time| UNIX_EPOCH + Duration::from_secs(seconds(time).min(latest)));
+        Validators { tag: format!("\"{version}\""), modified }
     }
 
     /// A date counts only where there is no tag, which is more exact.
@@ -35,13 +34,13 @@ impl Validators {
             if !names_tag(context, "If-Match", |tag| tag == self.tag) {
                 return Evaluation::Failed { header: "If-Match" };
             }
-        } else if date(context, "If-Unmodified-Since").is_some_and(|date| self.modified > date) {
+        } else if date(context, "If-Unmodified-Since").zip(self.modified).is_some_and(|(date, own)| own > date) {
             return Evaluation::Failed { header: "If-Unmodified-Since" };
         }
         let is_cached = if context.header("If-None-Match").is_some() {
             names_tag(context, "If-None-Match", |tag| tag.strip_prefix("W/").unwrap_or(tag) == self.tag)
         } else {
-            date(context, "If-Modified-Since").is_some_and(|date| self.modified <= date)
+            date(context, "If-Modified-Since").zip(self.modified).is_some_and(|(date, own)| own <= date)
         };
         if is_cached { Evaluation::NotModified } else { Evaluation::Passed }
     }
@@ -50,13 +49,6 @@ impl Validators {
     pub fn allows_range(&self, context: &Context) -> bool {
         context.method() == "GET" && context.header("If-Range").is_none_or(|tag| tag == self.tag)
     }
-}
-
-/// A rebuilt file can have the old inode, size and modification time, but no build can set its status-change time.
-fn entity_tag(file: &Metadata) -> String {
-    let modified = format!("{:x}.{:x}", file.mtime(), file.mtime_nsec());
-    let changed = format!("{:x}.{:x}", file.ctime(), file.ctime_nsec());
-    format!("\"{:x}-{:x}-{modified}-{changed}\"", file.ino(), file.len())
 }
 
 /// Whether a header is `*` or lists a tag that matches. Our tags hold no comma, so no split can cut one.

@@ -1,0 +1,121 @@
+//! Whom a client trusts, and its handshake.
+
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{WebPkiServerVerifier, verify_server_name};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
+use rustls::{CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore, SignatureScheme};
+
+use super::encrypted::Encrypted;
+use super::provider::provider;
+use crate::error::{Error, Result};
+use crate::os::socket::Socket;
+
+pub(crate) struct Setup {
+    config: Arc<ClientConfig>,
+    name: ServerName<'static>,
+}
+
+impl Setup {
+    pub fn new(host: &str, roots: &[Vec<u8>]) -> Result<Setup> {
+        let mut given = Vec::new();
+        for pem in roots {
+            let before = given.len();
+            for certificate in CertificateDer::pem_slice_iter(pem) {
+                given.push(
+                    certificate.map_err(|error| Error::new(format!("a root certificate is not valid PEM: {error}")))?,
+                );
+            }
+            if given.len() == before {
+                return Err(Error::new("the root certificates hold no PEM certificate"));
+            }
+        }
+        let mut store = RootCertStore::empty();
+        given.iter().try_for_each(|certificate| store.add(certificate.clone()))?;
+        if roots.is_empty() {
+            store.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
+        }
+        let usual = WebPkiServerVerifier::builder_with_provider(store.into(), provider()).build()?;
+        let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+        let config = builder.dangerous().with_custom_certificate_verifier(Arc::new(Verifier { usual, given }));
+        Ok(Setup { config: config.with_no_client_auth().into(), name: host.to_owned().try_into()? })
+    }
+
+    pub fn handshake(&self, socket: &mut Socket, timeout: Duration) -> io::Result<Encrypted> {
+        let start = Instant::now();
+        socket.set_stall_timeout(timeout)?;
+        let engine = ClientConnection::new(self.config.clone(), self.name.clone()).map_err(io::Error::other)?;
+        let encrypted = Encrypted::new(engine.into());
+        loop {
+            socket.set_read_timeout(timeout.checked_sub(start.elapsed()).ok_or(io::ErrorKind::TimedOut)?)?;
+            if encrypted.continue_handshake(socket)? {
+                return Ok(encrypted);
+            }
+        }
+    }
+}
+
+/// The usual checks, and also takes a server whose own certificate is one of those given.
+#[derive(Debug)]
+struct Verifier {
+    usual: Arc<WebPkiServerVerifier>,
+    given: Vec<CertificateDer<'static>>,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        chain: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        let problem = match self.usual.verify_server_cert(certificate, chain, name, ocsp, now) {
+            Err(rustls::Error::InvalidCertificate(problem)) if self.given.contains(certificate) => problem,
+            outcome => return outcome,
+        };
+        // `openssl req -x509` marks its certificate as an authority. webpki objects once it has checked the dates.
+        let is_authority =
+            matches!(&problem, CertificateError::Other(other) if format!("{other:?}").contains("CaUsedAsEndEntity"));
+        let named = if is_authority {
+            verify_server_name(&ParsedCertificate::try_from(certificate)?, name)
+        } else {
+            Err(problem.into())
+        };
+        match named {
+            // It also lists no names unless it is told to. The certificate itself then says who the server is.
+            Err(rustls::Error::InvalidCertificate(CertificateError::NotValidForNameContext { presented, .. }))
+                if presented.is_empty() => {}
+            named => named?,
+        }
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.usual.verify_tls12_signature(message, certificate, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.usual.verify_tls13_signature(message, certificate, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.usual.supported_verify_schemes()
+    }
+}
