@@ -5,16 +5,26 @@ use crate::endpoint::{Context, File, Response};
 use crate::server::{ServerBuilder, Service};
 use crate::wire::Schema;
 
-const PAGE: &str = include_str!("explorer.html");
+const PAGE: &str = include_str!("explorer/index.html");
+
+macro_rules! modules {
+    ($($path:literal)*) => { &[$(($path, include_bytes!($path))),*] };
+}
+
+const MODULES: &[(&str, &[u8])] = modules!(
+    "client.js" "explorer/command.js" "explorer/dom.js" "explorer/endpoint.js" "explorer/example.js" "explorer/form.js"
+    "explorer/main.js" "explorer/plot.js" "explorer/reply.js" "explorer/schema.js"
+);
 
 /// The page loads nothing from elsewhere, and cannot be framed.
-const PAGE_POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; connect-src 'self'; \
+const PAGE_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; connect-src 'self'; \
     img-src blob: data:; media-src blob:; frame-ancestors 'none'";
 
 impl ServerBuilder {
     /// Mounts `documentation-service`, which describes all the other services.
     ///
-    /// `/documentation-service/html` is the explorer page, `/openapi` is OpenAPI 3.1, and `/json` is kaia's form.
+    /// `/documentation-service/html` is the explorer page, `/client.js` a client for browsers, `/openapi` OpenAPI 3.1,
+    /// and `/json` kaia's form.
     pub fn documentation(mut self) -> Self {
         self.describer = Some(service);
         self
@@ -25,13 +35,17 @@ fn service(builder: &ServerBuilder) -> Service {
     let listing: Vec<Schema> = builder.services.iter().map(|service| kaia_service(&ServiceDoc::of(service))).collect();
     let document = openapi::document(builder);
     let mut service = Service::new("documentation-service").get("html", [], || {
-        Context::current().add_reply_header("Content-Security-Policy", PAGE_POLICY)?;
-        Ok(File::from_bytes(PAGE).with_content_type("text/html; charset=utf-8"))
+        let context = Context::current();
+        context.add_reply_header("Content-Security-Policy", PAGE_POLICY)?;
+        let page =
+            if context.path().ends_with('/') { PAGE.replace("\"explorer/", "\"../explorer/") } else { PAGE.into() };
+        Ok(File::from_bytes(page).with_content_type("text/html; charset=utf-8"))
     });
     service = service.route("GET", "", |request| {
         let page = if request.context().path().ends_with('/') { "html" } else { "documentation-service/html" };
         Ok(Response::new(307).header("Location", page))
     });
+    service = MODULES.iter().fold(service, |service, (path, bytes)| service.embed(path, bytes));
     service.routes.iter_mut().for_each(|route| route.unguarded = true);
     service.get("json", [], move || Ok(listing.clone())).get("openapi", [], move || Ok(document.clone()))
 }

@@ -50,6 +50,7 @@ pub(super) fn document(builder: &ServerBuilder) -> Schema {
         }
         for (endpoint, route) in described.endpoints.iter().zip(typed) {
             let mut operation = operation(endpoint, tag, unique_id(&mut ids, &described.name, &endpoint.name));
+            operation.set("x-service", &described.name);
             if let Some(scheme) = service.guards_of(route, &builder.guards).iter().find_map(|guard| guard.scheme) {
                 operation.set("security", &[object().with(scheme, Vec::<String>::new())]);
                 schemes.set(scheme, &security_scheme(scheme));

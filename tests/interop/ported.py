@@ -51,7 +51,7 @@ class IPorted(ISource[int]):
         return command
 
     @post
-    def unions(self, amount: int | float, id: int | str, scale: float | int | None = None, name: str | int | None = None) -> str:
+    def unions(self, amount: float, id: int | str, scale: float | None = None, name: str | int | None = None) -> str:
         return repr((amount, id, scale, name))
 
     @post
@@ -96,4 +96,6 @@ if __name__ == "__main__":
 
     port = int(sys.argv[1])
     parts = [ServiceComponent(ported.IPorted()), ServiceComponent(Storage(Path(sys.argv[2])))]
-    uvicorn.run(Server(port, *parts).create_web_app_entry_point().app, host="127.0.0.1", port=port, log_level="critical")
+    uvicorn.run(
+        Server(port, *parts).create_web_app_entry_point().app, host="127.0.0.1", port=port, log_level="critical"
+    )

@@ -3,13 +3,12 @@
 import base64
 import io
 import json
-import shutil
 import subprocess
 import wave
 
 import pytest
 import requests
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from harness import showcase
 
@@ -17,16 +16,6 @@ PIXEL = base64.b64decode(
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg=="
 )
 PAGE = "/documentation-service/html"
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    assert chromium, "chromium must be on PATH"
-    expect.set_options(timeout=20_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +97,26 @@ def test_serde_types_have_forms_and_a_declared_error_is_shown(page, shop):
     assert "only 100 left" in run(page, "Failed with 409")
 
 
+def test_ctrl_enter_runs_right_after_an_endpoint_is_picked(page, shop):
+    page.goto(f"{shop.url}{PAGE}/")
+    page.click("a[href='#shop_add']")
+    page.keyboard.press("Control+Enter")
+    expect(page.locator("#output")).to_have_text("1")
+
+
+def test_titles_and_examples_are_used(page, shop):
+    visit(page, shop, "shop_place")
+    expect(page.get_by_label("Gift card (greeting)")).to_have_value("Enjoy")
+
+
+def test_the_numeric_fields_of_a_stream_are_plotted(page, shop):
+    visit(page, shop, "shop_points")
+    page.fill("[name=count]", "3")
+    run(page)
+    expect(page.locator("[data-field=x] path")).to_have_attribute("d", "M0.0,100.0L50.0,50.0L100.0,0.0")
+    expect(page.locator("[data-field=y] b")).to_have_text("0")
+
+
 def test_uploads(page, shop):
     visit(page, shop, "shop_attach")
     attach(page, "file", "é.bin", b"\x00\r\n--")
@@ -179,5 +188,5 @@ def test_it_works_behind_a_prefix_at_phone_width_and_asks_no_one_else(page, shop
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(f"{shop.url}/some/prefix{PAGE}#shop_add")
     assert run(page) == "1"
-    assert len(asked) == 3 and all(url.startswith(shop.url + "/some/prefix/") for url in asked)
+    assert len(asked) == 13 and all(url.startswith(shop.url + "/some/prefix/") for url in asked)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360

@@ -77,7 +77,16 @@ def texts(*values):
 
 
 ANY_TYPE = texts(None, True, 1, 1.5, "x", [], {})
-NUMBERS = ["0", "-7", "3.0", "2.5", "1e3", "NaN", "Infinity", *texts("123", " 12 ", "+1", "1_000", "1.0", "2.72", "", "1.")]
+NUMBERS = [
+    "0",
+    "-7",
+    "3.0",
+    "2.5",
+    "1e3",
+    "NaN",
+    "Infinity",
+    *texts("123", " 12 ", "+1", "1_000", "1.0", "2.72", "", "1."),
+]
 STAMPS = texts(
     *("2025-01-15T12:00:00", "2025-01-15 12:00", "2025-01-15T12:00:00.5Z", "2025-01-15T12:00:00-03:30", "2025-01-15"),
     *("2025-01-15T00:00:00", "2025-02-30T00:00:00", "2025-01-15T25:00:00", "15/01/2025", "20250115T120000"),
@@ -109,7 +118,10 @@ MODELS = {
     ),
     "uuid": (UUID, texts("67e55044-10b1-426f-9247-bb680e5fe0c8", "67E5504410B1426F9247BB680E5FE0C8")),
     "decimal": (Decimal, ["0.1", *texts("19.90", "1e-3", " 1 ")]),
-    "letters": (Annotated[str, Field(pattern=r"^\p{Lu}\p{L}*\d?$")], texts("Zoë", "Ωμέγα1", "zoë", "A\N{ARABIC-INDIC DIGIT ONE}")),
+    "letters": (
+        Annotated[str, Field(pattern=r"^\p{Lu}\p{L}*\d?$")],
+        texts("Zoë", "Ωμέγα1", "zoë", "A\N{ARABIC-INDIC DIGIT ONE}"),
+    ),
     "form": (
         Form,
         texts(
@@ -119,7 +131,10 @@ MODELS = {
     ),
     "coerced str": (Annotated[str, Field(coerce_numbers_to_str=True)], []),
     "partial points": (list[Point], ['[{"x": 1}, {"y": 2', '[{"x": 1}, {"y": 2}', '[{"y": 2}, {"x": 1}', '[{"y": 2}]']),
-    "partial map": (dict[str, list[int]], ['{"a": [1], "b": "x"', '{"a": [1, "x"]', '{"a": "x", "b": []', '{"a": [1, 2']),
+    "partial map": (
+        dict[str, list[int]],
+        ['{"a": [1], "b": "x"', '{"a": [1, "x"]', '{"a": "x", "b": []', '{"a": [1, 2'],
+    ),
     "partial embedded": (list[pydantic.Json[list[int]]], ['["[1]", "[2, null, ', '["[1, "]']),
     "list": (list[int], LISTS),
     "set": (set[int], LISTS),
@@ -273,7 +288,8 @@ def test_a_real_validator_agrees_with_our_strict_decoder(answers):
             continue  # Python's `re` has no Unicode classes.
         # The validator takes only JSON, and does not assert formats, encodings or extension keywords.
         beyond_keywords = any(
-            re.match("json_|date|time|base64|byte_size$|finite|uuid|decimal", code) and "_type" not in code for code in codes
+            re.match("json_|date|time|base64|byte_size$|finite|uuid|decimal", code) and "_type" not in code
+            for code in codes
         )
         is_annotated = (model, *codes) in {
             ("recent", "greater_than"),

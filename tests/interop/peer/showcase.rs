@@ -33,6 +33,8 @@ record! {
         color: Color = Color::Green,
         payment: Payment,
         note: Option<String>,
+        #[wire(title = "Gift card", examples = ["Enjoy"])]
+        greeting: String,
     }
 
     // Results are records, because schemathesis cannot load a response whose schema is a tuple's.

@@ -1,0 +1,501 @@
+// A client for a plaincall server, in a browser or in Node. It has no dependencies.
+//
+//   import {connect} from "/documentation-service/client.js";
+//   const api = await connect();
+//   const sum = await api.math.add({a: 1, b: 2});
+//   for await (const reading of api.greenhouse.watch()) console.log(reading);
+
+/**
+ * @typedef {object} Options For `connect`, and again for one call.
+ * @property {string} [token] A bearer token.
+ * @property {Record<string, string>} [headers] They go with every request but a WebSocket's, which cannot have any.
+ * @property {AbortSignal} [signal] Cancels the call.
+ * @property {(sent: number) => void} [onProgress] Is told how many bytes of files and byte streams have left.
+ * @property {typeof WebSocket} [WebSocket] For a runtime that has none of its own.
+ *
+ * @typedef {{name: string, kind: "file" | "bytes" | "items", required: boolean, schema: any}} Content
+ * @typedef {{name: string, in: "path" | "query", required: boolean, schema: any, "x-path-like"?: boolean}} Parameter
+ *
+ * @typedef {object} Operation One endpoint.
+ * @property {string} url Its URL, with `{name}` for each argument in the path.
+ * @property {string} path
+ * @property {"GET" | "POST" | "WS"} method
+ * @property {"value" | "file" | "bytes" | "items"} result
+ * @property {Parameter[]} parameters
+ * @property {any} body The schema of its JSON arguments.
+ * @property {Content[]} contents
+ * @property {boolean} isMultipart
+ * @property {boolean} hasLegacyFiles
+ * @property {any} openapi
+ *
+ * @typedef {{url: string, json: string | undefined, contents: (Content & {value: any})[]}} Plan
+ *
+ * @typedef {{kind: "value" | "item", json: string} | {kind: "bytes", bytes: Uint8Array<ArrayBuffer>}
+ *   | {kind: "opening", type: string, name: string}} Part A part of a reply.
+ */
+
+/** A piece of a file, and how much may wait in a WebSocket's buffer. */
+const PIECE = 64 << 10;
+const UNSENT = 1 << 20;
+
+/** A browser cannot hold a WebSocket's sender back, so a reader may fall this far behind. */
+const UNREAD = 64 << 20;
+
+/** The server's refusal, or with the code `disconnected` a connection that failed. */
+export class CallError extends Error {
+  /** @param {any} problem @param {string} [json] */
+  constructor(problem, json = "") {
+    super(problem.detail ?? problem.message);
+    this.name = "CallError";
+    /** @type {number | undefined} */
+    this.status = problem.status;
+    /** @type {string | undefined} */
+    this.code = problem.code;
+    /** @type {{type: string, loc: (string | number)[], msg: string}[]} The bad fields. */
+    this.errors = problem.errors ?? [];
+    /** @type {unknown} */
+    this.data = problem.data;
+    /** The problem document as it came. */
+    this.json = json;
+  }
+}
+
+/** JSON text that is sent as it is. */
+export class RawJson {
+  /** @param {string} text */
+  constructor(text) {
+    this.text = text;
+  }
+}
+
+/** @param {string} detail */
+const disconnected = detail => new CallError({code: "disconnected", detail});
+
+/** @param {string} text @param {number} [status] */
+function refusal(text, status) {
+  try {
+    const problem = parse(text);
+    if (typeof (problem.detail ?? problem.message) === "string") return new CallError({status, ...problem}, text);
+  } catch {
+    // A proxy answers in its own way.
+  }
+  return new CallError({status, detail: text || `status ${status}`});
+}
+
+/**
+ * As `JSON.parse`, but it takes `NaN` and `Infinity`, and an integer that a number would round becomes a `BigInt`.
+ * @param {string} json @returns {any}
+ */
+export function parse(json) {
+  if (!/NaN|Infinity|\d{16}/.test(json)) return JSON.parse(json);
+  /** @type {(number | bigint)[]} */
+  const values = [];
+  const marker = Math.random().toString(36);
+  const marked = json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity|-?\d[\d.eE+-]*/g, token => {
+    const isRounded = /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
+    if (!isRounded && !/^-?[NI]/.test(token)) return token;
+    return `{"${marker}":${values.push(isRounded ? BigInt(token) : Number(token)) - 1}}`;
+  });
+  return JSON.parse(marked, (_, value) => value?.[marker] === undefined ? value : values[value[marker]]);
+}
+
+/**
+ * As `JSON.stringify`, but it keeps `NaN`, `Infinity`, and a `BigInt`, `Map` or `Set`.
+ * @param {any} value @returns {string}
+ */
+export function stringify(value) {
+  if (value instanceof RawJson) return value.text;
+  if (typeof value === "number" || typeof value === "bigint") return String(value);
+  if (typeof value !== "object" || value === null || value.toJSON) return JSON.stringify(value) ?? "null";
+  const isList = Symbol.iterator in value && !(value instanceof Map);
+  if (isList) return `[${Array.from(value, item => stringify(item))}]`;
+  const members = (value instanceof Map ? [...value] : Object.entries(value)).filter(([, member]) => member !== undefined);
+  return `{${members.map(([key, member]) => `${JSON.stringify(String(key))}:${stringify(member)}`)}}`;
+}
+
+/** @param {Options} options @returns {Record<string, string>} */
+const headersOf = ({token, headers}) => ({...token ? {Authorization: "Bearer " + token} : {}, ...headers});
+
+/** @param {string} url @param {RequestInit} request */
+async function fetchOrFail(url, request) {
+  try {
+    return await fetch(url, {cache: "no-store", ...request});
+  } catch (error) {
+    request.signal?.throwIfAborted();
+    throw disconnected(`the server did not answer: ${error}`);
+  }
+}
+
+/**
+ * Loads a server's description.
+ * @param {string} base @param {Options} [options]
+ * @returns {Promise<{text: string, document: any, operations: Operation[]}>}
+ */
+export async function describe(base, options = {}) {
+  base = base.replace(/\/+$/, "");
+  const reply = await fetchOrFail(base + "/documentation-service/openapi", {headers: headersOf(options), signal: options.signal});
+  const text = await reply.text();
+  if (!reply.ok) throw refusal(text, reply.status);
+  const document = JSON.parse(text);
+  /** @param {string} path @param {any} method @param {any} openapi @returns {Operation} */
+  function operation(path, method, openapi) {
+    const content = openapi.requestBody?.content ?? {};
+    const form = content["multipart/form-data"];
+    return {
+      url: base + path,
+      path,
+      method,
+      result: openapi["x-result"],
+      parameters: openapi.parameters,
+      body: content["application/json"]?.schema ?? form?.schema.properties.json_arguments ?? {},
+      contents: openapi["x-content-arguments"],
+      isMultipart: Boolean(form),
+      hasLegacyFiles: document["x-legacy-files"],
+      openapi,
+    };
+  }
+  const plain = Object.entries(document.paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, openapi]) => operation(path, method.toUpperCase(), openapi)));
+  const sockets = Object.entries(document["x-websocket-paths"]).map(([path, openapi]) => operation(path, "WS", openapi));
+  return {text, document, operations: [...plain, ...sockets]};
+}
+
+/** @param {unknown} value */
+function urlText(value) {
+  const json = stringify(value);
+  return json.startsWith('"') ? JSON.parse(json) : json;
+}
+
+/**
+ * Puts each argument in its place.
+ * @param {Operation} operation @param {Record<string, any>} values @returns {Plan}
+ */
+export function plan(operation, values) {
+  const inBody = Object.keys(operation.body.properties ?? {});
+  const known = [...operation.parameters, ...operation.contents].map(({name}) => name).concat(inBody);
+  if (Object.getPrototypeOf(values) !== Object.prototype || Object.keys(values).some(name => !known.includes(name))) {
+    throw new TypeError(`${operation.path} takes an object with the arguments {${known.join(", ")}}`);
+  }
+  let url = operation.url;
+  const query = new URLSearchParams();
+  for (const parameter of operation.parameters) {
+    const {name, schema} = parameter;
+    const value = values[name];
+    if (parameter.in === "query") {
+      if (value === null && "default" in schema) query.append("@null", name);
+      if (value != null) query.append(name, urlText(value));
+      continue;
+    }
+    if ((value ?? schema.default) == null) throw new TypeError(`${operation.path} needs the argument ${name}`);
+    const text = urlText(value ?? schema.default);
+    // A browser would resolve dots, so they go in the query, where the server finds them too.
+    const hasDots = /(^|\/)\.\.?(\/|$)/.test(text);
+    if (hasDots) query.append(name, text);
+    const escaped = (parameter["x-path-like"] ? text.split("/") : [text]).map(encodeURIComponent).join("/");
+    url = url.replace(`{${name}}`, () => hasDots ? "" : escaped);
+  }
+  return {
+    url: String(query) ? `${url}?${query}` : url,
+    json: inBody.length ? stringify(new Map(inBody.map(name => [name, values[name]]))) : undefined,
+    contents: operation.contents.map(content => ({...content, value: values[content.name] ?? undefined})),
+  };
+}
+
+/** @param {any} value */
+const isWhole = value => typeof value === "string" || value instanceof Blob || value instanceof ArrayBuffer || ArrayBuffer.isView(value);
+
+/** @param {any} value @returns {Blob} */
+const toBlob = value => value instanceof Blob ? value : new Blob([value]);
+
+/** @template T @param {ReadableStream<T>} stream @returns {AsyncGenerator<T>} */
+async function* chunksOf(stream) {
+  const reader = stream.getReader();
+  try {
+    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) yield chunk.value;
+  } finally {
+    reader.cancel().catch(() => {});
+  }
+}
+
+/** @param {any} value Bytes or text, or a stream or iterable of them. @returns {AsyncGenerator<Blob>} */
+async function* piecesOf(value) {
+  for await (const chunk of isWhole(value) ? [value] : value instanceof ReadableStream ? chunksOf(value) : value) {
+    if (!isWhole(chunk)) throw new TypeError("bytes must be a Blob, a buffer, a string, or a stream of those");
+    const blob = toBlob(chunk);
+    for (let start = 0; start < blob.size; start += PIECE) yield blob.slice(start, start + PIECE);
+  }
+}
+
+/** Browsers stream a request only over HTTP/2. @param {any} value */
+async function gather(value) {
+  if (isWhole(value)) return toBlob(value);
+  const pieces = [];
+  for await (const piece of piecesOf(value)) pieces.push(piece);
+  return new Blob(pieces);
+}
+
+/** @param {Operation} operation @param {Plan} call @param {Record<string, string>} headers */
+async function requestBody(operation, {json, contents}, headers) {
+  const given = contents.filter(({value}) => value !== undefined);
+  if (operation.isMultipart) {
+    const form = new FormData();
+    if (json) form.append("json_arguments", json);
+    for (const {name, value} of given) form.append(name, await gather(value));
+    return form;
+  }
+  if (!given.length) {
+    if (json) headers["Content-Type"] = "application/json";
+    return json;
+  }
+  const {value} = given[0];
+  headers["Content-Type"] = value.type || "application/octet-stream";
+  if (value.name) headers["Content-Disposition"] = "attachment; filename*=UTF-8''" + encodeURIComponent(value.name);
+  return gather(value);
+}
+
+/**
+ * As `fetch`, which cannot tell an upload's progress.
+ * @param {string} url @param {Blob | FormData} body @param {Record<string, string>} headers @param {Options} options
+ * @returns {Promise<Response>}
+ */
+const upload = (url, body, headers, {signal, onProgress}) => new Promise((resolve, reject) => {
+  const request = new XMLHttpRequest();
+  request.open("POST", url);
+  for (const [name, value] of Object.entries(headers)) request.setRequestHeader(name, value);
+  request.upload.onprogress = ({loaded}) => onProgress?.(loaded);
+  request.onload = () => resolve(new Response(request.responseText || null, {status: request.status}));
+  request.onerror = () => reject(disconnected("the upload failed"));
+  request.onabort = () => reject(signal?.reason);
+  signal?.addEventListener("abort", () => request.abort());
+  request.send(body);
+});
+
+/** @param {AsyncIterable<Uint8Array>} chunks @returns {AsyncGenerator<Part>} */
+async function* readEvents(chunks) {
+  const decoder = new TextDecoder();
+  let unfinished = "";
+  let name = "";
+  for await (const chunk of chunks) {
+    const lines = decoder.decode(chunk, {stream: true}).split("\n");
+    lines[0] = unfinished + lines[0];
+    unfinished = lines.pop() ?? "";
+    for (const line of lines) {
+      if (line.startsWith("event: ")) name = line.slice("event: ".length);
+      if (!line.startsWith("data: ")) continue;
+      const json = line.slice("data: ".length);
+      if (name === "end") return;
+      if (name === "error") throw refusal(json);
+      yield {kind: "item", json};
+    }
+  }
+  throw disconnected("the stream was cut");
+}
+
+/** @param {string} disposition */
+function fileName(disposition) {
+  const encoded = disposition.match(/filename\*=UTF-8''([^;]*)/i)?.[1];
+  return encoded ? decodeURIComponent(encoded) : disposition.match(/filename="([^"]*)"/)?.[1] ?? "";
+}
+
+/** @param {Operation} operation @param {Plan} call @param {Options} options @returns {AsyncGenerator<Part>} */
+async function* overHttp(operation, call, options) {
+  const headers = headersOf(options);
+  if (operation.result === "items") headers.Accept = "text/event-stream";
+  const body = await requestBody(operation, call, headers);
+  const canTell = typeof body === "object" && operation.result === "value" && "XMLHttpRequest" in globalThis;
+  const reply = canTell && options.onProgress
+    ? await upload(call.url, body, headers, options)
+    : await fetchOrFail(call.url, {method: operation.method === "POST" ? "POST" : "GET", headers, body, signal: options.signal});
+  try {
+    if (!reply.ok) throw refusal(await reply.text(), reply.status);
+    if (body instanceof Blob) options.onProgress?.(body.size);
+    if (operation.result === "value" || !reply.body) return yield {kind: "value", json: await reply.text()};
+    const type = reply.headers.get("Content-Type") ?? "";
+    if (operation.result === "items") return yield* readEvents(chunksOf(reply.body));
+    yield {kind: "opening", type, name: fileName(reply.headers.get("Content-Disposition") ?? "")};
+    for await (const bytes of chunksOf(reply.body)) yield {kind: "bytes", bytes};
+  } catch (error) {
+    options.signal?.throwIfAborted();
+    throw error instanceof CallError ? error : disconnected(`the reply was cut: ${error}`);
+  }
+}
+
+/** @param {WebSocket} socket @param {Operation} operation @param {Plan} call @param {Options} options */
+async function sendArguments(socket, operation, {json, contents}, {onProgress}) {
+  let queued = 0;
+  /** @param {string | ArrayBuffer} data @param {number} [most] What may be left in the buffer. */
+  async function send(data, most = UNSENT) {
+    if (socket.readyState !== socket.OPEN) throw disconnected("the call has ended");
+    socket.send(data);
+    queued += typeof data === "string" ? 0 : data.byteLength;
+    for (;;) {
+      if (queued) onProgress?.(Math.max(0, queued - socket.bufferedAmount));
+      if (socket.bufferedAmount <= most || socket.readyState !== socket.OPEN) return;
+      await new Promise(resolve => setTimeout(resolve, 10));
+    }
+  }
+  const files = contents.filter(({kind}) => kind === "file");
+  const absent = files.filter(({value}) => value === undefined).map(({name}) => name);
+  await send(stringify({type: "args", json: new RawJson(json ?? "{}"), absent}));
+  for (const {name, value} of files.filter(({value}) => value !== undefined)) {
+    await send(stringify({type: "file", name, filename: value.name, content_type: value.type || null}));
+    const pieces = operation.hasLegacyFiles ? [await gather(value)] : piecesOf(value);
+    for await (const piece of pieces) await send(await piece.arrayBuffer());
+    if (!operation.hasLegacyFiles) await send('{"type":"file_end"}', 0);
+  }
+  for (const {name, kind, value} of contents.filter(({kind}) => kind !== "file")) {
+    await send(stringify({type: "stream", name}));
+    if (kind === "items") for await (const item of value) await send(stringify({type: "item", value: item ?? null}));
+    else for await (const piece of piecesOf(value)) await send(await piece.arrayBuffer());
+    await send('{"type":"end"}', 0);
+  }
+}
+
+/** A browser cannot give a WebSocket an Authorization header. @param {string} token */
+function bearerProtocol(token) {
+  const base64 = btoa(String.fromCharCode(...new TextEncoder().encode(token)));
+  return "bearer." + base64.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+}
+
+/** A browser does not say why a handshake failed. The same URL over HTTP does. @param {string} url @param {Options} options */
+async function whyRefused(url, options) {
+  const reply = await fetchOrFail(url, {headers: headersOf(options), signal: options.signal});
+  return reply.status === 426 ? disconnected("the server refused the WebSocket") : refusal(await reply.text(), reply.status);
+}
+
+/**
+ * @param {Operation} operation @param {Plan} call @param {Options} options @param {typeof WebSocket} Socket
+ * @returns {AsyncGenerator<Part>}
+ */
+async function* overWebSocket(operation, call, options, Socket) {
+  const socket = new Socket(call.url.replace(/^http/, "ws"), options.token ? ["plaincall", bearerProtocol(options.token)] : []);
+  socket.binaryType = "arraybuffer";
+  /** @type {(string | ArrayBuffer)[]} */
+  const inbox = [];
+  /** @type {unknown[]} The first counts, once the inbox is empty. */
+  const failures = [];
+  let unread = 0;
+  let hasOpened = false;
+  let wake = () => {};
+  /** @param {string | ArrayBuffer} data */
+  const sizeOf = data => typeof data === "string" ? data.length : data.byteLength;
+  /** @param {unknown} error */
+  function fail(error) {
+    failures.push(error);
+    socket.onmessage = socket.onclose = socket.onerror = null;
+    socket.close();
+    wake();
+  }
+  socket.onopen = () => {
+    hasOpened = true;
+    // If the socket has closed, what the server said last tells why.
+    sendArguments(socket, operation, call, options).catch(error => socket.readyState === socket.OPEN && fail(error));
+  };
+  socket.onmessage = ({data}) => {
+    inbox.push(data);
+    unread += sizeOf(data);
+    if (unread > UNREAD && inbox.length > 1) fail(disconnected("the stream came faster than it was read"));
+    wake();
+  };
+  socket.onclose = socket.onerror = () => fail(disconnected("the connection closed before the call ended"));
+  options.signal?.addEventListener("abort", () => fail(options.signal?.reason));
+  try {
+    for (;;) {
+      options.signal?.throwIfAborted();
+      const data = inbox.shift();
+      if (data === undefined) {
+        if (failures.length) throw hasOpened ? failures[0] : await whyRefused(call.url, options);
+        await new Promise(resolve => wake = () => resolve(null));
+        continue;
+      }
+      unread -= sizeOf(data);
+      if (typeof data !== "string") {
+        yield {kind: "bytes", bytes: new Uint8Array(data)};
+        continue;
+      }
+      const [, type, json] = data.match(/^\{"type":"(\w+)"(?:,"value":(.*)\}$)?/s) ?? [];
+      if (type === "error") throw refusal(data);
+      if (type === "end") return;
+      if (type === "result") return yield {kind: "value", json};
+      if (type === "item") yield {kind: "item", json};
+      if (type === "stream") {
+        const opening = JSON.parse(data);
+        yield {kind: "opening", type: opening.content_type ?? "", name: opening.filename ?? ""};
+      }
+    }
+  } finally {
+    fail(null);
+  }
+}
+
+/**
+ * Makes a call, and gives the reply's parts as they come. Leaving the loop cancels it.
+ * @param {Operation} operation @param {Record<string, any>} values @param {Options} [options]
+ * @returns {AsyncGenerator<Part>}
+ */
+export async function* exchange(operation, values, options = {}) {
+  options.signal?.throwIfAborted();
+  const call = plan(operation, values);
+  const missing = call.contents.find(({required, value}) => required && value === undefined);
+  if (missing) throw new TypeError(`${operation.path} needs the argument ${missing.name}`);
+  // A signal of the call's own, so that the caller's keeps no listener for each call.
+  const ending = new AbortController();
+  const abort = () => ending.abort(options.signal?.reason);
+  options.signal?.addEventListener("abort", abort);
+  const own = {...options, signal: ending.signal};
+  const Socket = options.WebSocket ?? globalThis.WebSocket;
+  const hasEvents = operation.result === "items" && !call.json && !call.contents.length;
+  try {
+    if (operation.method !== "WS" || (!Socket && hasEvents)) yield* overHttp(operation, call, own);
+    else if (Socket) yield* overWebSocket(operation, call, own, Socket);
+    else throw new TypeError(`${operation.path} needs a WebSocket: use Node 22, or give the option WebSocket`);
+  } finally {
+    options.signal?.removeEventListener("abort", abort);
+  }
+}
+
+/** @param {AsyncGenerator<Part>} parts */
+async function* streamOf(parts) {
+  for await (const part of parts) {
+    if (part.kind === "item") yield parse(part.json);
+    if (part.kind === "bytes") yield part.bytes;
+  }
+}
+
+/** @param {AsyncGenerator<Part>} parts */
+async function resultOf(parts) {
+  const chunks = [];
+  let opening = {type: "", name: ""};
+  for await (const part of parts) {
+    if (part.kind === "value") return parse(part.json);
+    if (part.kind === "opening") opening = part;
+    if (part.kind === "bytes") chunks.push(part.bytes);
+  }
+  return new File(chunks, opening.name, {type: opening.type});
+}
+
+/** @param {string} name */
+const identifier = name => name.replace(/[^\p{L}\p{N}_]/gu, "_");
+
+/**
+ * Gives an object with each service, and in that a function for each endpoint. Those of a service without a name are
+ * at the top. A function takes an object of arguments and the options. It returns a promise of a value or a `File`,
+ * or for a stream an async iterable of items or `Uint8Array`s.
+ * @param {string} [url] The server. By default it is the one that this module came from.
+ * @param {Options} [shared]
+ * @returns {Promise<any>}
+ */
+export async function connect(url = new URL("..", import.meta.url).href, shared = {}) {
+  const api = Object.create(null);
+  for (const operation of (await describe(url, shared)).operations) {
+    const {"x-service": service, summary} = operation.openapi;
+    const holder = service ? api[identifier(service)] ??= Object.create(null) : api;
+    const read = ["items", "bytes"].includes(operation.result) ? streamOf : resultOf;
+    /** @param {Record<string, any>} [values] @param {Options} [options] */
+    const call = (values = {}, options = {}) => read(exchange(operation, values, {...shared, ...options}));
+    // Of two with one name, the later gets its method as a suffix.
+    const name = identifier(summary);
+    Object.defineProperty(holder, Object.hasOwn(holder, name) ? `${name}_${operation.method.toLowerCase()}` : name, {value: call, enumerable: true});
+  }
+  return api;
+}

@@ -1,0 +1,95 @@
+// JSON Schemas: following their references, and saying them in words.
+
+/** @typedef {Record<string, any>} Schema */
+
+/** @type {Record<string, Schema>} The named types of the server, once its description is loaded. */
+export const definitions = {};
+
+const RULES = {
+  minimum: "≥", exclusiveMinimum: ">", maximum: "≤", exclusiveMaximum: "<", multipleOf: "multiple of",
+  formatMinimum: "≥", formatExclusiveMinimum: ">", formatMaximum: "≤", formatExclusiveMaximum: "<",
+  minLength: "length ≥", maxLength: "length ≤", minItems: "items ≥", maxItems: "items ≤", pattern: "matches",
+};
+
+/** @param {Schema} schema @returns {string} */
+const referredName = schema => schema.$ref.split("/").pop();
+
+/** @param {Schema} schema */
+export function resolve(schema) {
+  for (let hops = 0; schema.$ref && hops < 20; hops++) {
+    const {$ref, ...own} = schema;
+    schema = {...definitions[referredName(schema)], ...own};
+  }
+  return schema;
+}
+
+/** @param {Schema} schema @returns {Schema[] | undefined} */
+export const choices = schema => schema.anyOf ?? schema.oneOf;
+
+/** @param {Schema} schema @returns {[string, Schema][]} */
+export const fieldsOf = schema => Object.entries(schema.properties ?? {}).filter(([, field]) => !field["x-alias-of"]);
+
+/** Of several JSON types, the first is the usual one. @param {Schema} schema @returns {string | undefined} */
+export const typeOf = schema => [schema.type].flat()[0];
+
+/** Whether the field is required, under its name or an alias. @param {Schema} record @param {string} name */
+export function requires(record, name) {
+  /** @type {Schema[]} */
+  const conditions = record.allOf ?? [];
+  return Boolean(record.required?.includes(name)) || conditions.some(({anyOf = []}) =>
+    anyOf.some((/** @type {Schema} */ choice) => choice.required?.[0] === name));
+}
+
+/** Takes the null out of an optional value's schema. @param {Schema} declared */
+export function unwrap(declared) {
+  const schema = resolve(declared);
+  const {anyOf, ...own} = schema;
+  const isNullable = anyOf?.length === 2 && anyOf[1].type === "null";
+  return {schema: isNullable ? resolve({...anyOf[0], ...own}) : schema, isNullable};
+}
+
+/** @param {Schema} schema @param {Set<string>} [found] Gets the named types that are met. @returns {string} */
+export function typeText(schema, found = new Set()) {
+  /** @param {Schema} inner */
+  const of = inner => typeText(inner, found);
+  if (schema.$ref) {
+    found.add(referredName(schema));
+    return referredName(schema);
+  }
+  /** @type {unknown[] | undefined} */
+  const values = "const" in schema ? [schema.const] : schema.enum;
+  if (values) return values.map(value => JSON.stringify(value)).join(" | ");
+  const alternatives = choices(schema);
+  if (alternatives) return alternatives.map(of).join(" | ");
+  if (schema.prefixItems) return `[${schema.prefixItems.map(of).join(", ")}]`;
+  if (schema.type === "array") return `list<${of(schema.items ?? {})}>`;
+  if (schema.properties) return `{${fieldsOf(schema).map(([name, field]) => `${name}: ${of(field)}`).join(", ")}}`;
+  if (schema.additionalProperties) return `map<${of(schema.additionalProperties)}>`;
+  return (typeOf(schema) === "string" && schema.format) || typeOf(schema) || "any";
+}
+
+/** The type with its rules. @param {Schema} schema @param {Set<string>} [found] */
+export function summary(schema, found) {
+  const inner = schema.$ref ? schema : unwrap(schema).schema;
+  // The limits of a wide integer type say nothing.
+  const rules = Object.entries(RULES).filter(([key]) => key in inner && !(Math.abs(inner[key]) >= 2 ** 31 - 1));
+  const notes = rules.map(([key, words]) => `${words} ${inner[key]}`);
+  if (inner.uniqueItems) notes.push("unique");
+  if ("default" in schema) notes.push("default " + JSON.stringify(schema.default));
+  return [typeText(schema, found), ...notes].join(", ");
+}
+
+/** @param {string | undefined} text @param {string} indent */
+const comment = (text, indent) => text ? text.split("\n").map(line => `${indent}// ${line}\n`).join("") : "";
+
+/** @param {string} name @param {Set<string>} found */
+export function definitionText(name, found) {
+  const schema = definitions[name];
+  const fields = fieldsOf(schema).map(([key, field]) => {
+    const mark = field.readOnly || requires(schema, key) ? "" : "?";
+    return `${comment(field.description, "  ")}  ${key}${mark}: ${summary(field, found)}${field.readOnly ? ", read-only" : ""}\n`;
+  });
+  const alternatives = choices(schema)?.map(choice => "\n  | " + summary(choice, found)).join("");
+  const body = schema.properties ? `{\n${fields.join("")}}${alternatives ?? ""}` : "=" + (alternatives ?? " " + summary(schema, found));
+  return `${comment(schema.description, "")}${name} ${body}`;
+}
