@@ -9,6 +9,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use ureq::http::{HeaderMap, HeaderName, HeaderValue};
 
+use super::capture::{Capture, Captured};
 use super::channel::Channel;
 use super::outgoing::Outgoing;
 use super::{http, websocket};
@@ -17,6 +18,7 @@ use crate::endpoint::spec::Via;
 use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::protocol::url::push_names;
+use crate::sync::lock;
 
 /// Calls endpoints on one server. Clones are cheap, share their connections, and can be used from many threads.
 ///
@@ -37,11 +39,25 @@ pub struct Client {
     /// Escaped, and either empty or with a leading slash.
     prefix: Arc<str>,
     headers: Arc<HeaderMap>,
+    /// Where a call goes instead of to the server.
+    capture: Option<Capture>,
 }
 
 impl Client {
     pub(super) fn on(channel: Channel) -> Client {
-        Client { prefix: channel.dialer.base_path.as_str().into(), channel: Arc::new(channel), headers: Arc::default() }
+        Client {
+            prefix: channel.dialer.base_path.as_str().into(),
+            channel: Arc::new(channel),
+            headers: Arc::default(),
+            capture: None,
+        }
+    }
+
+    /// The last call that `call` makes with a client like this one. None is sent.
+    pub(crate) fn capture(&self, call: impl FnOnce(Client)) -> Option<Captured> {
+        let capture = Capture::default();
+        call(Client { capture: Some(capture.clone()), ..self.clone() });
+        lock(&capture).take()
     }
 
     /// A client for the service with this name or prefix, below this client's own path.
@@ -106,7 +122,10 @@ impl Client {
 
     /// A value goes to `read`. A file or stream is returned.
     fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-        if outgoing.spec.via == Via::WebSocket {
+        if let Some(capture) = &self.capture {
+            *lock(capture) = Some(Captured::of(&self.prefix, outgoing)?);
+            Err(Error::new("this call only names what is to be mocked"))
+        } else if outgoing.spec.via == Via::WebSocket {
             websocket::call(&self.channel, outgoing, read)
         } else {
             http::call(&self.channel, outgoing, read)

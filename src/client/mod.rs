@@ -4,6 +4,7 @@
 //! `http`, `websocket`, `handle`, `builder`.
 
 mod builder;
+mod capture;
 mod channel;
 mod connection;
 mod dial;
@@ -19,4 +20,5 @@ mod upload;
 mod websocket;
 
 pub use builder::ClientBuilder;
+pub(crate) use capture::Captured;
 pub use handle::Client;

@@ -63,7 +63,10 @@ struct CallState {
 struct Extras {
     reply_headers: Vec<(String, String)>,
     identities: Vec<Arc<dyn Any + Send + Sync>>,
+    on_panic: Option<PanicListener>,
 }
+
+type PanicListener = Arc<dyn Fn(&(dyn Any + Send)) + Send + Sync>;
 
 impl Context {
     /// The context of the call on this thread. Outside a call it is empty, with no headers and no identity.
@@ -205,6 +208,17 @@ impl Context {
         } else {
             Vec::new()
         }
+    }
+
+    #[cold]
+    pub(crate) fn report_panic(&self, payload: &(dyn Any + Send)) {
+        let listener = self.extras().on_panic.clone();
+        listener.inspect(|listener| listener(payload));
+    }
+
+    /// Has `listener` told of a panic in this call's handler, guards or streams, before the caller is.
+    pub(crate) fn on_panic(&self, listener: PanicListener) {
+        self.extras().on_panic = Some(listener);
     }
 
     /// Notes who is calling, as a [`Guard`](crate::Guard) does for the handler. There is one value per type.

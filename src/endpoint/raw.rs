@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{Context, File};
 use crate::error::{Error, Result};
-use crate::wire::{self, Wire};
+use crate::wire::{self, ToJson, Wire};
 
 /// `None` if the bytes are not UTF-8.
 pub(crate) fn percent_decode(text: &str) -> Option<Cow<'_, str>> {
@@ -103,6 +103,8 @@ impl Response {
     }
 
     /// Adds a header.
+    ///
+    /// `Connection: close` ends the connection. A `Content-Length` must be the body's, but in the answer to a HEAD.
     pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Response {
         self.headers.push((name.into(), value.into()));
         self
@@ -124,8 +126,8 @@ impl Response {
     }
 
     /// Sets the body to JSON.
-    pub fn json(self, value: &impl Wire) -> Response {
-        let body = wire::to_json(value).map(|json| File::from_bytes(json).with_content_type("application/json"));
+    pub fn json(self, value: &(impl ToJson + ?Sized)) -> Response {
+        let body = wire::json_of(value).map(|json| File::from_bytes(json).with_content_type("application/json"));
         Response { body: body.map_err(Error::from), is_json: true, ..self }
     }
 }

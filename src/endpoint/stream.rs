@@ -76,7 +76,8 @@ impl<T: Send + 'static> Stream<T> {
         let started = std::thread::Builder::new().name("plaincall-stream".into()).spawn(move || {
             let _entered = context.enter();
             let sink = Sink(sender);
-            let outcome = catch_unwind(AssertUnwindSafe(|| produce(&sink)));
+            let outcome = catch_unwind(AssertUnwindSafe(|| produce(&sink)))
+                .inspect_err(|payload| context.report_panic(&**payload));
             if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::new("the stream's producer panicked"))) {
                 let _ = sink.0.send(Err(error));
             }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::access::Access;
 use super::handle::Server;
+use super::intercept::Intercept;
 use super::limits::Limits;
 use super::report::{CallReport, Counters, Hook};
 use super::response::Observer;
@@ -29,6 +30,7 @@ pub struct ServerBuilder {
     /// Makes a service that describes the others, once they are all there.
     pub(crate) describer: Option<fn(&ServerBuilder) -> Service>,
     pub(crate) observer: Option<Observer>,
+    pub(crate) intercept: Option<Intercept>,
     limits: Limits,
     access: Access,
     hooks: Vec<Hook>,
@@ -188,6 +190,7 @@ impl ServerBuilder {
             settings,
             hooks: self.hooks,
             observer: self.observer,
+            intercept: self.intercept,
             counters: Counters::default(),
         };
         Ok(Router { state: Arc::new(state) })

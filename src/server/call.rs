@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::exchange::RequestBody;
 use super::request::{self, LentBody, ReadBody};
 use super::response::Responder;
 use super::settings::Settings;
@@ -38,6 +39,18 @@ pub(crate) struct RoutedCall<'a, 'r> {
     /// The parts of the path that stood for parameters, still escaped.
     pub(super) captures: &'a [&'a str],
     pub(super) read_body: ReadBody,
+    /// The body, if it has been taken off the connection already.
+    pub(super) read_ahead: Option<Box<dyn RequestBody>>,
+}
+
+fn body_of<'a>(
+    read_ahead: &'a mut Option<Box<dyn RequestBody>>,
+    responder: &'a mut Responder<'_>,
+) -> &'a mut dyn RequestBody {
+    match read_ahead {
+        Some(body) => body.as_mut(),
+        None => responder.exchange,
+    }
 }
 
 impl RoutedCall<'_, '_> {
@@ -47,10 +60,20 @@ impl RoutedCall<'_, '_> {
         let context = self.responder.context;
         let Buffers { input, output, reservation } = self.buffers;
         let mut incoming = request::from_url(spec, context, self.captures, self.settings.reading, reservation);
-        let lent = (self.read_body)(&mut incoming, spec, self.responder.exchange, context, input, reservation)?;
+        let source = body_of(&mut self.read_ahead, self.responder);
+        let lent = (self.read_body)(&mut incoming, spec, source, context, input, reservation)?;
         let outbound = handler(incoming, output)?;
         self.settings.finish_json(output);
         Ok((outbound, lent))
+    }
+
+    pub(super) fn respond(&mut self, mut response: Response) -> Result<()> {
+        if response.is_json {
+            let mut json = response.body?.into_bytes()?;
+            self.settings.finish_json(&mut json);
+            response.body = Ok(File::from_bytes(json).with_content_type(JSON));
+        }
+        self.responder.raw(response)
     }
 }
 
@@ -71,22 +94,20 @@ pub(super) fn serve_typed_value(mut call: RoutedCall<'_, '_>, spec: &Spec, handl
     }
 }
 
-pub(super) fn serve_raw(call: RoutedCall<'_, '_>, parameters: &[Capture], handler: &RawHandler) -> Result<()> {
-    let responder = call.responder;
-    let reservation = &call.buffers.reservation;
-    let request = request::raw(responder.exchange, responder.context, parameters, call.captures, reservation)?;
-    let mut response = handler(request)?;
-    if response.is_json {
-        let mut json = response.body?.into_bytes()?;
-        call.settings.finish_json(&mut json);
-        response.body = Ok(File::from_bytes(json).with_content_type(JSON));
-    }
-    responder.raw(response)
+pub(super) fn serve_raw(mut call: RoutedCall<'_, '_>, parameters: &[Capture], handler: &RawHandler) -> Result<()> {
+    let parameters = request::parameters(parameters, call.captures)?;
+    let source = body_of(&mut call.read_ahead, call.responder);
+    let body = request::whole_body(source, &call.buffers.reservation)?;
+    let response = handler(Request { context: call.responder.context.clone(), parameters, body })?;
+    call.respond(response)
 }
 
 /// Runs user code. A panic becomes an error that does not tell its text.
 pub(super) fn catch_panic<T>(run: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err(Error::refusal(500, "panic", "the handler panicked")))
+    catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|payload| {
+        Context::current().report_panic(&*payload);
+        Err(Error::refusal(500, "panic", "the handler panicked"))
+    })
 }
 
 /// A failure that comes from the budget, from another server or from the caller's leaving is reported as that.

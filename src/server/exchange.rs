@@ -5,16 +5,8 @@ use std::sync::Arc;
 
 use crate::os::socket::Transport;
 
-/// One request's connection, from the end of the head to the end of the reply.
-pub(super) trait Exchange {
-    /// Whether only this machine can reach the listener.
-    fn is_loopback(&self) -> bool;
-
-    /// Whether the host can close the connection, which is the only way to cut a reply that has a length.
-    fn can_close(&self) -> bool {
-        true
-    }
-
+/// A request's body.
+pub(super) trait RequestBody {
     /// The body's length, unless it is chunked.
     fn announced(&self) -> Option<u64>;
 
@@ -23,6 +15,17 @@ pub(super) trait Exchange {
 
     /// The body, for a handler to keep. Reading fails once the reply has begun.
     fn lend_body(&mut self) -> Box<dyn Read + Send>;
+}
+
+/// One request's connection, from the end of the head to the end of the reply.
+pub(super) trait Exchange: RequestBody {
+    /// Whether only this machine can reach the listener.
+    fn is_loopback(&self) -> bool;
+
+    /// Whether the host can close the connection, which is the only way to cut a reply that has a length.
+    fn can_close(&self) -> bool {
+        true
+    }
 
     /// Ends the request. Returns whether the connection can carry another.
     fn begin_reply(&mut self) -> bool;

@@ -11,6 +11,7 @@ mod exchange;
 mod form;
 mod handle;
 mod hosts;
+pub(crate) mod intercept;
 mod keep_alive;
 mod limits;
 mod pattern;

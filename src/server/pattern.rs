@@ -17,11 +17,7 @@ pub(super) struct Pattern {
 impl Pattern {
     /// Fails with what is wrong, and how to mend it.
     pub fn new(path: &str, action: &Action) -> Result<Pattern, String> {
-        let is_typed = matches!(action, Action::Typed(_));
-        let mut pattern = Pattern { method: String::new(), steps: Vec::new(), parameters: Vec::new(), is_typed };
-        for segment in path.split('/').filter(|segment| !segment.is_empty()) {
-            pattern.push(segment)?;
-        }
+        let mut pattern = Pattern::of_path(path, matches!(action, Action::Typed(_)))?;
         let method = match action {
             Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
             Action::Raw { method, .. } => method,
@@ -38,6 +34,14 @@ impl Pattern {
             }
         };
         pattern.method.push_str(method);
+        Ok(pattern)
+    }
+
+    pub fn of_path(path: &str, is_typed: bool) -> Result<Pattern, &'static str> {
+        let mut pattern = Pattern { method: String::new(), steps: Vec::new(), parameters: Vec::new(), is_typed };
+        for segment in path.split('/').filter(|segment| !segment.is_empty()) {
+            pattern.push(segment)?;
+        }
         Ok(pattern)
     }
 

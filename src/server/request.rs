@@ -3,13 +3,13 @@
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
-use super::exchange::Exchange;
+use super::exchange::RequestBody;
 use super::form;
 use super::template::Capture;
 use crate::endpoint::marshal::{Inbound, PayloadKind};
 use crate::endpoint::spec::{BodyKind, Parameter, Spec};
 use crate::endpoint::texts::{Source, Text};
-use crate::endpoint::{ByteStream, Context, File, Incoming, Request, percent_decode};
+use crate::endpoint::{ByteStream, Context, File, Incoming, percent_decode};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::budget::Reservation;
 use crate::protocol::{disposition, multipart, url};
@@ -46,9 +46,9 @@ fn blame_caller(error: Error) -> Error {
 }
 
 #[inline]
-fn read_body(exchange: &mut dyn Exchange, reservation: &Reservation, buffer: &mut Vec<u8>) -> Result<()> {
-    let announced = exchange.announced();
-    reservation.read_all(exchange.body(), announced, buffer).map_err(blame_caller)
+fn read_body(source: &mut dyn RequestBody, reservation: &Reservation, buffer: &mut Vec<u8>) -> Result<()> {
+    let announced = source.announced();
+    reservation.read_all(source.body(), announced, buffer).map_err(blame_caller)
 }
 
 /// A body that the handler reads itself.
@@ -65,10 +65,10 @@ impl LentBody {
     /// Takes what the handler may still want off the connection, since many callers read only once they have written.
     pub fn buffer_the_rest(&self, reservation: &Reservation) -> Result<()> {
         if Arc::strong_count(&self.0) > 1 {
-            let mut source = lock(&self.0);
+            let mut lent = lock(&self.0);
             let mut rest = Vec::new();
-            reservation.read_all(&mut *source, None, &mut rest).map_err(blame_caller)?;
-            *source = Box::new(io::Cursor::new(rest));
+            reservation.read_all(&mut *lent, None, &mut rest).map_err(blame_caller)?;
+            *lent = Box::new(io::Cursor::new(rest));
         }
         Ok(())
     }
@@ -78,7 +78,7 @@ impl LentBody {
 pub(super) type ReadBody = for<'a> fn(
     &mut Incoming<'a>,
     &Spec,
-    &mut dyn Exchange,
+    &mut dyn RequestBody,
     &Context,
     &'a mut Vec<u8>,
     &Reservation,
@@ -88,17 +88,17 @@ pub(super) type ReadBody = for<'a> fn(
 pub(super) fn read_values<'a>(
     incoming: &mut Incoming<'a>,
     spec: &Spec,
-    exchange: &mut dyn Exchange,
+    source: &mut dyn RequestBody,
     context: &Context,
     buffer: &'a mut Vec<u8>,
     reservation: &Reservation,
 ) -> Result<Option<LentBody>> {
-    let is_empty = exchange.announced() == Some(0);
+    let is_empty = source.announced() == Some(0);
     if !is_empty {
         context.require_identity_coding()?;
     }
     // Even a body that is ignored is read, so that the connection can be used again.
-    read_body(exchange, reservation, buffer)?;
+    read_body(source, reservation, buffer)?;
     if is_empty || (spec.body() == BodyKind::Nothing && is_all_in_url(spec, &incoming.texts)) {
         return Ok(None);
     }
@@ -112,20 +112,20 @@ pub(super) fn read_values<'a>(
 pub(super) fn read_files<'a>(
     incoming: &mut Incoming<'a>,
     spec: &Spec,
-    exchange: &mut dyn Exchange,
+    source: &mut dyn RequestBody,
     context: &Context,
     buffer: &'a mut Vec<u8>,
     reservation: &Reservation,
 ) -> Result<Option<LentBody>> {
-    if exchange.announced() != Some(0) {
+    if source.announced() != Some(0) {
         context.require_identity_coding()?;
     }
     if let BodyKind::Raw(index) = spec.body()
         && spec.shapes[index].kind == PayloadKind::Bytes
     {
-        return lend(incoming, index, exchange, context).map(Some);
+        return lend(incoming, index, source, context).map(Some);
     }
-    add_files(incoming, spec, exchange, context, buffer, reservation)?;
+    add_files(incoming, spec, source, context, buffer, reservation)?;
     incoming.json = buffer;
     Ok(None)
 }
@@ -134,12 +134,17 @@ fn wrong_type<T>(message: &str) -> Result<T> {
     Err(Error::refusal(415, "unsupported_media_type", message))
 }
 
-fn lend(incoming: &mut Incoming<'_>, index: usize, exchange: &mut dyn Exchange, context: &Context) -> Result<LentBody> {
+fn lend(
+    incoming: &mut Incoming<'_>,
+    index: usize,
+    source: &mut dyn RequestBody,
+    context: &Context,
+) -> Result<LentBody> {
     if disposition::has_type(context.header("content-type"), multipart::CONTENT_TYPE) {
         return wrong_type("send the bytes themselves as the body, not a multipart form; with curl, use --data-binary");
     }
-    let announced = exchange.announced();
-    let body = LentBody(Arc::new(Mutex::new(exchange.lend_body())));
+    let announced = source.announced();
+    let body = LentBody(Arc::new(Mutex::new(source.lend_body())));
     let stream = ByteStream::from_reader(body.clone()).with_known_size(announced);
     incoming.inbound.push((index, Inbound::Bytes(stream.into())));
     Ok(body)
@@ -156,7 +161,7 @@ fn is_all_in_url(spec: &Spec, texts: &[Text<'_>]) -> bool {
 fn add_files(
     incoming: &mut Incoming<'_>,
     spec: &Spec,
-    exchange: &mut dyn Exchange,
+    source: &mut dyn RequestBody,
     context: &Context,
     json: &mut Vec<u8>,
     reservation: &Reservation,
@@ -169,7 +174,7 @@ fn add_files(
     match spec.body() {
         BodyKind::Raw(index) if !is_multipart => {
             let mut bytes = Vec::new();
-            read_body(exchange, reservation, &mut bytes)?;
+            read_body(source, reservation, &mut bytes)?;
             if !(bytes.is_empty() && content_type.is_none() && spec.shapes[index].kind == PayloadKind::OptionalFile) {
                 let name = context.header("content-disposition").and_then(disposition::file_name);
                 let file = File { content: bytes.into(), name, content_type: content_type.map(String::from) };
@@ -177,15 +182,15 @@ fn add_files(
             }
         }
         _ if is_multipart => {
-            read_body(exchange, reservation, json)?;
+            read_body(source, reservation, json)?;
             form::unpack(incoming, spec, content_type, json, reservation)?;
         }
         // With no file to send, the other arguments may come alone.
-        _ if disposition::has_type(content_type, "application/json") || exchange.announced() == Some(0) => {
-            read_body(exchange, reservation, json)?;
+        _ if disposition::has_type(content_type, "application/json") || source.announced() == Some(0) => {
+            read_body(source, reservation, json)?;
         }
         _ if may_be_text => {
-            read_body(exchange, reservation, json)?;
+            read_body(source, reservation, json)?;
             if !form::opens_object(json) && !form::unpack(incoming, spec, content_type, json, reservation)? {
                 return needs_form();
             }
@@ -195,13 +200,13 @@ fn add_files(
     Ok(())
 }
 
-pub(super) fn raw(
-    exchange: &mut dyn Exchange,
-    context: &Context,
-    captures: &[Capture],
-    texts: &[&str],
-    reservation: &Reservation,
-) -> Result<Request> {
+pub(super) fn whole_body(source: &mut dyn RequestBody, reservation: &Reservation) -> Result<Vec<u8>> {
+    let mut body = Vec::new();
+    read_body(source, reservation, &mut body).map(|()| body)
+}
+
+/// A raw route's parameters, from the parts of the path that stood for them.
+pub(super) fn parameters(captures: &[Capture], texts: &[&str]) -> Result<Vec<(String, String)>> {
     let mut parameters = Vec::new();
     for (capture, text) in captures.iter().zip(texts) {
         // Only the rest of a path can end in a slash, which a raw route ignores.
@@ -216,7 +221,5 @@ pub(super) fn raw(
             }
         }
     }
-    let mut body = Vec::new();
-    read_body(exchange, reservation, &mut body)?;
-    Ok(Request { context: context.clone(), parameters, body })
+    Ok(parameters)
 }

@@ -87,6 +87,8 @@ pub(super) struct Responder<'a> {
     head: &'a mut HeadBuffer,
     observer: Option<&'a Observer>,
     pub framing: ReplyFraming,
+    /// Whether this reply is to be the connection's last.
+    closes: bool,
     /// Headers that describe the result, and so are dropped if it fails before its first byte.
     result_headers: Vec<(String, String)>,
 }
@@ -108,6 +110,7 @@ impl<'a> Responder<'a> {
             head,
             observer,
             framing: ReplyFraming::NotBegun,
+            closes: false,
             result_headers: Vec::new(),
         }
     }
@@ -133,8 +136,8 @@ impl<'a> Responder<'a> {
             None if request.is_http_10 => ReplyFraming::UntilClose,
             None => ReplyFraming::Chunked,
         };
-        self.keep_alive =
-            self.exchange.begin_reply() && request.wants_keep_alive() && self.framing != ReplyFraming::UntilClose;
+        self.closes |= !request.wants_keep_alive() || self.framing == ReplyFraming::UntilClose;
+        self.keep_alive = self.exchange.begin_reply() && !self.closes;
         self.write_head(status, content_type, length);
         has_body(status) && request.method() != "HEAD"
     }
@@ -260,9 +263,29 @@ impl<'a> Responder<'a> {
         if !(200..600).contains(&status) {
             return Err(Error::new(format!("a response cannot have the status {status}")));
         }
-        response.headers.iter().try_for_each(|(name, value)| check_header(name, value))?;
+        let mut length = None;
+        for (name, value) in response.headers {
+            match name.to_ascii_lowercase().as_str() {
+                "connection" if value.eq_ignore_ascii_case("close") => self.closes = true,
+                "connection" if value.eq_ignore_ascii_case("keep-alive") => {}
+                "content-length" => {
+                    let bad = |_| Error::new(format!("a response's Content-Length cannot be {value:?}"));
+                    length = Some(value.trim().parse().map_err(bad)?);
+                }
+                _ => check_header(&name, &value).map(|()| self.result_headers.push((name, value)))?,
+            }
+        }
         content_type.iter().try_for_each(|value| check_header("Content-Type", value))?;
-        self.result_headers = response.headers;
+        if length.is_some() && (self.context.method() == "HEAD" || !has_body(status)) {
+            self.begin(status, content_type.as_deref(), length);
+            return self.flush(&[]);
+        }
+        if let (Some(length), Some(size)) = (length, content.size())
+            && length != size
+        {
+            return Err(Error::new(format!("a response of {size} bytes cannot have the Content-Length {length}")));
+        }
+        content = content.with_known_size(length);
         if let (200, Some(origin)) = (status, content.take_origin()) {
             (status, content) = ranges::select(self.context, content, Some(origin), &mut self.result_headers)?;
         }

@@ -8,6 +8,7 @@ use std::time::Instant;
 use super::access::Access;
 use super::call::{Buffers, RoutedCall, catch_panic, root_cause};
 use super::exchange::Exchange;
+use super::intercept::Intercept;
 use super::limits::Limits;
 use super::report::{CallReport, Counters, Hook};
 use super::request::read_values;
@@ -38,6 +39,7 @@ pub(super) struct RouterState {
     pub settings: Settings,
     pub hooks: Vec<Hook>,
     pub observer: Option<Observer>,
+    pub intercept: Option<Intercept>,
     pub counters: Counters,
 }
 
@@ -149,10 +151,20 @@ impl RouterState {
         let mut search = Search::default();
         let mounted = self.table.find(context.method(), context.path(), &mut search);
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
+        let captures = &search.captures;
+        let mut call = RoutedCall {
+            settings: &self.settings,
+            responder,
+            buffers,
+            captures,
+            read_body: read_values,
+            read_ahead: None,
+        };
+        if let Some(outcome) = self.intercept.as_ref().and_then(|intercept| intercept(&mut call, mounted.is_some())) {
+            return outcome;
+        }
         mounted.map_or(&self.guards, |mounted| &mounted.guards).iter().try_for_each(|guard| guard.admit(context))?;
         let Some(mounted) = mounted else { return Err(no_route(context, search.other_methods)) };
-        let captures = &search.captures;
-        let call = RoutedCall { settings: &self.settings, responder, buffers, captures, read_body: read_values };
         match &mounted.action {
             None => call.responder.whole(200, Some("text/plain; charset=utf-8"), b"OK"),
             Some(Action::Raw { serve, run, .. }) => serve(call, &mounted.pattern.parameters, run),

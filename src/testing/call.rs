@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::endpoint::texts::{Source, Text, Texts};
+use crate::endpoint::{Context, query_pairs};
+use crate::protocol::{disposition, multipart};
 use crate::wire::text::Reader;
-use crate::wire::{self, Base64, Decoder, RawJson, Reading, Wire};
+use crate::wire::{self, Base64, Decoder, Kind, RawJson, Reading, Wire};
 
 crate::enumeration! { impl Source { Path, Query, Form, EmptyPath, Null } }
 
@@ -48,6 +50,8 @@ crate::record! {
         pub(super) headers: Vec<(String, String)>,
         pub(super) status: u16,
         pub(super) input: Input,
+        /// The mock that answered it.
+        pub(super) mock: Option<usize>,
     }
 }
 
@@ -72,6 +76,15 @@ impl RecordedText {
 }
 
 impl Input {
+    pub fn of_raw(parameters: &[(String, String)], body: &[u8]) -> Input {
+        let mut input = Input { body: body.to_vec().into(), ..Input::default() };
+        for (index, (name, value)) in parameters.iter().enumerate() {
+            input.declared.push(Declared { name: name.clone(), usual: Some(Source::Path), is_structured: false });
+            input.texts.push(RecordedText { index, source: Source::Path, value: Some(value.clone()), is_blank: false });
+        }
+        input
+    }
+
     /// Looks in the same places, in the same order, as the server does for a handler.
     fn argument<T: Wire>(&self, name: &str) -> Option<Result<T, wire::Error>> {
         let usual = self.declared.iter().find(|declared| declared.name == name).and_then(|declared| declared.usual);
@@ -98,7 +111,55 @@ impl Input {
     }
 }
 
+fn decoded(pairs: &str) -> Vec<(String, String)> {
+    query_pairs(pairs).filter_map(|(name, value)| Some((name?.into_owned(), value?.into_owned()))).collect()
+}
+
 impl Call {
+    /// A request that has no answer yet.
+    pub(super) fn of(context: &Context, input: Input) -> Call {
+        let (path, query) = context.head().path_and_query();
+        Call {
+            endpoint: None,
+            method: context.method().to_owned(),
+            target: if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") },
+            headers: context.headers().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
+            status: 0,
+            input,
+            mock: None,
+        }
+    }
+
+    pub(super) fn query_pairs(&self) -> Vec<(String, String)> {
+        decoded(self.target.split_once('?').map_or("", |(_, query)| query))
+    }
+
+    pub(super) fn form_pairs(&self) -> Vec<(String, String)> {
+        let content_type = self.header("content-type");
+        if disposition::has_type(content_type, "application/x-www-form-urlencoded") {
+            return decoded(&String::from_utf8_lossy(self.body()));
+        }
+        let mut pairs = Vec::new();
+        // A form that breaks off has the fields before that.
+        let _ = multipart::parse(content_type.unwrap_or_default(), self.body(), |part| {
+            pairs.push((part.name, String::from_utf8_lossy(part.content).into_owned()));
+            Ok(())
+        });
+        pairs
+    }
+
+    /// A raw route declares only its path's parameters, and the rest may be anywhere.
+    fn undeclared<T: Wire>(&self, name: &str) -> Option<Result<T, wire::Error>> {
+        let mut input = Input::default();
+        input.declared.push(Declared { name: name.into(), usual: None, is_structured: T::KIND == Kind::Structured });
+        for (source, pairs) in [(Source::Query, self.query_pairs()), (Source::Form, self.form_pairs())] {
+            for (_, value) in pairs.into_iter().filter(|(key, _)| key == name) {
+                input.texts.push(RecordedText { index: 0, source, is_blank: value.is_empty(), value: Some(value) });
+            }
+        }
+        input.argument(name)
+    }
+
     /// The route without its arguments, such as `/math/add`. `None` if no route matched.
     pub fn endpoint(&self) -> Option<&str> {
         self.endpoint.as_deref()
@@ -114,6 +175,30 @@ impl Call {
         &self.target
     }
 
+    /// The path alone, still percent-encoded.
+    pub fn path(&self) -> &str {
+        self.target.split('?').next().unwrap_or_default()
+    }
+
+    /// The first decoded value of this name in the query. For all of them, ask for a list as an [`argument`](Self::argument).
+    pub fn query(&self, name: &str) -> Option<String> {
+        self.query_pairs().into_iter().find(|(key, _)| key == name).map(|(_, value)| value)
+    }
+
+    /// All request headers, as they came.
+    pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.headers.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// The [`body`](Self::body) as a value, such as a `serde_json::Value`.
+    #[track_caller]
+    pub fn json<T: Wire>(&self) -> T {
+        match wire::from_json(self.body()) {
+            Ok(value) => value,
+            Err(error) => panic!("the body is not JSON of this type ({error}) in {self:?}"),
+        }
+    }
+
     /// The first request header with this name, in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
@@ -124,10 +209,11 @@ impl Call {
         self.status
     }
 
-    /// An argument as a typed value, wherever it travelled. The endpoint's rules are not applied to it.
+    /// An argument as a typed value, wherever it travelled: in the path, the query, a form or a JSON object. The
+    /// endpoint's rules are not applied to it.
     #[track_caller]
     pub fn argument<T: Wire>(&self, name: &str) -> T {
-        match self.input.argument(name).or_else(|| T::absent().map(Ok)) {
+        match self.input.argument(name).or_else(|| self.undeclared(name)).or_else(|| T::absent().map(Ok)) {
             Some(Ok(value)) => value,
             Some(Err(error)) => panic!("the argument `{name}` is not of this type ({error}) in {self:?}"),
             None => panic!("there is no argument `{name}` in {self:?}"),
@@ -161,6 +247,6 @@ impl fmt::Debug for Call {
             write!(f, " {}=\"{value:.SHOWN$}\"", self.input.declared[field.index].name)?;
         }
         self.input.files.iter().try_for_each(|(name, content)| write!(f, " {name}=<{} bytes>", content.len()))?;
-        write!(f, " -> {}", self.status)
+        if self.status == 0 { Ok(()) } else { write!(f, " -> {}", self.status) }
     }
 }

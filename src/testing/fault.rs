@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::endpoint::marshal::{ItemWriter, Outbound};
-use crate::endpoint::{Context, File, Stream};
+use crate::endpoint::{Context, File, Response, Stream};
 use crate::error::{Error, Result};
 
 crate::union! {
@@ -13,16 +13,17 @@ crate::union! {
 }
 
 crate::record! {
-    /// What goes wrong in calls to an endpoint. See [`TestServer::inject`](super::TestServer::inject).
+    /// What goes wrong in calls to an endpoint or a mock. See [`TestServer::inject`](super::TestServer::inject) and
+    /// [`Mock::fault`](super::Mock::fault).
     #[derive(Clone, Copy, Debug)]
     #[must_use]
     pub struct Fault {
         effect: Effect,
-        pub(super) calls_left: Option<usize>,
+        calls_left: Option<usize>,
     }
 }
 
-fn hang_up() -> Error {
+pub(super) fn hang_up() -> Error {
     Error::new("an injected fault cut the connection").with_status(444).hanging_up()
 }
 
@@ -56,6 +57,14 @@ impl Fault {
         Fault { calls_left: Some(calls), ..self }
     }
 
+    /// Uses it up for one call. `None` if it has had its calls.
+    pub(super) fn take_turn(&mut self) -> Option<Fault> {
+        if let Some(left) = &mut self.calls_left {
+            *left = left.checked_sub(1)?;
+        }
+        Some(*self)
+    }
+
     pub(super) fn before_handler(&self) -> Result<()> {
         match self.effect {
             Effect::Delay(time) => {
@@ -76,7 +85,11 @@ impl Fault {
         }
     }
 
-    pub(super) fn on_file(&self, file: File) -> File {
+    pub(super) fn on_response(&self, response: Response) -> Response {
+        Response { body: response.body.map(|body| self.on_file(body)), is_json: false, ..response }
+    }
+
+    fn on_file(&self, file: File) -> File {
         let Effect::CutAfter(count) = self.effect else { return file };
         File { content: Stream::new(file.content.chunks().take(count).chain([Err(hang_up())])).into(), ..file }
     }

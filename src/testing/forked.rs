@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use super::TestServer;
 use super::recorder::{Control, ControlClient};
-use super::server::{Running, bind};
+use super::server::{Address, Running, bind};
 use crate::client::Client;
 use crate::error::Result;
 use crate::fork::{Child, Options, Parent, Process};
-use crate::server::{Server, ServerBuilder};
+use crate::server::{Limits, Server, ServerBuilder};
 use crate::wire::Wire;
 
 const START_LIMIT: Duration = Duration::from_secs(60);
@@ -69,10 +69,11 @@ impl<S: Into<ServerBuilder>> Setup for Result<S> {
 }
 
 /// The server under test, and the one that answers for its recorder.
-fn start_servers(setup: impl Setup) -> Result<(Server, Server)> {
-    let (server, recorder) = bind(setup.into_builder()?)?;
-    let control = Server::builder().service(recorder.into_shared_service()).bind("127.0.0.1:0")?;
-    Ok((server, control))
+fn start_servers(setup: impl Setup) -> Result<(Server, Address, Server)> {
+    let (server, address, recorder) = bind(setup.into_builder()?)?;
+    let limits = Limits::default().body(usize::MAX).buffered(usize::MAX);
+    let control = Server::builder().service(recorder.into_shared_service()).limits(limits).bind("127.0.0.1:0")?;
+    Ok((server, address, control))
 }
 
 impl TestServer {
@@ -83,23 +84,20 @@ impl TestServer {
         argument: &A,
         options: &Options,
     ) -> Result<Self> {
-        let child = Child::<(String, String)>::spawn(site, argument, options)?;
-        let (url, control_url) = child.receive(START_LIMIT)??;
+        let child = Child::<(Address, String)>::spawn(site, argument, options)?;
+        let (address, control_url) = child.receive(START_LIMIT)??;
         let control = Client::builder(control_url).timeout(None).body_limit(usize::MAX).build()?;
-        Self::new(url, Arc::new(ControlClient::from(control)), Running::Forked(child))
+        Self::new(address, Arc::new(ControlClient::from(control)), Running::Forked(child))
     }
 
     #[doc(hidden)]
     pub fn __serve<A: Wire, S: Setup>(parent: &Parent, make: fn(A) -> S) {
-        let started = parent.argument().and_then(|argument| start_servers(make(argument)));
-        parent.answer(
-            started
-                .as_ref()
-                .map(|(server, control)| (server.url().to_owned(), control.url().to_owned()))
-                .map_err(Clone::clone),
-        );
-        if let Ok((server, _control)) = started {
-            server.wait();
+        match parent.argument().and_then(|argument| start_servers(make(argument))) {
+            Ok((server, address, control)) => {
+                parent.answer(Ok((address, control.url().to_owned())));
+                server.wait()
+            }
+            Err(error) => parent.answer(Err::<(), _>(error)),
         }
     }
 

@@ -1,4 +1,4 @@
-//! One-line servers for tests, with recorded calls and injected faults.
+//! One-line servers for tests, with mocks, recorded calls and injected faults.
 //!
 //! ```
 //! use plaincall::testing::{Fault, TestServer};
@@ -18,14 +18,23 @@
 //! The [manual](crate::guide::testing) has more.
 
 mod call;
+mod canned;
 mod fault;
 #[cfg(target_os = "linux")]
 mod forked;
+mod matcher;
+mod mock;
+mod mock_table;
 mod recorder;
 mod replies;
 mod server;
 
 pub use call::Call;
+pub use canned::MockReply;
 pub use fault::Fault;
+pub use mock::{Mock, MockHandle};
 pub use replies::Replies;
 pub use server::TestServer;
+
+#[cfg(feature = "tls")]
+pub use crate::os::tls::test_certificate as certificate;

@@ -1,15 +1,19 @@
 //! Wraps a server's handlers, to record their calls and to inject faults.
 
+use std::any::Any;
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
 use super::call::{Call, Declared, Input, RecordedText};
+use super::canned::Canned;
 use super::fault::Fault;
+use super::mock_table::{MockTable, Replies, Rule, Turn};
 use crate::endpoint::marshal::Inbound;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::texts::Source;
 use crate::endpoint::{Context, Incoming, Request, Response};
 use crate::error::{Error, Result};
+use crate::server::intercept::{Interceptor, intercept};
 use crate::server::{Action, ServerBuilder, TypedRoute};
 use crate::sync::{lock, wait_until};
 
@@ -21,6 +25,13 @@ crate::service! {
         #[call(force_json)]
         fn inject(&self, endpoint: String, fault: Fault) -> Result<()>;
         fn clear_faults(&self) -> Result<()>;
+        /// Returns its id.
+        fn add_mock(&self, rule: Rule, replies: Vec<Canned>) -> Result<usize>;
+        fn remove_mock(&self, id: usize) -> Result<()>;
+        fn mock_calls(&self, id: usize, at_least: usize, limit: Duration) -> Result<Vec<Call>>;
+        fn describe_mock(&self, id: usize) -> Result<String>;
+        /// All that should fail the test.
+        fn problems(&self) -> Result<Vec<String>>;
     }
 }
 
@@ -29,7 +40,12 @@ pub(super) struct Recorder {
     calls: Mutex<Vec<Call>>,
     recorded: Condvar,
     faults: Mutex<Vec<(String, Fault)>>,
+    pub mocks: Mutex<MockTable>,
+    panics: Mutex<Vec<String>>,
 }
+
+/// Left with a call's context by the mock that answers it.
+struct MockId(usize);
 
 impl Recorder {
     pub fn attach(builder: &mut ServerBuilder) -> Arc<Recorder> {
@@ -40,6 +56,8 @@ impl Recorder {
             calls: Mutex::default(),
             recorded: Condvar::new(),
             faults: Mutex::default(),
+            mocks: Mutex::default(),
+            panics: Mutex::default(),
         });
         for service in &mut builder.services {
             for mut route in std::mem::take(&mut service.routes) {
@@ -48,6 +66,7 @@ impl Recorder {
                 service.routes.push(route);
             }
         }
+        builder.intercept = Some(intercept(recorder.clone()));
         let observer = recorder.clone();
         builder.observer = Some(Box::new(move |context, endpoint, status| observer.record(context, endpoint, status)));
         recorder
@@ -71,9 +90,9 @@ impl Recorder {
             }
             Action::Raw { method, path, serve, run } => {
                 let run = Box::new(move |request: Request| {
-                    let Some(fault) = self.begin(&endpoint, raw_input_of(&request))? else { return run(request) };
-                    run(request)
-                        .map(|response| Response { body: response.body.map(|body| fault.on_file(body)), ..response })
+                    let input = Input::of_raw(&request.parameters, &request.body);
+                    let Some(fault) = self.begin(&endpoint, input)? else { return run(request) };
+                    run(request).map(|response| fault.on_response(response))
                 });
                 Action::Raw { method, path, serve, run }
             }
@@ -83,29 +102,32 @@ impl Recorder {
     /// Leaves the input with the call's context, and applies the fault whose turn it is.
     fn begin(&self, endpoint: &str, input: Input) -> Result<Option<Fault>> {
         Context::current().set_identity(input);
-        let mut faults = lock(&self.faults);
-        let fault = faults.iter_mut().find(|(target, fault)| target == endpoint && fault.calls_left != Some(0)).map(
-            |(_, fault)| {
-                fault.calls_left = fault.calls_left.map(|left| left - 1);
-                *fault
-            },
-        );
-        drop(faults);
+        let fault = lock(&self.faults)
+            .iter_mut()
+            .filter(|(target, _)| target == endpoint)
+            .find_map(|(_, fault)| fault.take_turn());
         fault.map(|fault| fault.before_handler().map(|()| fault)).transpose()
     }
 
     fn record(&self, context: &Context, endpoint: Option<&str>, status: u16) {
-        let (path, query) = context.head().path_and_query();
-        let call = Call {
-            endpoint: endpoint.map(String::from),
-            method: context.method().to_owned(),
-            target: if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") },
-            headers: context.headers().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
-            status,
-            input: context.identity::<Input>().as_deref().cloned().unwrap_or_default(),
-        };
-        lock(&self.calls).push(call);
+        let input = context.identity::<Input>().as_deref().cloned().unwrap_or_default();
+        let mock = context.identity::<MockId>().map(|id| id.0);
+        lock(&self.calls).push(Call { endpoint: endpoint.map(String::from), status, mock, ..Call::of(context, input) });
         self.recorded.notify_all();
+    }
+
+    fn record_panic(&self, payload: &(dyn Any + Send)) {
+        let message = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        let request = Call::of(&Context::current(), Input::default());
+        lock(&self.panics)
+            .push(format!("the handler of {request:?} panicked: {}", message.unwrap_or("with no message")));
+    }
+
+    fn wait_for(&self, at_least: usize, limit: Duration, is_wanted: impl Fn(&&Call) -> bool) -> Vec<Call> {
+        let calls = wait_until(&self.recorded, lock(&self.calls), limit, |calls| {
+            calls.iter().filter(&is_wanted).count() >= at_least
+        });
+        calls.iter().filter(is_wanted).cloned().collect()
     }
 
     /// The one endpoint that `name` is the whole or the end of. A misspelt name must not pass for an uncalled one.
@@ -123,13 +145,33 @@ impl Recorder {
     }
 }
 
-fn raw_input_of(request: &Request) -> Input {
-    let mut input = Input { body: request.body.clone().into(), ..Input::default() };
-    for (index, (name, value)) in request.parameters.iter().enumerate() {
-        input.declared.push(Declared { name: name.clone(), usual: Some(Source::Path), is_structured: false });
-        input.texts.push(RecordedText { index, source: Source::Path, value: Some(value.clone()), is_blank: false });
+impl Interceptor for Arc<Recorder> {
+    fn wants(&self, context: &Context, has_route: bool) -> bool {
+        let recorder = self.clone();
+        context.on_panic(Arc::new(move |payload| recorder.record_panic(payload)));
+        let mocks = lock(&self.mocks);
+        if has_route { mocks.may_take(context.method(), context.path()) } else { !mocks.is_empty() }
     }
-    input
+
+    fn answer(&self, context: &Context, body: &[u8], has_route: bool) -> Option<Result<Response>> {
+        let call = Call::of(context, Input::of_raw(&[], body));
+        let mut mocks = lock(&self.mocks);
+        let Some(Turn { id, parameters, fault, respond }) = mocks.take(&call) else {
+            let closest = mocks.closest_to(&call).filter(|_| !has_route)?;
+            context.set_identity(call.input);
+            return Some(Err(Error::refusal(
+                404,
+                "not_found",
+                format!("no mock or route takes this request; {closest}"),
+            )));
+        };
+        drop(mocks);
+        context.set_identity(MockId(id));
+        context.set_identity(Input::of_raw(&parameters, body));
+        let request = Request { context: context.clone(), parameters, body: body.to_vec() };
+        let Some(fault) = fault else { return Some(respond(request)) };
+        Some(fault.before_handler().and_then(|()| respond(request)).map(|response| fault.on_response(response)))
+    }
 }
 
 fn input_of(spec: &Spec, incoming: &Incoming<'_>) -> Input {
@@ -156,11 +198,7 @@ fn input_of(spec: &Spec, incoming: &Incoming<'_>) -> Input {
 impl Control for Recorder {
     fn calls(&self, at_least: usize, limit: Duration, endpoint: Option<String>) -> Result<Vec<Call>> {
         let endpoint = endpoint.map(|name| self.resolve(&name)).transpose()?;
-        let wanted = |call: &&Call| endpoint.is_none() || call.endpoint == endpoint;
-        let calls = wait_until(&self.recorded, lock(&self.calls), limit, |calls| {
-            calls.iter().filter(wanted).count() >= at_least
-        });
-        Ok(calls.iter().filter(wanted).cloned().collect())
+        Ok(self.wait_for(at_least, limit, |call| endpoint.is_none() || call.endpoint == endpoint))
     }
 
     fn inject(&self, endpoint: String, fault: Fault) -> Result<()> {
@@ -170,5 +208,37 @@ impl Control for Recorder {
     fn clear_faults(&self) -> Result<()> {
         lock(&self.faults).clear();
         Ok(())
+    }
+
+    fn add_mock(&self, rule: Rule, replies: Vec<Canned>) -> Result<usize> {
+        Ok(lock(&self.mocks).add(rule, Replies::Canned(replies)))
+    }
+
+    fn remove_mock(&self, id: usize) -> Result<()> {
+        lock(&self.mocks).remove(id)
+    }
+
+    fn mock_calls(&self, id: usize, at_least: usize, limit: Duration) -> Result<Vec<Call>> {
+        Ok(self.wait_for(at_least, limit, |call| call.mock == Some(id)))
+    }
+
+    fn describe_mock(&self, id: usize) -> Result<String> {
+        let calls = lock(&self.calls);
+        Ok(lock(&self.mocks).describe(id, &calls))
+    }
+
+    fn problems(&self) -> Result<Vec<String>> {
+        let mut problems = lock(&self.panics).clone();
+        let calls = lock(&self.calls);
+        let mocks = lock(&self.mocks);
+        // A preflight or a guard's refusal has no route either.
+        let is_unmatched =
+            |call: &&Call| call.endpoint.is_none() && call.mock.is_none() && matches!(call.status, 404 | 405);
+        for call in calls.iter().filter(is_unmatched) {
+            let closest = mocks.closest_to(call).map_or(String::new(), |closest| format!("\n  {closest}"));
+            problems.push(format!("nothing matched {call:?}{closest}"));
+        }
+        problems.extend(mocks.unmet(&calls));
+        Ok(problems)
     }
 }

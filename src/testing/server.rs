@@ -4,11 +4,14 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::mock_table::Replies;
 use super::recorder::{Control, Recorder};
-use super::{Call, Fault};
+use super::{Call, Fault, Mock, MockHandle, MockReply};
 use crate::client::Client;
+use crate::endpoint::{Request, Response};
 use crate::error::Result;
 use crate::server::{Server, ServerBuilder};
+use crate::sync::lock;
 
 /// A server on a free loopback port that records its calls. It stops when it is dropped.
 ///
@@ -19,37 +22,65 @@ use crate::server::{Server, ServerBuilder};
 /// test that has the reply need not wait. One that gave up on it needs [`wait_for_calls`](Self::wait_for_calls).
 #[must_use = "the server stops when this is dropped"]
 pub struct TestServer {
-    url: String,
+    address: Address,
     client: Client,
     control: Arc<dyn Control>,
     pub(super) running: Running,
+    verifies_on_drop: bool,
 }
 
 pub(super) enum Running {
-    Here(Server),
+    Here(Server, Arc<Recorder>),
     #[cfg(target_os = "linux")]
-    Forked(crate::fork::Child<(String, String)>),
+    Forked(crate::fork::Child<(Address, String)>),
 }
 
-pub(super) fn bind(mut builder: ServerBuilder) -> Result<(Server, Arc<Recorder>)> {
+crate::record! {
+    /// Where a server is, and the PEM certificates that it shows.
+    pub(super) struct Address {
+        url: String,
+        chain: Vec<String>,
+    }
+}
+
+pub(super) fn bind(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<Recorder>)> {
     let recorder = Recorder::attach(&mut builder);
-    Ok((builder.bind("127.0.0.1:0")?, recorder))
+    #[cfg(feature = "tls")]
+    let chain = builder.certificate.as_ref().map(|certificate| certificate.chain()).unwrap_or_default();
+    #[cfg(not(feature = "tls"))]
+    let chain = Vec::new();
+    let server = builder.bind("127.0.0.1:0")?;
+    let address = Address { url: server.url().to_owned(), chain };
+    Ok((server, address, recorder))
 }
 
 impl TestServer {
     /// Starts a [`Service`](crate::Service) or a [`ServerBuilder`] in this process.
     pub fn start(services: impl Into<ServerBuilder>) -> Result<TestServer> {
-        let (server, recorder) = bind(services.into())?;
-        Self::new(server.url().to_owned(), recorder, Running::Here(server))
+        let (server, address, recorder) = bind(services.into())?;
+        Self::new(address, recorder.clone(), Running::Here(server, recorder))
     }
 
-    pub(super) fn new(url: String, control: Arc<dyn Control>, running: Running) -> Result<TestServer> {
-        Ok(TestServer { client: Client::new(&url)?, url, control, running })
+    /// Starts a server in this process that has only the [mocks](Self::mock) that it is given.
+    pub fn empty() -> Result<TestServer> {
+        Self::start(Server::builder())
+    }
+
+    pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> Result<TestServer> {
+        let client = Client::builder(&address.url);
+        #[cfg(feature = "tls")]
+        let client = address.chain.iter().fold(client, |client, pem| client.root_certificates(pem.as_str()));
+        Ok(TestServer { client: client.build()?, address, control, running, verifies_on_drop: false })
+    }
+
+    /// The PEM certificate that a client must trust, if the server has TLS. It is the last of the server's chain.
+    pub fn root_certificate(&self) -> Option<&str> {
+        self.address.chain.last().map(String::as_str)
     }
 
     /// Such as `http://127.0.0.1:40123`.
     pub fn url(&self) -> &str {
-        &self.url
+        &self.address.url
     }
 
     /// A client at the server's root. `MyServiceClient::from` makes a typed one of it.
@@ -128,14 +159,66 @@ impl TestServer {
     pub fn clear_faults(&self) {
         self.expect(self.control.clear_faults());
     }
+
+    /// Answers the requests that fit `mock` with `reply`, from now on.
+    #[track_caller]
+    pub fn mock<R, Reply: MockReply<R>>(&self, mock: Mock<R>, reply: Reply) -> MockHandle {
+        let Mock { mut rule, typed, .. } = mock;
+        let replies = self.expect(reply.into_canned(&typed));
+        rule.times = rule.times.or(Reply::IS_SEQUENCE.then_some(replies.len()));
+        MockHandle { id: self.expect(self.control.add_mock(rule, replies)), control: self.control.clone() }
+    }
+
+    /// As [`mock`](Self::mock), with a closure that makes each reply.
+    ///
+    /// # Panics
+    /// On a forked server, which cannot be given a closure.
+    #[track_caller]
+    pub fn mock_with<R>(
+        &self,
+        mock: Mock<R>,
+        respond: impl Fn(Request) -> Result<Response> + Send + Sync + 'static,
+    ) -> MockHandle {
+        let id = match &self.running {
+            Running::Here(_, recorder) => lock(&recorder.mocks).add(mock.rule, Replies::Computed(Arc::new(respond))),
+            #[cfg(target_os = "linux")]
+            Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),
+        };
+        MockHandle { id, control: self.control.clone() }
+    }
+
+    /// Panics if a handler has panicked, a request matched nothing, or a mock has not had the calls that it expects.
+    #[track_caller]
+    pub fn verify(&self) {
+        let problems = self.expect(self.control.problems());
+        assert!(problems.is_empty(), "{}", problems.join("\n"));
+    }
+
+    /// Has [`verify`](Self::verify) run when this is dropped.
+    ///
+    /// If the test is failing already, as it is after unwrapping a call that matched nothing, the findings are printed.
+    pub fn verify_on_drop(mut self) -> Self {
+        self.verifies_on_drop = true;
+        self
+    }
+}
+
+impl Drop for TestServer {
+    fn drop(&mut self) {
+        match (self.verifies_on_drop, std::thread::panicking()) {
+            (false, _) => {}
+            (true, false) => self.verify(),
+            (true, true) => self.control.problems().into_iter().flatten().for_each(|problem| eprintln!("{problem}")),
+        }
+    }
 }
 
 impl fmt::Debug for TestServer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.running {
-            Running::Here(server) => f.debug_tuple("TestServer").field(server).finish(),
+            Running::Here(server, _) => f.debug_tuple("TestServer").field(server).finish(),
             #[cfg(target_os = "linux")]
-            Running::Forked(child) => f.debug_tuple("TestServer").field(&self.url).field(child).finish(),
+            Running::Forked(child) => f.debug_tuple("TestServer").field(&self.url()).field(child).finish(),
         }
     }
 }

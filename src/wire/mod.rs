@@ -38,6 +38,7 @@ mod scan;
 mod schema;
 mod serde;
 pub(crate) mod text;
+mod to_json;
 mod types;
 mod writing;
 
@@ -51,6 +52,8 @@ pub use reading::{Reading, check, convert, from_json, from_pairs, from_reader, f
 pub(crate) use reformat::non_finite_to_null;
 pub use rules::{Length, Numeric, Ordered, Rules, Textual};
 pub use schema::{Schema, Schemas, schema};
+pub use to_json::ToJson;
+pub(crate) use to_json::json_of;
 pub(crate) use types::RawJson;
 pub use types::{AsJson, AsSerde, AsText, Base64, Base64Url, ByteSize, Bytes, DateTime, Maybe, Opaque, Secret};
 pub use writing::{NonFinite, Writing, to_json, to_pairs, to_value, to_writer};

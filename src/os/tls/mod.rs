@@ -2,11 +2,13 @@
 
 mod certificate;
 mod encrypted;
+mod generate;
 mod provider;
 mod trust;
 
 pub use certificate::Certificate;
 pub(crate) use encrypted::Encrypted;
+pub use generate::test_certificate;
 pub(crate) use trust::Setup;
 
 /// The first byte of a record that holds a handshake message.

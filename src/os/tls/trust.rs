@@ -80,16 +80,19 @@ impl ServerCertVerifier for Verifier {
             Err(rustls::Error::InvalidCertificate(problem)) if self.given.contains(certificate) => problem,
             outcome => return outcome,
         };
-        // `openssl req -x509` marks its certificate as an authority. webpki objects once it has checked the dates.
-        let is_authority =
-            matches!(&problem, CertificateError::Other(other) if format!("{other:?}").contains("CaUsedAsEndEntity"));
-        let named = if is_authority {
+        // `openssl req -x509` marks its certificate as an authority. webpki objects to that, or to an issuer that was not
+        // given too, only once it has checked the dates.
+        let is_current = match &problem {
+            CertificateError::Other(other) => format!("{other:?}").contains("CaUsedAsEndEntity"),
+            problem => *problem == CertificateError::UnknownIssuer,
+        };
+        let named = if is_current {
             verify_server_name(&ParsedCertificate::try_from(certificate)?, name)
         } else {
             Err(problem.into())
         };
         match named {
-            // It also lists no names unless it is told to. The certificate itself then says who the server is.
+            // Unless it is told to, openssl lists no names. The certificate itself then says who the server is.
             Err(rustls::Error::InvalidCertificate(CertificateError::NotValidForNameContext { presented, .. }))
                 if presented.is_empty() => {}
             named => named?,

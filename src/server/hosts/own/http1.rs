@@ -12,7 +12,7 @@ use crate::endpoint::{Context, Head, HeadError, Peer};
 use crate::error::{Error, Result};
 use crate::os::socket::{Transport, is_timeout};
 use crate::protocol::http::{BodyReader, Framing, read_head};
-use crate::server::exchange::{Exchange, ReplyFraming, SharedOutput, Upgraded};
+use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
 use crate::server::limits::Limits;
 use crate::server::response::push_header;
 use crate::server::router::{ConnectionBuffers, Router};
@@ -243,11 +243,7 @@ fn skip_if_buffered(input: &mut Input) {
     input.framing = framing;
 }
 
-impl Exchange for Http1<'_> {
-    fn is_loopback(&self) -> bool {
-        self.registry.is_loopback
-    }
-
+impl RequestBody for Http1<'_> {
     fn announced(&self) -> Option<u64> {
         self.input.as_ref()?.framing.remaining()
     }
@@ -261,6 +257,12 @@ impl Exchange for Http1<'_> {
 
     fn lend_body(&mut self) -> Box<dyn Read + Send> {
         Box::new(HandlerBody(Arc::downgrade(self.lent.insert(Arc::new(Mutex::new(self.input.take()))))))
+    }
+}
+
+impl Exchange for Http1<'_> {
+    fn is_loopback(&self) -> bool {
+        self.registry.is_loopback
     }
 
     #[inline]

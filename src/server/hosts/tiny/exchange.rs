@@ -10,7 +10,7 @@ use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
 use crate::os::socket::{Socket, Transport};
 use crate::protocol::http::{BodyReader, Framing};
-use crate::server::exchange::{Exchange, ReplyFraming, SharedOutput, Upgraded};
+use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
 use crate::server::router::{ConnectionBuffers, Router};
 use crate::sync::lock;
 
@@ -170,15 +170,7 @@ impl TinyExchange {
     }
 }
 
-impl Exchange for TinyExchange {
-    fn is_loopback(&self) -> bool {
-        self.is_loopback
-    }
-
-    fn can_close(&self) -> bool {
-        false
-    }
-
+impl RequestBody for TinyExchange {
     fn announced(&self) -> Option<u64> {
         self.announced
     }
@@ -189,6 +181,16 @@ impl Exchange for TinyExchange {
 
     fn lend_body(&mut self) -> Box<dyn Read + Send> {
         std::mem::replace(&mut self.body, Box::new(io::empty()))
+    }
+}
+
+impl Exchange for TinyExchange {
+    fn is_loopback(&self) -> bool {
+        self.is_loopback
+    }
+
+    fn can_close(&self) -> bool {
+        false
     }
 
     /// The caller is always told to close, because an idle connection can keep tiny_http from serving a new one.
