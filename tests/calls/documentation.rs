@@ -75,5 +75,25 @@ fn openapi_has_parameters_bodies_results_errors_and_auth() {
     assert_eq!(get(&server, "/documentation-service", &[]).header("location"), Some("documentation-service/html"));
     let listing = get(&server, "/documentation-service/json", &[]).json();
     assert_eq!(listing[0]["endpoints"]["plant_tree"]["url_template"], "/forest/plant-tree/<row>?label=<label>");
-    assert!((10_000..40 << 10).contains(&get(&server, "/documentation-service/html", &[]).body.len()));
+}
+
+#[test]
+fn the_explorer_and_every_module_that_it_imports_are_served_and_small() {
+    let (server, _) = start(plaincall::Server::builder().documentation());
+    let mut paths = vec!["html".to_owned(), "explorer/main.js".to_owned()];
+    let mut total = 0;
+    for index in 0..20 {
+        let Some(path) = paths.get(index) else { break };
+        let reply = get(&server, &format!("/documentation-service/{path}"), &[]);
+        assert_eq!(reply.status, 200, "{path}");
+        total += reply.body.len();
+        let imports = reply.body.lines().filter(|line| line.starts_with("import "));
+        for import in imports.filter_map(|line| line.split('"').nth(1)) {
+            let path = import.strip_prefix("../").map_or_else(|| import.replace("./", "explorer/"), str::to_owned);
+            if !paths.contains(&path) {
+                paths.push(path);
+            }
+        }
+    }
+    assert!(paths.len() == 11 && (10_000..72 << 10).contains(&total), "{total} bytes in {paths:?}");
 }
