@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::sync::{Arc, Condvar, Mutex};
+use std::time::Instant;
 
 use super::Context;
 use super::stream::{LIVENESS_CHECK, Stream, cancelled};
@@ -24,7 +25,8 @@ use crate::sync::{lock, wait_until};
 /// ```
 ///
 /// It keeps its last `capacity` items, however many subscribe, and has no thread. A subscription ends cleanly when the
-/// feed is closed, when its last clone is dropped, and when the server shuts down.
+/// feed is closed, when its last clone is dropped, and when the server shuts down, each time after the items
+/// that it has not yet had.
 pub struct Feed<T>(Arc<Publisher<T>>);
 
 /// Closes the feed when the last [`Feed`] is gone.
@@ -100,10 +102,10 @@ impl<T: Clone + Send + Sync + 'static> Feed<T> {
 
     fn subscribe_from(&self, back: u64) -> Stream<T> {
         let channel = self.channel().clone();
-        let mut next = lock(&channel.state).count.saturating_sub(back);
-        Stream::new(
-            std::iter::from_fn(move || channel.receive(&mut next).transpose()).map(|item| Ok(T::clone(&*item?))),
-        )
+        let next = lock(&channel.state).count.saturating_sub(back);
+        let mut subscription = Subscription { channel, next, end: None, checked: Instant::now() };
+        let items = std::iter::from_fn(move || subscription.receive().transpose());
+        Stream::new(items.map(|item| Ok(T::clone(&*item?))))
     }
 
     /// Ends every subscription, once it has had what was published so far.
@@ -118,23 +120,6 @@ impl<T> Channel<T> {
         self.published.notify_all();
     }
 
-    /// Waits for the item with the number `next`. `None` is the end.
-    fn receive(&self, next: &mut u64) -> Result<Option<Arc<T>>> {
-        let context = Context::current();
-        while !context.is_stopping() {
-            let has_news = |state: &mut State<T>| state.count > *next || state.is_closed;
-            let mut state = wait_until(&self.published, lock(&self.state), LIVENESS_CHECK, has_news);
-            if has_news(&mut state) {
-                return self.take(&state, next);
-            }
-            drop(state);
-            if context.is_cancelled() {
-                return Err(cancelled());
-            }
-        }
-        Ok(None)
-    }
-
     fn take(&self, state: &State<T>, next: &mut u64) -> Result<Option<Arc<T>>> {
         let oldest = state.count - state.kept.len() as u64;
         if *next < oldest && !self.skips {
@@ -144,6 +129,43 @@ impl<T> Channel<T> {
         let number = if *next < oldest { state.count - 1 } else { *next };
         *next = number + 1;
         Ok(state.kept.get((number - oldest) as usize).cloned())
+    }
+}
+
+struct Subscription<T> {
+    channel: Arc<Channel<T>>,
+    /// The number of the item that is due.
+    next: u64,
+    /// How many had been published when it learnt that the server is stopping.
+    end: Option<u64>,
+    /// When it last asked whether its caller is there. Items are no sign of that, since a filter may drop them all.
+    checked: Instant,
+}
+
+impl<T> Subscription<T> {
+    /// Waits for the next item. `None` is the end.
+    fn receive(&mut self) -> Result<Option<Arc<T>>> {
+        let context = Context::current();
+        let channel = &self.channel;
+        loop {
+            if self.checked.elapsed() >= LIVENESS_CHECK {
+                if context.is_cancelled() {
+                    return Err(cancelled());
+                }
+                self.checked = Instant::now();
+            }
+            if self.end.is_none() && context.is_stopping() {
+                self.end = Some(lock(&channel.state).count);
+            }
+            if self.end.is_some_and(|end| self.next >= end) {
+                return Ok(None);
+            }
+            let has_news = |state: &mut State<T>| state.count > self.next || state.is_closed;
+            let mut state = wait_until(&channel.published, lock(&channel.state), LIVENESS_CHECK, has_news);
+            if has_news(&mut state) {
+                return channel.take(&state, &mut self.next);
+            }
+        }
     }
 }
 

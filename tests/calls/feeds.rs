@@ -85,3 +85,40 @@ fn subscribers_cannot_lock_other_callers_out_of_a_device() {
     );
     assert_eq!(client.call(&WATCH, ()).unwrap_err().code(), Some("overloaded"));
 }
+
+#[test]
+fn a_subscriber_that_is_behind_at_shutdown_still_gets_its_items() -> Result<()> {
+    let feed = Feed::new(100);
+    let source = feed.clone();
+    let (open, gate) = std::sync::mpsc::channel::<()>();
+    let gate = Arc::new(std::sync::Mutex::new(gate));
+    let held_back = move || {
+        let gate = gate.clone();
+        Ok(Stream::new(source.subscribe().inspect(move |_| _ = gate.lock().unwrap().recv())))
+    };
+    let other = Feed::<u32>::new(1);
+    let service = Service::new("").endpoint(WATCH, held_back).websocket("quiet", [], move || Ok(other.subscribe()));
+    let (server, client) = start(service);
+    let behind = client.call(&WATCH, ())?;
+    let mut idle = client.call(&Endpoint::<(), Stream<u32>>::websocket("quiet", []), ())?;
+    (0..50).for_each(|item| feed.publish(item));
+    let stopping = std::thread::spawn(move || server.shutdown(LIMIT));
+    assert!(idle.next().is_none());
+    drop(open);
+    assert_eq!(behind.collect::<Result<Vec<_>>>()?, (0..50).collect::<Vec<_>>());
+    assert!(stopping.join().unwrap());
+    Ok(())
+}
+
+#[test]
+fn a_subscriber_whose_items_are_all_filtered_out_is_seen_to_leave() {
+    let feed = Feed::<u32>::skipping(1);
+    let source = feed.clone();
+    let (server, _) =
+        start(Service::new("").endpoint(WATCH, move || Ok(Stream::new(source.subscribe().filter(Result::is_err)))));
+    drop(Peer::subscribe(&server, "/watch"));
+    eventually(|| {
+        feed.publish(1);
+        server.stats().connections == 0
+    });
+}
