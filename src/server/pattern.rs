@@ -3,7 +3,7 @@
 use super::route_tree::{RouteTree, Step};
 use super::service::Action;
 use super::template::{Capture, Template};
-use crate::endpoint::spec::{Place, Via};
+use crate::endpoint::spec::Place;
 use crate::endpoint::{is_token, percent_decode};
 
 pub(super) struct Pattern {
@@ -18,9 +18,9 @@ impl Pattern {
     /// Fails with what is wrong, and how to mend it.
     pub fn new(path: &str, action: &Action) -> Result<Pattern, String> {
         let mut pattern = Pattern::of_path(path, matches!(action, Action::Typed(_)))?;
-        let method = match action {
+        match action {
             Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
-            Action::Raw { method, .. } => method,
+            Action::Raw { .. } => {}
             Action::Typed(typed) => {
                 typed.spec.check().map_err(|flaw| flaw.to_string())?;
                 #[cfg(feature = "pattern")]
@@ -30,10 +30,9 @@ impl Pattern {
                 for argument in typed.spec.in_path() {
                     pattern.steps.push(if argument.place == Place::Rest { Step::Rest } else { Step::One });
                 }
-                if typed.spec.via == Via::Post { "POST" } else { "GET" }
             }
-        };
-        pattern.method.push_str(method);
+        }
+        pattern.method.push_str(action.method());
         Ok(pattern)
     }
 

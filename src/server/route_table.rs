@@ -26,8 +26,8 @@ pub(super) struct Mounted {
 impl RouteTable {
     /// `guards` are the server's, which run before the service's own.
     pub fn mount(&mut self, mut service: Service, guards: &[Guard]) -> Result<()> {
-        if let Some(name) = &service.unknown_route {
-            return Err(Error::new(format!("cannot make {name:?} public: add a route of that name first")));
+        if let Some(mistake) = service.mistake.take() {
+            return Err(Error::new(mistake));
         }
         for route in std::mem::take(&mut service.routes) {
             let name = service.path_of(&route);

@@ -5,7 +5,7 @@ use std::fmt;
 use super::call::{RawHandler, ServeRaw, TypedHandler, serve_raw};
 use super::ways::Way;
 use crate::endpoint::marshal::Outbound;
-use crate::endpoint::spec::Spec;
+use crate::endpoint::spec::{Spec, Via};
 use crate::endpoint::{
     Arguments, Described, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
 };
@@ -31,8 +31,8 @@ pub struct Service {
     pub(crate) guards: Vec<Guard>,
     /// Whether the server's guards let it be.
     is_public: bool,
-    /// A name given to `public_route` that no route has.
-    pub(super) unknown_route: Option<String>,
+    /// What was wrong with a call of `public_route`.
+    pub(super) mistake: Option<String>,
 }
 
 pub(crate) struct Route {
@@ -44,6 +44,26 @@ pub(crate) struct Route {
 pub(crate) enum Action {
     Typed(Box<TypedRoute>),
     Raw { method: String, path: String, serve: ServeRaw, run: Box<RawHandler> },
+}
+
+impl Route {
+    /// Whether `name` is this endpoint's name, or this route's path.
+    fn is_at(&self, name: &str) -> bool {
+        match &self.action {
+            Action::Typed(typed) => typed.spec.url_name() == name.replace('_', "-"),
+            Action::Raw { path, .. } => path == name,
+        }
+    }
+}
+
+impl Action {
+    pub fn method(&self) -> &str {
+        match self {
+            Action::Typed(typed) if typed.spec.via == Via::Post => "POST",
+            Action::Typed(_) => "GET",
+            Action::Raw { method, .. } => method,
+        }
+    }
 }
 
 /// The schemas of the arguments and of the result.
@@ -80,7 +100,7 @@ impl Service {
             routes: Vec::new(),
             guards: Vec::new(),
             is_public: false,
-            unknown_route: None,
+            mistake: None,
         }
         .at(name)
     }
@@ -111,22 +131,28 @@ impl Service {
 
     /// Lets anyone call one endpoint, route or embedded file that has been added, whatever guards there are.
     ///
-    /// The server refuses to start if there is none with this name or path.
+    /// The server refuses to start if there is none with this name or path. Where several methods share it, say which
+    /// is meant: `"GET config"`.
     pub fn public_route(mut self, name: &str) -> Self {
-        let name = name.trim_matches('/');
-        let folder = name.strip_suffix("index.html").map(|folder| folder.trim_end_matches('/'));
-        let mut is_known = false;
-        for route in &mut self.routes {
-            let is_meant = match &route.action {
-                Action::Typed(typed) => typed.spec.url_name() == name.replace('_', "-"),
-                Action::Raw { path, method, .. } => {
-                    path == name || (folder == Some(path) && method == "GET" && is_known)
-                }
+        let (method, path) = name.split_once(' ').map_or((None, name), |(method, path)| (Some(method), path));
+        let path = path.trim_matches('/');
+        let is_meant = |route: &Route| route.is_at(path) && method.is_none_or(|method| method == route.action.method());
+        let meant: Vec<_> = (0..self.routes.len()).filter(|&index| is_meant(&self.routes[index])).collect();
+        let [index] = meant[..] else {
+            let remedy = match meant.first() {
+                None => "add a route of that name first".to_owned(),
+                Some(&first) => format!("name the method too, as in \"{} {path}\"", self.routes[first].action.method()),
             };
-            route.unguarded |= is_meant;
-            is_known |= is_meant;
+            self.mistake.get_or_insert(format!("cannot make {name:?} public: {remedy}"));
+            return self;
+        };
+        self.routes[index].unguarded = true;
+        // An embedded `index.html` is followed by the route of its folder.
+        if let (folder, "index.html") = path.rsplit_once('/').unwrap_or(("", path))
+            && let Some(route) = self.routes.get_mut(index + 1)
+        {
+            route.unguarded |= route.is_at(folder) && route.action.method() == "GET";
         }
-        self.unknown_route = self.unknown_route.or((!is_known).then(|| name.to_owned()));
         self
     }
 

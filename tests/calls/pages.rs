@@ -49,3 +49,17 @@ fn an_empty_password_lets_no_one_in() -> Result<()> {
     assert_eq!(outcome.unwrap_err().status(), Some(401));
     Ok(())
 }
+
+#[test]
+fn making_a_route_public_opens_no_other() {
+    let ok = |_| Ok(plaincall::Response::new(200));
+    let service = || Service::new("").route("GET", "config", ok).route("PUT", "config", ok);
+    let ambiguous = Server::builder().service(service().public_route("config")).build();
+    assert!(ambiguous.unwrap_err().message().contains("\"GET config\""));
+
+    let service = service().embed("myindex.html", b"").route("GET", "my", ok);
+    let service = service.public_route("GET config").public_route("myindex.html");
+    let (server, _) = start(service.guard(Guard::basic("ada", "pass")));
+    let lines = ["GET /config", "PUT /config", "GET /myindex.html", "GET /my"];
+    assert_eq!(lines.map(|line| ask(&server, head(line, &[])).status), [200, 401, 200, 401]);
+}
