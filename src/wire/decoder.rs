@@ -77,6 +77,8 @@ pub struct Decoder<'a> {
     pub(super) open_unions: Vec<(usize, TypeId)>,
     /// The bytes of values that were read again, for another owner of their key.
     pub(super) reread: usize,
+    /// How many containers of one of serde's buffers are open.
+    pub(super) buffered_depth: usize,
     pub(super) attempts: usize,
     pub(super) unions_explained: usize,
     pub(super) allowance: Option<&'a dyn Allowance>,
@@ -101,6 +103,7 @@ impl<'a> Decoder<'a> {
             fit: Fit::default(),
             open_unions: Vec::new(),
             reread: 0,
+            buffered_depth: 0,
             attempts: 0,
             unions_explained: 0,
             allowance: None,

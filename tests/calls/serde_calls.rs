@@ -31,8 +31,15 @@ fn their_memory_counts_against_the_limits() {
     struct Large {
         cells: [[u64; 32]; 32],
     }
+    #[derive(Serialize, Deserialize)]
+    #[serde(untagged)]
+    enum Tree {
+        Leaf(u8),
+        Branches(Vec<Tree>),
+    }
     let service = || {
         Service::new("")
+            .post("tree", ["all"], |all: AsSerde<Vec<Tree>>| Ok(all.len()))
             .post("inline", ["all"], |all: AsSerde<Vec<Large>>| Ok(all.len()))
             .post("boxed", ["all"], |all: AsSerde<Vec<Box<Large>>>| Ok(all.len()))
             .post("buffered", ["all"], |all: AsSerde<Vec<Untagged>>| Ok(all.len()))
@@ -48,4 +55,8 @@ fn their_memory_counts_against_the_limits() {
         assert_eq!(post(path, "{}", 20_000).json()["code"], "too_large");
     }
     assert_eq!(post("POST /buffered", &format!("[{}0]", "[0],".repeat(200_000)), 0).json()["code"], "too_large");
+    // serde copies its buffer once more at each level of such a type.
+    let nested = |depth| format!("{}{}0{}", "[".repeat(depth), "0,".repeat(20_000), "]".repeat(depth));
+    assert_eq!(post("POST /tree", &nested(1), 0).body, "1");
+    assert_eq!(post("POST /tree", &nested(28), 0).json()["code"], "too_large");
 }

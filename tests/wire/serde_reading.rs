@@ -143,3 +143,14 @@ fn an_option_inside_as_serde_may_be_left_out() {
     assert_eq!(errors::<Holder>("{}"), ["line: missing"]);
     assert_eq!(read::<Holder>(r#"{"line": 1}"#).size.0, None);
 }
+
+#[test]
+fn a_float_that_is_too_large_is_refused_inside_a_union_too() {
+    #[derive(Debug, Serialize, Deserialize)]
+    struct Gain {
+        gain: f32,
+    }
+    plaincall::union! { #[derive(Debug)] enum Setting { Gain(AsSerde<Gain>), Name(String) } }
+    assert!(wire::from_json::<Setting>(r#"{"gain": 1e30}"#).is_ok());
+    wire::from_json::<Setting>(r#"{"gain": 1e300}"#).unwrap_err();
+}

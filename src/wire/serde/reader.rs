@@ -1,5 +1,7 @@
-//! A serde `Deserializer` over our decoder. It takes all that serde_json takes.
+//! A serde `Deserializer` over our decoder. It takes what serde_json takes, but for lone surrogates and nesting
+//! beyond the limit.
 
+use std::any::type_name;
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
@@ -158,6 +160,27 @@ fn read_struct<'a, V: Visitor<'a>>(input: &mut Decoder<'a>, visitor: V) -> Read<
     read_object(input, Layout::Fixed, visitor).map_err(Failure::at_own_field)
 }
 
+fn read_any<'a, V: Visitor<'a>>(input: &mut Decoder<'a>, visitor: V) -> Read<V::Value> {
+    input.fit.lower_to(Exactness::Widened);
+    match input.peek() {
+        b'"' => read_text(input, visitor),
+        b'[' => read_array(input, Layout::Growing, visitor),
+        b'{' => read_object(input, Layout::Growing, visitor),
+        b't' | b'f' => visitor.visit_bool(own(input, bool::decode)?),
+        _ if input.at_number() => read_number(input, visitor),
+        _ => own(input, Decoder::skip).and_then(|()| visitor.visit_unit()),
+    }
+}
+
+/// A type that holds itself has serde copy its buffer at each level, out of our sight. The container counts two copies.
+fn read_into_buffer<'a, V: Visitor<'a>>(input: &mut Decoder<'a>, visitor: V) -> Read<V::Value> {
+    spend(input, size_of::<V::Value>() * input.buffered_depth.saturating_sub(2))?;
+    input.buffered_depth += 1;
+    let value = read_any(input, visitor);
+    input.buffered_depth -= 1;
+    value
+}
+
 /// Reads a number that was asked for as a `T`.
 ///
 /// One that is written as serde_json would pass it on goes to the visitor that way, since a visitor may know only
@@ -173,7 +196,7 @@ fn read_asked<'a, T: Wire, V: Visitor<'a>>(
     input.rewind(start);
     match asked {
         // serde's own `f32` would take a number that is too large as infinity.
-        Err(failure) if input.at_number() && failure.error.code() != "finite_number" => {
+        Err(failure) if input.at_number() && !matches!(type_name::<T>(), "f32" | "f64") => {
             read_number(input, visitor).map_err(|_| failure)
         }
         Err(failure) => Err(failure),
@@ -224,15 +247,8 @@ impl<'a> Deserializer<'a> for Reader<'_, 'a> {
 
     fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Read<V::Value> {
         self.whole(|input| {
-            input.fit.lower_to(Exactness::Widened);
-            match input.peek() {
-                b'"' => read_text(input, visitor),
-                b'[' => read_array(input, Layout::Growing, visitor),
-                b'{' => read_object(input, Layout::Growing, visitor),
-                b't' | b'f' => visitor.visit_bool(own(input, bool::decode)?),
-                _ if input.at_number() => read_number(input, visitor),
-                _ => own(input, Decoder::skip).and_then(|()| visitor.visit_unit()),
-            }
+            let is_buffer = type_name::<V::Value>().starts_with("serde") && type_name::<V::Value>().contains("Content");
+            if is_buffer { read_into_buffer(input, visitor) } else { read_any(input, visitor) }
         })
     }
 
