@@ -94,3 +94,30 @@ fn a_types_own_schema_goes_first_and_equal_names_stay_apart() {
     );
     assert_eq!(definitions["Item2"], json!({"type": "string"}));
 }
+
+#[test]
+fn a_type_of_the_same_name_is_not_taken_for_recursion() {
+    #[derive(Serialize, Deserialize)]
+    struct Wrapper<T> {
+        inner: T,
+    }
+    #[derive(Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Buffered {
+        Required { value: Wrapper<Wrapper<u8>> },
+        Optional { value: Wrapper<Option<Wrapper<u8>>> },
+    }
+    let document = document::<AsSerde<Buffered>>();
+    let definitions = document["$defs"].as_object().unwrap();
+    let wrappers: Vec<_> = definitions.values().filter_map(|schema| schema["properties"].get("inner")).collect();
+    assert_eq!(wrappers, [&json!({}), &json!({})], "{document}");
+}
+
+#[test]
+fn a_tuple_may_end_in_defaults() {
+    #[derive(Serialize, Deserialize)]
+    struct Pair(u8, #[serde(default)] bool);
+    let pair = &document::<AsSerde<Pair>>()["$defs"]["Pair"];
+    assert_eq!((&pair["minItems"], &pair["maxItems"]), (&json!(1), &json!(2)));
+    assert_eq!(pair["prefixItems"][1], json!({"type": "boolean"}));
+}

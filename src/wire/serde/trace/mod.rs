@@ -46,6 +46,8 @@ struct Open {
     /// Its place among the definitions, once it needs one.
     definition: Option<usize>,
     holds_itself: bool,
+    /// It has been traced once, and `sample` is all that was found.
+    is_second_pass: bool,
     sample: Option<Sample>,
 }
 
@@ -95,22 +97,19 @@ impl Tracer<'_> {
             return part.clone();
         }
         if let Some(level) = self.open.iter().position(|open| open.wanted.is_same_type(&wanted)) {
-            self.open[level].holds_itself = true;
-            let definition = self.definition(level);
-            let sample = self.open[level].sample.clone();
-            let sample = sample.or_else(|| self.probe.first_accepted([Sample::List(vec![]), Sample::Map(vec![])]));
-            return Part { schema: self.schemas.reference(definition), sample };
+            return self.recursion(level, visitor.is_some());
         }
         let names = wanted.names;
         let is_named = wanted.declared_name().is_some() && (visitor.is_some() || self.probe.path.is_empty());
         let level = self.open.len();
-        self.open.push(Open { wanted, definition: None, holds_itself: false, sample: None });
+        self.open.push(Open { wanted, definition: None, holds_itself: false, is_second_pass: false, sample: None });
         if is_named {
             self.definition(level);
         }
         let mut part = self.contents(container, names);
         // With a sample of itself, more of it can be reached.
-        if self.open[level].holds_itself && part.sample.is_some() {
+        if self.open[level].holds_itself && (part.sample.is_some() || visitor.is_none()) {
+            self.open[level].is_second_pass = true;
             self.open[level].sample = part.sample.clone();
             part.schema = self.contents(container, names).schema;
         }
@@ -120,6 +119,19 @@ impl Tracer<'_> {
             self.done.extend(visitor.map(|visitor| (visitor, part.clone())));
         }
         part
+    }
+
+    /// A part that seems to be of the type that is open at `level`. Unless that `is_certain`, it may be a namesake.
+    fn recursion(&mut self, level: usize, is_certain: bool) -> Part {
+        self.open[level].holds_itself = true;
+        let definition = self.definition(level);
+        let sample = self.open[level].sample.clone();
+        let is_in_doubt = !is_certain && self.open[level].is_second_pass;
+        if is_in_doubt && !sample.as_ref().is_some_and(|sample| self.probe.accepts(sample)) {
+            return Part::default();
+        }
+        let sample = sample.or_else(|| self.probe.first_accepted([Sample::List(vec![]), Sample::Map(vec![])]));
+        Part { schema: self.schemas.reference(definition), sample }
     }
 
     fn definition(&mut self, level: usize) -> usize {
@@ -154,10 +166,15 @@ impl Tracer<'_> {
     fn tuple(&mut self) -> Part {
         let mut samples = Vec::new();
         let mut schemas = Vec::new();
-        while schemas.len() < MAX_MEMBERS
-            && matches!(self.probe.offer(&Sample::List(samples.clone())), Answer::TooShort)
-        {
-            let item = self.part_at(Step::TupleItem { before: samples.clone() });
+        let mut required = 0;
+        while schemas.len() < MAX_MEMBERS {
+            let step = || Step::TupleItem { before: samples.clone() };
+            if matches!(self.probe.offer(&Sample::List(samples.clone())), Answer::TooShort) {
+                required = samples.len() + 1;
+            } else if !matches!(self.probe.offer_at(step(), &Sample::Misfit), Answer::Wants(_)) {
+                break;
+            }
+            let item = self.part_at(step());
             schemas.push(item.schema);
             let Some(sample) = item.sample else {
                 return Part { schema: Schema::of_type("array").with("prefixItems", schemas), sample: None };
@@ -165,7 +182,11 @@ impl Tracer<'_> {
             samples.push(sample);
         }
         let sample = self.probe.first_accepted([Sample::List(samples)]);
-        let schema = if sample.is_some() { fixed_schema(schemas.len()) } else { Schema::of_type("array") };
+        let schema = if sample.is_some() {
+            fixed_schema(schemas.len()).with("minItems", required)
+        } else {
+            Schema::of_type("array")
+        };
         Part { schema: if schemas.is_empty() { schema } else { schema.with("prefixItems", schemas) }, sample }
     }
 
