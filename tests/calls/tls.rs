@@ -130,6 +130,19 @@ fn only_a_whole_reply_ends_with_close_notify() {
 }
 
 #[test]
+fn a_slow_reader_gets_close_notify_too() {
+    let bytes = |size: u64| Ok(ByteStream::from_reader(std::io::repeat(0).take(size)));
+    let server = usual(Limits::default(), Service::new("").get("bytes", ["size"], bytes));
+    let mut stream = foreign_client(&server);
+    write!(stream, "GET /bytes/{} HTTP/1.0\r\n\r\n", 6 << 20).unwrap();
+    let has_ended = (0..10_000).any(|_| {
+        dawdle(2);
+        stream.read(&mut [0; 16 << 10]).unwrap() == 0
+    });
+    assert!(has_ended);
+}
+
+#[test]
 fn a_handler_learns_that_its_caller_has_said_goodbye() {
     let (sender, events) = mpsc::channel();
     let wait = move || {

@@ -139,9 +139,9 @@ impl Encrypted {
         Ok(())
     }
 
-    /// Tells the peer that nothing was cut off, unless that would mean waiting.
+    /// Tells the peer that nothing was cut off.
     pub fn send_close_notify(&self, socket: &Socket) {
-        if let (Ok(mut records), true) = (self.output.try_lock(), socket.has_room()) {
+        if let Ok(mut records) = self.output.try_lock() {
             let _ = self.send(socket, &mut records, |engine| {
                 engine.send_close_notify();
                 Ok(())

@@ -107,6 +107,10 @@ impl Connection {
     pub fn set_unfinished(&self, unfinished: bool) {
         if self.unfinished.swap(unfinished, SeqCst) != unfinished {
             self.socket.reset_on_close(unfinished);
+            // Only the goodbye tells that such a reply is whole, so it is worth waiting for.
+            if !unfinished {
+                self.security.end_output(&self.socket);
+            }
         }
     }
 
@@ -116,7 +120,7 @@ impl Connection {
 
     /// Says inside TLS that the output is whole, if it is.
     pub fn end_output(&self) {
-        if !self.unfinished.load(SeqCst) {
+        if !self.unfinished.load(SeqCst) && !self.security.is_plain() && self.socket.has_room() {
             self.security.end_output(&self.socket);
         }
     }
