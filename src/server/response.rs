@@ -164,7 +164,10 @@ impl<'a> Responder<'a> {
             None => {}
         }
         if !self.keep_alive {
-            push_header(head, "connection", "close");
+            // After this header Node 20 takes a cut chunked body for a whole one, and a shutdown may cut it.
+            if self.closes || self.framing != ReplyFraming::Chunked || !self.context.is_stopping() {
+                push_header(head, "connection", "close");
+            }
         } else if self.context.head().is_http_10 {
             push_header(head, "connection", "keep-alive");
         }

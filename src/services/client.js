@@ -91,7 +91,10 @@ export function parse(json) {
   /** @type {(number | bigint)[]} */
   const values = [];
   const marker = Math.random().toString(36);
-  const marked = json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity|-?\d[\d.eE+-]*/g, token => {
+  let isInString = false;
+  const marked = json.replace(/\\.|"|NaN|-?Infinity|-?\d[\d.eE+-]*/g, token => {
+    if (token === '"') isInString = !isInString;
+    if (isInString) return token;
     const isRounded = /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
     if (!isRounded && !/^-?[NI]/.test(token)) return token;
     return `{"${marker}":${values.push(isRounded ? BigInt(token) : Number(token)) - 1}}`;
@@ -105,7 +108,9 @@ export function parse(json) {
  */
 export function stringify(value) {
   if (value instanceof RawJson) return value.text;
+  if (Object.is(value, -0)) return "-0";
   if (typeof value === "number" || typeof value === "bigint") return String(value);
+  if (value instanceof Date && Number.isNaN(value.getTime())) throw new TypeError("an invalid Date cannot be sent");
   if (typeof value !== "object" || value === null || value.toJSON) return JSON.stringify(value) ?? "null";
   const isList = Symbol.iterator in value && !(value instanceof Map);
   if (isList) return `[${Array.from(value, item => stringify(item))}]`;

@@ -320,3 +320,22 @@ fn a_caller_that_was_queued_before_the_server_started_has_the_timeouts_too() {
     }
     (0..3).for_each(|_| assert_eq!(Peer::new(&server).rest(), ""));
 }
+
+/// Node 20's `fetch` takes a cut chunked body for a whole one if its head says `connection: close`.
+#[test]
+fn a_chunked_reply_that_begins_during_shutdown_does_not_announce_the_close() {
+    let feed = plaincall::Feed::<u8>::new(1);
+    let (entered, inside) = std::sync::mpsc::channel();
+    let late = move || {
+        entered.send(())?;
+        assert!(feed.subscribe().next().is_none());
+        Ok(plaincall::Stream::from_items([1]))
+    };
+    let (server, _) = start(Service::new("").get("late", [], late));
+    let mut peer = Peer::new(&server);
+    peer.send(head("GET /late", &[]));
+    next(&inside);
+    assert!(server.shutdown(LIMIT));
+    assert_eq!(peer.reply_head().header("connection"), None);
+    assert!(peer.rest().ends_with("0\r\n\r\n"));
+}

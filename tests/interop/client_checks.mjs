@@ -20,6 +20,10 @@ export async function checkHttp({probe, file_service, storage}) {
   same(await probe.echo_table({table: new Map([[1, [NaN, null, 0.5]]])}), {1: [NaN, null, 0.5]});
   same(await probe.echo_any({value: ["NaN 12345678901234567890", 1e300]}), ["NaN 12345678901234567890", 1e300]);
   same(await probe.nothing(), null);
+  same(Object.is((await probe.echo_table({table: {1: [-0]}}))[1][0], -0), true);
+  same((await failure(probe.echo_any({value: [new Date(NaN)]}))).name, "TypeError");
+  const lines = "\n".repeat(6e6);
+  same((await probe.echo_any({value: [2n ** 63n, lines]})).map(part => part === lines || part), [2n ** 63n, true]);
 
   const refused = await failure(probe.echo_points({points: [{x: 1}]}));
   same([refused.name, refused.status, refused.code, refused.errors[0].loc], ["CallError", 400, "invalid_arguments", ["points", 0, "y"]]);
