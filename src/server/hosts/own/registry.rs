@@ -120,6 +120,9 @@ impl Registry {
     pub fn drain(&self, grace: Duration) -> bool {
         let open = lock(&self.open);
         open.iter().for_each(|open| open.begin_stopping());
+        // A new connection's thread may have read its first bytes, and not yet said so.
+        let open =
+            wait_until(&self.left, open, SCHEDULING_DELAY.min(grace), |open| !open.iter().any(|open| open.is_new()));
         for connection in open.iter().filter(|open| !open.has_partial_request()) {
             connection.close_if_idle();
         }
