@@ -1,6 +1,6 @@
 //! The cost of one call: on the server, through the client, and from a cold start.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use plaincall::testing::TestServer;
@@ -23,10 +23,10 @@ fn agent() -> ureq::Agent {
 }
 
 /// The server's CPU time for each of wrk's calls, in microseconds.
-fn load(server: &Running, script: &Path, header: &str) -> Result<f64> {
+pub fn load(server: &Running, url: &str, script: &Path, header: &str) -> Result<f64> {
     let before = server.cpu_seconds()?;
     let mut wrk = Command::new("wrk");
-    wrk.args(["-t1", "-c32", "-d1s", "-H", header, "-s"]).arg(script).arg(server.url() + PATH);
+    wrk.args(["-t1", "-c32", "-d1s", "-H", header, "-s"]).arg(script).arg(format!("{url}{PATH}"));
     let report = String::from_utf8(wrk.output()?.stdout)?;
     let calls = report.lines().find_map(|line| line.split_once(" requests in")?.0.trim().parse::<f64>().ok());
     // oxhttp closes when asked to but does not say so, which wrk counts as a read error after each whole reply.
@@ -37,19 +37,23 @@ fn load(server: &Running, script: &Path, header: &str) -> Result<f64> {
     }
 }
 
+/// A file that has wrk post `count` points.
+pub fn write_script(count: i64) -> Result<PathBuf> {
+    let script = std::env::temp_dir().join(format!("plaincall-bench-{}.lua", std::process::id()));
+    let body = serde_json::to_string(&Arguments { points: points(count) })?;
+    let text = format!("wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = '{body}'\n");
+    std::fs::write(&script, text)?;
+    Ok(script)
+}
+
 /// The first of `names` is ours, and the next two are its peers.
 fn compare_cpu<const N: usize>(names: [&str; N], header: &str, count: i64, target: f64) -> Result<()> {
     let servers = names.iter().map(|name| Running::named(name)).collect::<Result<Vec<_>>>()?;
     for server in &servers {
         assert_eq!(with_ureq(&agent(), &(server.url() + PATH), points(count))?, points(count));
     }
-    let script = std::env::temp_dir().join(format!("plaincall-bench-{}.lua", std::process::id()));
-    let body = serde_json::to_string(&Arguments { points: points(count) })?;
-    std::fs::write(
-        &script,
-        format!("wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = '{body}'\n"),
-    )?;
-    let samples: [Samples; N] = interleave(9, |index| load(&servers[index], &script, header))?;
+    let script = write_script(count)?;
+    let samples: [Samples; N] = interleave(9, |index| load(&servers[index], &servers[index].url(), &script, header))?;
     let figures: Vec<_> =
         names.iter().zip(&samples).map(|(name, samples)| format!("{name} {:.1} us", samples.median())).collect();
     let ratio = samples[0].ratio(&samples[1]).max(samples[0].ratio(&samples[2]));

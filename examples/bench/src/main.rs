@@ -6,13 +6,16 @@ mod build_time;
 mod calls;
 mod codec;
 mod documents;
+mod feeds;
 mod footprint;
 mod measure;
+mod mocks;
 mod one_core;
 mod scaling;
 mod servers;
 mod soak;
 mod streams;
+mod tls;
 
 use plaincall::{Error, Result};
 
@@ -21,6 +24,9 @@ type Section = (&'static str, fn() -> Result<()>);
 const SECTIONS: &[Section] = &[
     ("calls", calls::cpu_per_call),
     ("connections", calls::cpu_per_connection),
+    ("tls", tls::run),
+    ("feeds", feeds::run),
+    ("mocks", mocks::run),
     ("one-core", one_core::run),
     ("client", calls::round_trip),
     ("startup", calls::startup),

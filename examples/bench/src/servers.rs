@@ -76,10 +76,8 @@ pub fn serve(name: &str, port: u16) -> Result<()> {
             .wait(),
         "axum" => tokio::runtime::Builder::new_multi_thread().enable_io().build()?.block_on(async {
             use axum::serve::ListenerExt;
-            let echo = |axum::Json(arguments): axum::Json<Arguments>| async { axum::Json(arguments.points) };
             let listener = tokio::net::TcpListener::bind(address).await?.tap_io(|socket| _ = socket.set_nodelay(true));
-            Ok(axum::serve(listener, axum::Router::new().route("/probe/echo-points", axum::routing::post(echo)))
-                .await?)
+            Ok(axum::serve(listener, axum_router()).await?)
         }),
         "oxhttp" => {
             use oxhttp::model::{Body, Request, Response};
@@ -98,6 +96,9 @@ pub fn serve(name: &str, port: u16) -> Result<()> {
             };
             Ok(oxhttp::Server::new(echo).bind(address).with_max_concurrent_connections(1024).spawn()?.join()?)
         }
+        "plaincall-tls" => crate::tls::serve_plaincall(address),
+        "axum-tls" => crate::tls::serve_axum(address),
+        "feed" => crate::feeds::serve(address),
         "floor" => per_connection(address, floor),
         "lines" => per_connection(address, crate::one_core::serve_lines),
         "tarpc" => crate::one_core::serve_tarpc(address),
@@ -105,6 +106,11 @@ pub fn serve(name: &str, port: u16) -> Result<()> {
         "tungstenite" => per_connection(address, bare_items),
         _ => Err(Error::new(format!("there is no server {name}"))),
     }
+}
+
+pub fn axum_router() -> axum::Router {
+    let echo = |axum::Json(arguments): axum::Json<Arguments>| async { axum::Json(arguments.points) };
+    axum::Router::new().route("/probe/echo-points", axum::routing::post(echo))
 }
 
 fn echo_with_serde(body: &[u8]) -> Result<Vec<u8>> {
