@@ -1,16 +1,23 @@
 //! The operating system: sockets, TLS, signals, confined files, and all that differs by platform.
 
-#[cfg(unix)]
 pub(crate) mod clock;
-#[cfg(unix)]
 pub(crate) mod confined;
+#[cfg(windows)]
+mod console;
 pub(crate) mod listener;
 pub(crate) mod metadata;
 pub(crate) mod poller;
 #[cfg(unix)]
-pub(crate) mod signals;
+mod signals;
 pub(crate) mod socket;
 pub(crate) mod stall;
 pub(crate) mod threads;
 #[cfg(feature = "tls")]
 pub(crate) mod tls;
+#[cfg(windows)]
+mod winsock;
+
+#[cfg(windows)]
+pub(crate) use console::wait_for_termination;
+#[cfg(unix)]
+pub(crate) use signals::wait_for_termination;

@@ -16,6 +16,17 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 #[cfg(target_os = "linux")]
 use super::stall::TIMEOUTS_PER_STEP;
 use super::stall::{Progress, StallTimer};
+#[cfg(windows)]
+use super::winsock::Tcp;
+
+#[cfg(unix)]
+type Tcp = TcpStream;
+
+/// How long a waiting thread may take to learn that its socket was shut down.
+#[cfg(unix)]
+pub(crate) const WAKE_DELAY: Duration = Duration::ZERO;
+#[cfg(windows)]
+pub(crate) const WAKE_DELAY: Duration = super::winsock::WAKE_DELAY;
 
 /// A connection that one thread can read while another writes.
 pub(crate) trait Transport: Send + Sync {
@@ -32,9 +43,9 @@ pub(crate) fn is_timeout(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
 }
 
-/// Whether a wait has only reached its interval. On Unix, `TimedOut` means that the system gave up the connection.
+/// Whether a wait has only reached its interval. `TimedOut` means that the system gave up the connection.
 pub(crate) fn is_interval_over(error: &io::Error) -> bool {
-    if cfg!(unix) { error.kind() == io::ErrorKind::WouldBlock } else { is_timeout(error) }
+    error.kind() == io::ErrorKind::WouldBlock
 }
 
 #[derive(Debug)]
@@ -48,7 +59,7 @@ pub(crate) struct Socket {
 
 #[derive(Debug)]
 enum Inner {
-    Tcp(TcpStream),
+    Tcp(Tcp),
     #[cfg(unix)]
     Unix(UnixStream),
 }
@@ -74,8 +85,9 @@ fn count(counter: &AtomicU64, bytes: usize) {
 }
 
 impl From<TcpStream> for Socket {
+    #[allow(clippy::useless_conversion, reason = "Windows has a stream of ours")]
     fn from(stream: TcpStream) -> Socket {
-        Socket::new(Inner::Tcp(stream))
+        Socket::new(Inner::Tcp(Tcp::from(stream)))
     }
 }
 
@@ -115,7 +127,7 @@ impl Socket {
         Socket { stream, stall_timeout: Duration::MAX, received: 0.into(), sent: 0.into() }
     }
 
-    fn tcp(&self) -> Option<&TcpStream> {
+    fn tcp(&self) -> Option<&Tcp> {
         match &self.stream {
             Inner::Tcp(stream) => Some(stream),
             #[cfg(unix)]
@@ -145,6 +157,8 @@ impl Socket {
     pub fn tune(&self, timeout: Duration) {
         let Some(stream) = self.tcp() else { return };
         let _ = (stream.set_nodelay(true), timeout);
+        #[cfg(windows)]
+        stream.set_keep_alive();
         #[cfg(unix)]
         let _ = nix::sys::socket::setsockopt(stream, nix::sys::socket::sockopt::KeepAlive, &true);
         #[cfg(target_os = "linux")]
@@ -171,12 +185,14 @@ impl Socket {
     }
 
     /// Makes closing send a reset, which is the only sign of failure in a body that ends with the connection.
-    pub fn reset_on_close(&self, _reset: bool) {
+    pub fn reset_on_close(&self, reset: bool) {
+        #[cfg(windows)]
+        either!(self, stream => stream.reset_on_close(reset));
         #[cfg(unix)]
         let _ = nix::sys::socket::setsockopt(
             self,
             nix::sys::socket::sockopt::Linger,
-            &nix::libc::linger { l_onoff: _reset.into(), l_linger: 0 },
+            &nix::libc::linger { l_onoff: reset.into(), l_linger: 0 },
         );
     }
 
@@ -217,8 +233,8 @@ impl Socket {
     pub fn has_room(&self) -> bool {
         #[cfg(unix)]
         return poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLOUT)], PollTimeout::ZERO) != Ok(0);
-        #[cfg(not(unix))]
-        true
+        #[cfg(windows)]
+        return either!(self, stream => stream.has_room());
     }
 
     /// Without waiting: `Ok(true)` if there are bytes to read, and an error if the peer has closed.
@@ -249,12 +265,9 @@ impl Socket {
         Ok(recv(self.as_fd().as_raw_fd(), &mut [0], MsgFlags::MSG_PEEK | MsgFlags::MSG_DONTWAIT)?)
     }
 
-    #[cfg(not(unix))]
+    #[cfg(windows)]
     fn peek_now(&self) -> io::Result<usize> {
-        let Inner::Tcp(stream) = &self.stream;
-        stream.set_nonblocking(true)?;
-        let peeked = stream.peek(&mut [0]);
-        stream.set_nonblocking(false).and(peeked)
+        either!(self, stream => stream.peek_now())
     }
 
     /// Whether the peer has closed or reset the connection. Unread input can hide a plain close, but not a reset.
@@ -264,10 +277,9 @@ impl Socket {
             || self.has_input().is_err()
     }
 
-    /// Here peeking would switch the socket's mode under a thread that is reading it.
-    #[cfg(not(unix))]
+    #[cfg(windows)]
     pub fn is_closed(&self) -> bool {
-        false
+        either!(self, stream => stream.is_reset()) || self.has_input().is_err()
     }
 
     /// Gives the system what it takes at once, to leave in one packet with what follows. Returns how much that was.

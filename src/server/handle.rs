@@ -83,10 +83,9 @@ impl Server {
 
     /// Serves until SIGINT or SIGTERM, then does a [`shutdown`](Self::shutdown). A second signal ends the process.
     ///
-    /// It replaces the process's handlers for the two signals while it waits.
-    #[cfg(unix)]
+    /// It replaces the process's handlers for the two signals while it waits. On Windows they are Ctrl-C and Ctrl-Break.
     pub fn wait_for_signal(self, grace: Duration) -> Result<bool> {
-        crate::os::signals::wait_for_termination()?;
+        crate::os::wait_for_termination()?;
         Ok(self.shutdown(grace))
     }
 

@@ -1,24 +1,20 @@
 //! Storage in a folder on disk.
 
-use std::ffi::{CStr, CString};
-use std::fs::File;
-use std::hash::{BuildHasher, RandomState};
-use std::io::{BufRead, Write};
+use std::io::{self, BufRead, Write};
 use std::path::Path;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use nix::errno::Errno;
-use nix::fcntl::{OFlag, openat, renameat};
-use nix::sys::stat::{FileStat, Mode, SFlag, fchmod};
-use nix::unistd::{UnlinkatFlags, fsync, unlinkat};
 use time::OffsetDateTime;
 
 use super::{FileDetails, Storage};
 use crate::os::clock::local_offset;
-use crate::os::confined::{Folder, MAX_DEPTH, Root, UNFINISHED, failure, is_absent, kind, split};
+use crate::os::confined::{
+    Folder, Kind, MAX_DEPTH, Root, Status, TempFile, failure, is_absent, is_denied, is_unfinished, split,
+};
 use crate::wire::DateTime;
 use crate::{ByteStream, Error, Result};
 
-/// [`Storage`] in a folder. Unix only.
+/// [`Storage`] in a folder.
 ///
 /// Nothing outside the folder can be reached, and symlinks inside it are not followed or listed. The folder itself
 /// may be replaced while the server runs.
@@ -70,7 +66,14 @@ impl FolderStorage {
         FolderStorage { has_local_times: true, ..self }
     }
 
-    fn shown(&self, instant: OffsetDateTime) -> DateTime {
+    fn shown(&self, time: SystemTime) -> DateTime {
+        let nanoseconds = match time.duration_since(UNIX_EPOCH) {
+            Ok(after) => after.as_nanos() as i128,
+            Err(before) => -(before.duration().as_nanos() as i128),
+        };
+        // Python holds no more than microseconds.
+        let instant = OffsetDateTime::from_unix_timestamp_nanos(nanoseconds.div_euclid(1000) * 1000);
+        let instant = instant.unwrap_or(OffsetDateTime::UNIX_EPOCH);
         if !self.has_local_times {
             return instant.into();
         }
@@ -90,11 +93,11 @@ impl FolderStorage {
         Ok((parts, name))
     }
 
-    fn has(&self, path: &str, wanted: SFlag) -> Result<bool> {
+    fn has(&self, path: &str, wanted: Kind) -> Result<bool> {
         let parts = split(path)?;
         match self.root.open().and_then(|root| root.kind_of(&parts)) {
-            Err(errno) if !is_absent(errno) => Err(failure(path, errno)),
-            found => Ok(found == Ok(wanted)),
+            Err(error) if !is_absent(&error) => Err(failure(path, error)),
+            found => Ok(found.ok() == Some(wanted)),
         }
     }
 
@@ -129,19 +132,16 @@ impl Storage for FolderStorage {
         let prefix = prefix.unwrap_or_default();
         let suffix = suffix.unwrap_or_default();
         let mut files = Vec::new();
-        let mut add = |above: &str, name: &str, status: &FileStat| {
+        let mut add = |above: &str, name: &str, status: &Status| {
             if name.starts_with(&prefix) && name.ends_with(&suffix) {
-                // Python holds no more than microseconds.
-                let microseconds = i128::from(status.st_mtime) * 1_000_000 + i128::from(status.st_mtime_nsec) / 1000;
-                let changed = OffsetDateTime::from_unix_timestamp_nanos(microseconds * 1000)
-                    .unwrap_or(OffsetDateTime::UNIX_EPOCH);
-                files.push(FileDetails { name: format!("{above}{name}"), last_modification_date: self.shown(changed) });
+                let last_modification_date = self.shown(status.modified);
+                files.push(FileDetails { name: format!("{above}{name}"), last_modification_date });
             }
         };
         let levels = if glob == Some(true) { MAX_DEPTH } else { 0 };
         let parts = split(&path)?;
         let folder = self.root.open().and_then(|root| root.descend(&parts));
-        walk(folder, "", levels, &mut add).map_err(|errno| failure(&path, errno))?;
+        walk(folder, "", levels, &mut add).map_err(|error| failure(&path, error))?;
         files.sort_by(|left, right| left.name.cmp(&right.name));
         Ok(files)
     }
@@ -149,7 +149,7 @@ impl Storage for FolderStorage {
     fn open(&self, filename: String) -> Result<ByteStream> {
         let parts = split(&filename)?;
         let opened = self.root.open().and_then(|root| root.open_file(&parts));
-        let (file, metadata) = opened.map_err(|errno| failure(&filename, errno))?;
+        let (file, metadata) = opened.map_err(|error| failure(&filename, error))?;
         let size = metadata.len();
         Ok(ByteStream::from_disk(file, metadata, Some(size), crate::File::guess_media_type(&filename)))
     }
@@ -157,7 +157,7 @@ impl Storage for FolderStorage {
     fn upload(&self, filename: String, mut data: ByteStream) -> Result<()> {
         let (above, name) = self.target(&filename)?;
         self.check_size(data.size().unwrap_or(0))?;
-        let failed = |errno| failure(&filename, errno);
+        let failed = |error| failure(&filename, error);
         let root = self.root.make().map_err(|error| {
             Error::new(format!("cannot open or make the storage's folder: {error}"))
                 .with_status(500)
@@ -173,125 +173,53 @@ impl Storage for FolderStorage {
             }
             size += count as u64;
             self.check_size(size)?;
-            temp_file
-                .file
-                .write_all(bytes)
-                .map_err(|error| failed(error.raw_os_error().map_or(Errno::EIO, Errno::from_raw)))?;
+            temp_file.file.write_all(bytes).map_err(failed)?;
             data.consume(count);
         }
     }
 
     fn delete(&self, filename: String) -> Result<()> {
         let (above, name) = self.target(&filename)?;
-        let name = CString::new(name)?;
-        let removed = self
-            .root
-            .open()
-            .and_then(|root| root.descend(&above)?.readable())
-            .and_then(|folder| remove(&folder, &name, 4 * MAX_DEPTH).and_then(|()| fsync(&folder.0)));
-        removed.map_err(|errno| failure(&filename, errno))
+        let removed = self.root.open().and_then(|root| root.descend(&above)?.remove(name));
+        removed.map_err(|error| failure(&filename, error))
     }
 
     fn is_file(&self, filename: String) -> Result<bool> {
-        self.has(&filename, SFlag::S_IFREG)
+        self.has(&filename, Kind::File)
     }
 
     fn is_dir(&self, filename: String) -> Result<bool> {
-        self.has(&filename, SFlag::S_IFDIR)
+        self.has(&filename, Kind::Folder)
     }
 }
 
 /// Visits the files that a caller could open, down to `levels` folders below. It skips unreadable subfolders.
 fn walk(
-    folder: nix::Result<Folder>,
+    folder: io::Result<Folder>,
     above: &str,
     levels: usize,
-    visit: &mut dyn FnMut(&str, &str, &FileStat),
-) -> nix::Result<()> {
+    visit: &mut dyn FnMut(&str, &str, &Status),
+) -> io::Result<()> {
     let folder = match folder {
-        Err(errno) if is_absent(errno) => return Ok(()),
+        Err(error) if is_absent(&error) => return Ok(()),
         other => other?,
     };
     for (name, status) in folder.entries()? {
         match name.to_str() {
-            Ok(name) if name.starts_with(UNFINISHED) => {}
-            Ok(name) if kind(&status) == SFlag::S_IFREG => visit(above, name, &status),
-            Ok(name) if kind(&status) == SFlag::S_IFDIR && levels > 0 => {
+            Some(name) if is_unfinished(name) => {}
+            Some(name) if status.kind == Kind::File => visit(above, name, &status),
+            Some(name) if status.kind == Kind::Folder && levels > 0 => {
                 let below = format!("{above}{name}/");
-                match walk(folder.child(name), &below, levels - 1, visit) {
-                    Err(Errno::EACCES | Errno::EPERM) => {
-                        log::warn!("storage leaves {below:?} out of a listing, because it may not read that folder");
-                    }
-                    walked => walked?,
+                let walked = walk(folder.child(name.as_ref()), &below, levels - 1, visit);
+                if is_denied(&walked) {
+                    log::warn!("storage leaves {below:?} out of a listing, because it may not read that folder");
+                } else {
+                    walked?;
                 }
             }
-            Ok(_) => {}
-            Err(_) => log::warn!("storage leaves {name:?} out of a listing, because the name is not UTF-8"),
+            Some(_) => {}
+            None => log::warn!("storage leaves {name:?} out of a listing, because the name is not UTF-8"),
         }
     }
     Ok(())
-}
-
-fn remove(folder: &Folder, name: &CStr, levels: usize) -> nix::Result<()> {
-    if kind(&folder.status(name)?) != SFlag::S_IFDIR {
-        return unlinkat(&folder.0, name, UnlinkatFlags::NoRemoveDir);
-    }
-    let inner = folder.child(name)?;
-    let levels = levels.checked_sub(1).ok_or(Errno::ENOTEMPTY)?;
-    for (name, _) in inner.entries()? {
-        remove(&inner, &name, levels).or_else(|errno| if errno == Errno::ENOENT { Ok(()) } else { Err(errno) })?;
-    }
-    unlinkat(&folder.0, name, UnlinkatFlags::RemoveDir)
-}
-
-/// A file that is being written. It is removed on drop unless it was published.
-struct TempFile {
-    folder: Folder,
-    file: File,
-    name: String,
-    has_name: bool,
-}
-
-impl TempFile {
-    fn begin(folder: Folder) -> nix::Result<TempFile> {
-        let folder = folder.readable()?;
-        let name = format!("{UNFINISHED}{:016x}", RandomState::new().hash_one(()));
-        let flags = OFlag::O_WRONLY | OFlag::O_CLOEXEC;
-        let mode = Mode::from_bits_truncate(0o666);
-        // A file with no name leaves nothing behind, even when the process is killed.
-        #[cfg(target_os = "linux")]
-        if Path::new("/proc/self/fd").exists()
-            && let Ok(file) = openat(&folder.0, ".", flags | OFlag::O_TMPFILE, mode)
-        {
-            return Ok(TempFile { folder, file: file.into(), name, has_name: false });
-        }
-        let file = openat(&folder.0, name.as_str(), flags | OFlag::O_CREAT | OFlag::O_EXCL, mode)?;
-        Ok(TempFile { folder, file: file.into(), name, has_name: true })
-    }
-
-    fn publish(mut self, name: &str) -> nix::Result<()> {
-        if let Ok(old) = self.folder.status(name)
-            && kind(&old) == SFlag::S_IFREG
-        {
-            fchmod(&self.file, Mode::from_bits_truncate(old.st_mode & 0o777))?;
-        }
-        fsync(&self.file)?;
-        if !self.has_name {
-            let source = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&self.file));
-            let follow = nix::fcntl::AtFlags::AT_SYMLINK_FOLLOW;
-            nix::unistd::linkat(&self.folder.0, source.as_str(), &self.folder.0, self.name.as_str(), follow)?;
-            self.has_name = true;
-        }
-        renameat(&self.folder.0, self.name.as_str(), &self.folder.0, name)?;
-        self.has_name = false;
-        fsync(&self.folder.0)
-    }
-}
-
-impl Drop for TempFile {
-    fn drop(&mut self) {
-        if self.has_name {
-            let _ = unlinkat(&self.folder.0, self.name.as_str(), UnlinkatFlags::NoRemoveDir);
-        }
-    }
 }

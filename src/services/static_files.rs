@@ -2,14 +2,11 @@
 
 use std::path::Path;
 
-use nix::errno::Errno;
-use nix::sys::stat::SFlag;
-
 use super::site::{redirect_to_slash, site_file};
-use crate::os::confined::{Root, failure, split};
+use crate::os::confined::{Kind, Root, failure, split};
 use crate::{ByteStream, Request, Response, Result, Service};
 
-/// Serves the files in a folder under `prefix`, which may be empty. Unix only.
+/// Serves the files in a folder under `prefix`, which may be empty.
 ///
 /// A folder gives its `index.html`. Replies have a content type, an ETag and a date, and honour preconditions such as
 /// `If-Match`, and `Range`.
@@ -31,16 +28,16 @@ fn serve(root: &Root, request: &Request) -> Result<Response> {
     let path = request.parameter("path").unwrap_or_default();
     let mut parts = split(path)?;
     if parts.iter().any(|part| part.starts_with('.') && *part != ".well-known") {
-        return Err(failure(path, Errno::ENOENT));
+        return Err(failure(path, std::io::ErrorKind::NotFound.into()));
     }
-    let root = root.open().map_err(|errno| failure(path, errno))?;
-    if root.kind_of(&parts) == Ok(SFlag::S_IFDIR) {
+    let root = root.open().map_err(|error| failure(path, error))?;
+    if root.kind_of(&parts).ok() == Some(Kind::Folder) {
         if let Some(redirect) = redirect_to_slash(context) {
             return Ok(redirect);
         }
         parts.push("index.html");
     }
-    let (file, metadata) = root.open_file(&parts).map_err(|errno| failure(path, errno))?;
+    let (file, metadata) = root.open_file(&parts).map_err(|error| failure(path, error))?;
     let size = metadata.len();
     Ok(site_file(parts.last().unwrap_or(&""), ByteStream::from_disk(file, metadata, Some(size), None)))
 }

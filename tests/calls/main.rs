@@ -22,7 +22,7 @@ mod pages;
 mod prompter;
 #[path = "../support/random.rs"]
 mod random;
-#[cfg(unix)]
+#[cfg(unix)] // It also runs over Unix sockets.
 mod relay;
 mod replies;
 mod serde_calls;
@@ -32,9 +32,7 @@ mod serde_types;
 mod service_macro;
 mod signatures;
 mod slow_peers;
-#[cfg(unix)]
 mod static_files;
-#[cfg(unix)]
 mod storage;
 mod streams;
 mod support;

@@ -1,4 +1,5 @@
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -21,13 +22,14 @@ fn site() -> (Server, Folder) {
     ] {
         fs::write(folder.join(name), text).unwrap();
     }
+    #[cfg(unix)]
     symlink(folder.join("private"), folder.join("site/link")).unwrap();
     let api = Service::new("api").get("one", [], || Ok(1));
     (start(Server::builder().service(static_files("", folder.join("site")).unwrap()).service(api)).0, folder)
 }
 
 fn set_modified(path: &Path, time: SystemTime) {
-    fs::File::open(path).unwrap().set_modified(time).unwrap();
+    fs::File::options().write(true).open(path).unwrap().set_modified(time).unwrap();
 }
 
 #[test]
@@ -97,6 +99,7 @@ fn a_rebuilt_folder_is_served() {
     assert_eq!(get(&server, "/", &[]).body, "rebuilt");
 }
 
+#[cfg(unix)] // Wine makes no links.
 #[test]
 fn a_swapped_link_is_followed_and_its_target_is_confined() {
     let folder = Folder::new();
@@ -115,6 +118,7 @@ fn a_swapped_link_is_followed_and_its_target_is_confined() {
     assert_eq!(["/up/one/index.html", "/../one/index.html"].map(|path| get(&server, path, &[]).status), [404, 400]);
 }
 
+#[cfg(unix)] // Only there does a file have a time that no program can set.
 #[test]
 fn an_etag_changes_when_a_build_keeps_the_size_and_the_date() {
     let (server, folder) = site();

@@ -6,6 +6,8 @@ use plaincall::{ByteStream, Error, Result, Server, Stream};
 use crate::folder::Folder;
 use crate::support::*;
 
+const AWKWARD: &str = if cfg!(windows) { "data/a 1#.png" } else { "data/a 1?.png" };
+
 fn serve(storage: FolderStorage) -> (Server, StorageClient) {
     let (server, client) = start(storage.into_service());
     (server, client.into())
@@ -27,15 +29,17 @@ fn status<T>(outcome: Result<T>) -> Option<u16> {
 fn files_are_written_listed_read_and_removed() -> Result<()> {
     let folder = Folder::new();
     let (_server, storage) = serve(FolderStorage::new(folder.join("new"))?);
-    for name in ["top.txt", "data/a 1?.png", "data/b.txt", "data/deep/c.png"] {
+    for name in ["top.txt", AWKWARD, "data/b.txt", "data/deep/c.png"] {
         storage.upload(name.into(), bytes(name))?;
     }
-    assert_eq!(storage.open("data/a 1?.png".into())?.into_bytes()?, b"data/a 1?.png");
+    assert_eq!(storage.open(AWKWARD.into())?.into_bytes()?, AWKWARD.as_bytes());
     assert_eq!(storage.list(".".into(), None, None, None)?, ["top.txt"]);
-    assert_eq!(storage.list("data/".into(), None, Some(".png".into()), Some(true))?, ["a 1?.png", "deep/c.png"]);
+    assert_eq!(storage.list("data/".into(), None, Some(".png".into()), Some(true))?, [&AWKWARD[5..], "deep/c.png"]);
     assert_eq!(storage.list("data".into(), Some("c".into()), None, Some(true))?, ["deep/c.png"]);
     assert_eq!(storage.list("absent".into(), None, None, None)?, [""; 0]);
-    fs::File::open(folder.join("new/top.txt"))?
+    fs::File::options()
+        .write(true)
+        .open(folder.join("new/top.txt"))?
         .set_modified(time::macros::datetime!(2025-01-15 12:00:00.5 UTC).into())?;
     assert_eq!(
         storage.list_details("".into(), None, None, None)?[0].last_modification_date.to_string(),
@@ -55,6 +59,7 @@ fn files_are_written_listed_read_and_removed() -> Result<()> {
     Ok(())
 }
 
+#[cfg(unix)] // Wine makes no links.
 #[test]
 fn nothing_outside_the_root_is_reachable() -> Result<()> {
     let outside = Folder::new();
@@ -82,6 +87,50 @@ fn nothing_outside_the_root_is_reachable() -> Result<()> {
     storage.delete("up".into())?;
     assert_eq!(fs::read_to_string(private)?, "private");
     Ok(())
+}
+
+#[cfg(windows)]
+#[test]
+fn names_that_windows_takes_for_something_else_are_refused() -> Result<()> {
+    let outside = Folder::new();
+    let private = outside.join("private");
+    fs::write(&private, "private")?;
+    let (_server, storage) = serve(FolderStorage::new(outside.join("root"))?);
+    storage.upload("a".into(), bytes("old"))?;
+    let escapes = [r"..\private", "../private", private.to_str().unwrap(), "C:private", "C:/", r"\\host\share"];
+    let aliases = ["a:stream", "a::$DATA", "a.", "a ", ".. /private", "a*", "ENV~1", ".PLAINCALL-upload-1"];
+    let devices = ["NUL", "con.txt", "b/aux .c", "COM1", "lpt²", "CONIN$"];
+    for path in [&escapes[..], &aliases, &devices].concat() {
+        let open = status(storage.open(path.into()));
+        let upload = status(storage.upload(path.into(), bytes("x")));
+        assert_eq!([open, upload, status(storage.delete(path.into()))], [Some(400); 3], "{path}");
+    }
+    let harmless = ["com10", "console", "notes~draft.txt"];
+    harmless.iter().try_for_each(|name| storage.upload(name.to_string(), bytes("")))?;
+    assert_eq!(everything(&storage)[1..], harmless);
+    assert_eq!((fs::read(private)?, fs::read(outside.join("root/a"))?), (b"private".into(), b"old".into()));
+    Ok(())
+}
+
+#[cfg(unix)] // The file is sparse only there.
+#[test]
+fn sizes_beyond_32_bits_and_dates_beyond_2038_are_kept() -> Result<()> {
+    use std::os::unix::fs::FileExt;
+    const SIZE: u64 = 5 << 30;
+    let folder = Folder::new();
+    let file = fs::File::create(folder.join("large"))?;
+    file.write_all_at(b"end", SIZE - 3)?;
+    drop(file);
+    // A 32-bit program cannot set such a date.
+    let touch =
+        std::process::Command::new("touch").args(["-d", "2050-07-01T12:00:00Z"]).arg(folder.join("large")).status();
+    assert!(touch?.success());
+    let (server, storage) = serve(FolderStorage::new(&*folder)?);
+    let listed = storage.list_details("".into(), None, None, None)?;
+    assert_eq!(listed[0].last_modification_date.to_string(), "2050-07-01T12:00:00+00:00");
+    assert_eq!(storage.open("large".into())?.size(), Some(SIZE));
+    assert_eq!(get(&server, "/storage/open/large", &[&format!("Range: bytes={}-", SIZE - 3)]).body, "end");
+    storage.delete("large".into())
 }
 
 #[test]
@@ -125,10 +174,10 @@ fn killing_the_server_or_a_failing_write_leaves_the_old_file_whole() -> Result<(
     use nix::sys::resource::{Resource, setrlimit};
     let folder = Folder::new();
     fs::write(folder.join("a"), "old")?;
-    let fork = |most_bytes: u64| {
+    let fork = |most_bytes: nix::libc::rlim_t| {
         let serve = (folder.to_path_buf(), most_bytes);
         plaincall::fork_server!(
-            |(folder, most_bytes): (std::path::PathBuf, u64)| {
+            |(folder, most_bytes): (std::path::PathBuf, nix::libc::rlim_t)| {
                 nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block().unwrap();
                 setrlimit(Resource::RLIMIT_FSIZE, most_bytes, most_bytes).unwrap();
                 FolderStorage::new(folder).unwrap().into_service()
@@ -170,9 +219,12 @@ fn the_root_may_be_deleted_rebuilt_or_swapped() -> Result<()> {
 
     fs::rename(&root, folder.join("old"))?;
     fs::create_dir(folder.join("new"))?;
+    #[cfg(unix)]
     std::os::unix::fs::symlink("new", &root)?;
+    #[cfg(windows)]
+    fs::rename(folder.join("new"), &root)?;
     storage.upload("swapped".into(), bytes("y"))?;
-    assert_eq!(fs::read(folder.join("new/swapped"))?, b"y");
+    assert_eq!(fs::read(folder.join(if cfg!(unix) { "new/swapped" } else { "root/swapped" }))?, b"y");
     assert_eq!(status(storage.delete("remade".into())), Some(404));
     Ok(())
 }

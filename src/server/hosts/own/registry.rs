@@ -5,7 +5,7 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 use super::connection::{Connection, SCHEDULING_DELAY};
-use crate::os::socket::Transport;
+use crate::os::socket::{Transport, WAKE_DELAY};
 use crate::server::Router;
 use crate::sync::{lock, wait_until};
 
@@ -73,7 +73,7 @@ impl Registry {
                 return None;
             }
             // A closed connection keeps its place until its thread ends, or threads would have no bound.
-            open = wait_until(&self.left, open, Duration::from_millis(50), |open| open.len() < limit);
+            open = wait_until(&self.left, open, WAKE_DELAY + Duration::from_millis(50), |open| open.len() < limit);
             if open.len() >= limit && self.shed_one(&open) {
                 open = wait_until(&self.left, open, UNWINDING, |open| open.len() < limit);
             }

@@ -1,0 +1,158 @@
+//! A TCP stream on Windows that behaves as one on Unix.
+//!
+//! There a timeout leaves a blocking socket in an unknown state, and a shutdown wakes no one. So the socket does not
+//! block, and the waiting is ours.
+
+use std::io::{self, IoSlice, Read, Write};
+use std::net::{Shutdown, TcpStream};
+use std::os::windows::io::AsRawSocket;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant};
+
+use windows_sys::Win32::Networking::WinSock::{
+    LINGER, POLLERR, POLLRDNORM, POLLWRNORM, SO_KEEPALIVE, SO_LINGER, SOCKET, SOL_SOCKET, WSAPOLLFD, WSAPoll,
+    setsockopt,
+};
+
+/// How often a waiting thread looks whether its direction has been shut down.
+pub const WAKE_DELAY: Duration = Duration::from_millis(100);
+
+#[derive(Debug)]
+pub struct Tcp {
+    stream: TcpStream,
+    input: Direction,
+    output: Direction,
+}
+
+#[derive(Debug)]
+struct Direction {
+    event: i16,
+    timeout_in_milliseconds: AtomicU64,
+    is_shut: AtomicBool,
+}
+
+impl Direction {
+    fn new(event: i16) -> Direction {
+        Direction { event, timeout_in_milliseconds: u64::MAX.into(), is_shut: false.into() }
+    }
+
+    fn set_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+        let milliseconds = timeout.and_then(|timeout| timeout.as_millis().try_into().ok());
+        self.timeout_in_milliseconds.store(milliseconds.unwrap_or(u64::MAX), Relaxed);
+        Ok(())
+    }
+}
+
+impl From<TcpStream> for Tcp {
+    fn from(stream: TcpStream) -> Tcp {
+        // It fails only for a socket on which every other call fails too.
+        let _ = stream.set_nonblocking(true);
+        Tcp { stream, input: Direction::new(POLLRDNORM), output: Direction::new(POLLWRNORM) }
+    }
+}
+
+impl Tcp {
+    /// Returns the events that have come.
+    #[allow(unsafe_code)]
+    fn poll(&self, events: i16, limit: Duration) -> i16 {
+        let mut entry = WSAPOLLFD { fd: self.stream.as_raw_socket() as SOCKET, events, revents: 0 };
+        // SAFETY: there is one entry, and its socket is open.
+        unsafe { WSAPoll(&mut entry, 1, limit.as_micros().div_ceil(1000) as i32) };
+        entry.revents
+    }
+
+    #[allow(unsafe_code)]
+    fn set_option<T>(&self, name: i32, value: T) {
+        let socket = self.stream.as_raw_socket() as SOCKET;
+        // SAFETY: the socket is open, and the value has the size that is given.
+        unsafe { setsockopt(socket, SOL_SOCKET, name, (&raw const value).cast(), size_of::<T>() as i32) };
+    }
+
+    /// Repeats `attempt` until it moves bytes. A direction that is shut down moves none.
+    fn wait_for(
+        &self,
+        direction: &Direction,
+        mut attempt: impl FnMut(&TcpStream) -> io::Result<usize>,
+    ) -> io::Result<usize> {
+        let start = Instant::now();
+        let timeout = Duration::from_millis(direction.timeout_in_milliseconds.load(Relaxed));
+        loop {
+            let outcome = attempt(&self.stream);
+            let left = timeout.saturating_sub(start.elapsed());
+            match outcome {
+                Err(_) if direction.is_shut.load(Relaxed) => return Ok(0),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock && !left.is_zero() => {}
+                outcome => return outcome,
+            }
+            self.poll(direction.event, left.min(WAKE_DELAY));
+        }
+    }
+
+    pub fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+        self.input.set_timeout(timeout)
+    }
+
+    pub fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
+        self.output.set_timeout(timeout)
+    }
+
+    pub fn set_nodelay(&self, is_on: bool) -> io::Result<()> {
+        self.stream.set_nodelay(is_on)
+    }
+
+    pub fn set_keep_alive(&self) {
+        self.set_option(SO_KEEPALIVE, 1_i32);
+    }
+
+    pub fn reset_on_close(&self, reset: bool) {
+        self.set_option(SO_LINGER, LINGER { l_onoff: reset.into(), l_linger: 0 });
+    }
+
+    /// The system is not told of the input's end, since it would answer any further byte with a reset.
+    pub fn shutdown(&self, direction: Shutdown) -> io::Result<()> {
+        self.input.is_shut.fetch_or(direction != Shutdown::Write, Relaxed);
+        if direction == Shutdown::Read {
+            return Ok(());
+        }
+        self.output.is_shut.store(true, Relaxed);
+        self.stream.shutdown(Shutdown::Write)
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.poll(POLLWRNORM, Duration::ZERO) != 0
+    }
+
+    pub fn is_reset(&self) -> bool {
+        self.poll(POLLRDNORM, Duration::ZERO) & POLLERR != 0
+    }
+
+    pub fn peek_now(&self) -> io::Result<usize> {
+        self.stream.peek(&mut [0])
+    }
+
+    #[cfg(feature = "tls")]
+    pub fn peek(&self, into: &mut [u8]) -> io::Result<usize> {
+        self.wait_for(&self.input, |stream| stream.peek(into))
+    }
+}
+
+impl Read for &Tcp {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.wait_for(&self.input, |mut stream| stream.read(into))
+    }
+}
+
+impl Write for &Tcp {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.wait_for(&self.output, |mut stream| stream.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.wait_for(&self.output, |mut stream| stream.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
