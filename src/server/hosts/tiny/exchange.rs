@@ -22,6 +22,14 @@ fn head_size(request: &Request) -> usize {
     request.url().len() + headers.sum::<usize>()
 }
 
+/// tiny_http takes a length that does not fit a `usize` for no body at all.
+fn has_lost_body(request: &Request) -> bool {
+    let lengths = request.headers().iter().filter(|header| header.field.equiv("Content-Length"));
+    lengths
+        .filter_map(|header| header.value.as_str().parse::<u64>().ok())
+        .any(|length| usize::try_from(length).is_err())
+}
+
 fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing> {
     if head_size(request) > limit {
         return Err(Error::refusal(431, "head_too_large", format!("the request's head is larger than {limit} bytes")));
@@ -30,6 +38,9 @@ fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing
     request.headers().iter().for_each(|header| text += &format!("{header}\r\n"));
     let parsed = head.parse_request((text + "\r\n").as_bytes());
     parsed.map_err(|problem| problem.refusal())?;
+    if has_lost_body(request) {
+        return Err(Error::refusal(413, "too_large", "this host takes a body of 4 GiB or more only in chunks"));
+    }
     Ok(Framing::of(head)?.unwrap_or(Framing::Length(0)))
 }
 
@@ -146,6 +157,7 @@ impl TinyExchange {
         let is_raw = has_raw_body(&request);
         let length = request.body_length().unwrap_or(0);
         let has_expectation = request.headers().iter().any(|header| header.field.equiv("Expect"));
+        let skip_first = length as u64 <= SKIPPED_FIRST && !has_expectation && !has_lost_body(&request);
         let shared = Arc::new(TinyRequest {
             received: (head_size(&request) as u64).into(),
             request: Mutex::new(Some(request)),
@@ -165,7 +177,7 @@ impl TinyExchange {
             length,
             output: Output::Unused,
             is_loopback,
-            skip_first: length as u64 <= SKIPPED_FIRST && !has_expectation,
+            skip_first,
         }
     }
 }
