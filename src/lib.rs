@@ -21,7 +21,13 @@
 mod client;
 mod endpoint;
 mod error;
-#[cfg(target_os = "linux")]
+#[cfg(any(
+    target_os = "linux",
+    target_os = "macos",
+    target_os = "freebsd",
+    target_os = "netbsd",
+    target_os = "openbsd"
+))]
 pub mod fork;
 #[cfg(any(doc, doctest))]
 pub mod guide;

@@ -4,6 +4,10 @@
 #[path = "calls/support.rs"]
 mod support;
 
+#[macro_use]
+#[path = "support/both_ways.rs"]
+mod both_ways;
+
 use std::io::{Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -36,10 +40,7 @@ fn panic_of(run: impl FnOnce()) -> String {
 }
 
 fn here_and_forked() -> Vec<TestServer> {
-    #[cfg(target_os = "linux")]
-    return vec![TestServer::empty().unwrap(), plaincall::fork_server!(Server::builder).unwrap()];
-    #[cfg(not(target_os = "linux"))]
-    vec![TestServer::empty().unwrap()]
+    here_and_forked!(Server::builder)
 }
 
 #[test]
@@ -263,12 +264,8 @@ fn a_test_server_can_speak_https() -> Result<()> {
         include_str!("support/tls/certificate.pem"),
         include_str!("support/tls/key.pem"),
     )?;
-    let servers = [
-        TestServer::start(secure()?)?,
-        TestServer::start(Server::builder().tls(own))?,
-        #[cfg(target_os = "linux")]
-        plaincall::fork_server!(secure)?,
-    ];
+    let mut servers = here_and_forked!(|| secure().unwrap());
+    servers.push(TestServer::start(Server::builder().tls(own))?);
     for server in servers {
         server.mock(Mock::new("GET", "/one"), Response::new(200).json(&1));
         assert_eq!(server.client().call(&ONE, ())?, 1);

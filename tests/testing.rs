@@ -1,5 +1,9 @@
 //! Test servers, in this process and forked.
 
+#[macro_use]
+#[path = "support/both_ways.rs"]
+mod both_ways;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
@@ -30,11 +34,9 @@ fn service() -> Service {
 
 /// Runs `test` on a server in this process, and on a forked one where there is such a thing.
 fn with_each(test: impl Fn(&TestServer, Client)) {
-    #[cfg(target_os = "linux")]
-    let servers = [TestServer::start(service()), plaincall::fork_server!(service)];
-    #[cfg(not(target_os = "linux"))]
-    let servers = [TestServer::start(service())];
-    servers.map(Result::unwrap).iter().for_each(|server| test(server, server.client().service("s")));
+    for server in here_and_forked!(service) {
+        test(&server, server.client().service("s"));
+    }
 }
 
 fn panic_text(assertion: impl FnOnce()) -> String {
@@ -181,7 +183,7 @@ fn a_raw_route_stands_in_for_a_foreign_api() {
     });
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(unix)]
 #[test]
 fn a_forked_servers_crash_stays_in_its_process_and_is_explained() {
     fn crash(_: i64, _: i64) -> Result<i64> {
@@ -195,7 +197,7 @@ fn a_forked_servers_crash_stays_in_its_process_and_is_explained() {
     assert!(explanation.contains("SIGABRT") && explanation.ends_with("fatal\n"), "{explanation}");
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(unix)]
 #[test]
 fn a_forked_servers_set_up_may_fail() {
     let start = |port: &str| {

@@ -55,9 +55,8 @@ impl Options {
         self
     }
 
-    fn command(&self, site: TypeId) -> Command {
-        // This path works even after the executable's file has been replaced.
-        let mut command = Command::new("/proc/self/exe");
+    fn command(&self, site: TypeId) -> Result<Command> {
+        let mut command = Command::new(executable()?);
         command.arg0(std::env::args_os().next().unwrap_or_default());
         // Should the child ever reach `main`, a test harness refuses this flag instead of running every test again.
         command.arg("--plaincall-fork");
@@ -74,7 +73,7 @@ impl Options {
             command.current_dir(folder);
         }
         command.env(VARIABLE, entry::key(site));
-        command
+        Ok(command)
     }
 }
 
@@ -102,7 +101,7 @@ impl<R: Wire> Child<R> {
         }
         let json = wire::to_json(argument)?;
         let (channel, child_end) = UnixStream::pair()?;
-        let process = Process::start(options.command(site), Some(OwnedFd::from(child_end)))?;
+        let process = Process::start(options.command(site)?, Some(OwnedFd::from(child_end)))?;
         // If this fails the child has died, which `result` reports with the reason.
         let _ = entry::send(&channel, &json);
         Ok(Child { process, channel, result: PhantomData })
@@ -162,4 +161,12 @@ impl<R> fmt::Debug for Child<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.process.fmt(f)
     }
+}
+
+/// On Linux this path works even after the executable's file has been replaced.
+fn executable() -> Result<PathBuf> {
+    if cfg!(target_os = "linux") {
+        return Ok("/proc/self/exe".into());
+    }
+    std::env::current_exe().map_err(|error| Error::new(format!("cannot find this program's executable: {error}")))
 }

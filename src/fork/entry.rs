@@ -11,7 +11,8 @@ use nix::libc;
 use nix::sys::signal::{SigHandler, Signal, killpg, signal};
 use nix::unistd::{dup2_stdin, getpgrp};
 
-use super::constructors::{self, Position};
+use super::constructors_after;
+use super::position::Position;
 use crate::error::{Details, Error, ErrorKind, Result};
 use crate::wire::{self, FieldError, RawJson, Wire};
 
@@ -165,8 +166,12 @@ pub unsafe fn enter(site: TypeId, position: &Position, run: fn(&Parent)) {
     // SAFETY: `main` has not begun, so no other thread reads the environment.
     unsafe { std::env::remove_var(VARIABLE) };
     let parent = Parent::connect().unwrap_or_else(|error| refuse(format_args!("it cannot reach its parent: {error}")));
-    // SAFETY: the loader is calling this entry, and every path from here exits.
-    unsafe { constructors::run_remaining(position) }.unwrap_or_else(|reason| refuse(reason));
+    // We never return to the loader, and no entry can ask to come last: linkers sort prioritized ones first.
+    // SAFETY: the loader is calling this entry.
+    for constructor in unsafe { constructors_after(position) }.unwrap_or_else(|reason| refuse(reason)) {
+        let (count, arguments, environment) = position.arguments;
+        constructor(count, arguments, environment);
+    }
     IS_LOADING.store(false, Ordering::SeqCst);
 
     // SAFETY: ignoring a signal installs no code. The runtime would do the same before `main`.
@@ -177,11 +182,21 @@ pub unsafe fn enter(site: TypeId, position: &Position, run: fn(&Parent)) {
     std::process::exit(if finished.is_ok() { 0 } else { FAILED });
 }
 
-/// The kernel's verdict at `exec`. macOS and the BSDs give it through `issetugid`.
+/// The kernel's verdict at `exec`.
+#[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn has_raised_privileges() -> bool {
     // SAFETY: this only reads the auxiliary vector.
     unsafe { libc::getauxval(libc::AT_SECURE) != 0 }
+}
+
+#[cfg(not(target_os = "linux"))]
+#[allow(unsafe_code)]
+fn has_raised_privileges() -> bool {
+    unsafe extern "C" {
+        safe fn issetugid() -> libc::c_int;
+    }
+    issetugid() != 0
 }
 
 /// The parent reports this text, as the end of our stderr.

@@ -1,19 +1,28 @@
-//! Child processes that cannot outlive their guard. Linux only.
+//! Child processes that cannot outlive their guard. They exist on Linux, macOS, FreeBSD, NetBSD and OpenBSD.
 //!
 //! [`fork!`](crate::fork!) runs a function in a new process of the current executable, and [`Process`] guards any
 //! `Command` in the same way. The [manual](crate::guide::testing) says how it works.
 
 mod child;
-mod constructors;
+#[cfg(not(target_os = "macos"))]
+mod elf;
 mod entry;
+#[cfg(target_os = "macos")]
+mod mach_o;
+mod position;
 mod process;
 
 pub use child::{Child, Options};
 #[doc(hidden)]
-pub use constructors::{Constructor as __Constructor, Count as __Count, Position as __Position, Strings as __Strings};
-#[doc(hidden)]
 pub use entry::{Parent, enter as __enter};
+#[doc(hidden)]
+pub use position::{Constructor as __Constructor, Count as __Count, Position as __Position, Strings as __Strings};
 pub use process::Process;
+
+#[cfg(not(target_os = "macos"))]
+use self::elf::constructors_after;
+#[cfg(target_os = "macos")]
+use self::mach_o::constructors_after;
 
 /// Runs a function in a child process, and returns a `Result<`[`Child`]`>`.
 ///
@@ -61,7 +70,7 @@ macro_rules! __fork_entry {
             environment: $crate::fork::__Strings,
         ) {
             let position = $crate::fork::__Position {
-                entry: &raw const __ENTRY,
+                entry: __entry(),
                 end: $crate::__init_array_end!(),
                 arguments: (count, arguments, environment),
             };
@@ -70,10 +79,17 @@ macro_rules! __fork_entry {
             unsafe { $crate::fork::__enter(::core::any::TypeId::of::<__CallSite>(), &position, run) }
         }
         #[used]
-        #[unsafe(link_section = ".init_array")]
+        #[cfg_attr(target_os = "macos", unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs"))]
+        #[cfg_attr(not(target_os = "macos"), unsafe(link_section = ".init_array"))]
         static __ENTRY: $crate::fork::__Constructor = __enter;
+        fn __entry() -> *const $crate::fork::__Constructor {
+            #[cfg(target_os = "macos")]
+            return __enter as *const $crate::fork::__Constructor;
+            #[cfg(not(target_os = "macos"))]
+            return &raw const __ENTRY;
+        }
         // Naming the entry keeps the linker from leaving it out of a library.
-        ::core::hint::black_box(&__ENTRY);
+        ::core::hint::black_box(__entry());
         ::core::any::TypeId::of::<__CallSite>()
     }};
 }

@@ -9,8 +9,8 @@ use std::time::Duration;
 use std::{fmt, thread};
 
 use nix::errno::Errno;
+use nix::libc;
 use nix::sys::signal::{Signal, kill, killpg};
-use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::Pid;
 
 use crate::error::Result;
@@ -82,6 +82,27 @@ impl Drop for Members {
 
 fn pid_of(child: &Child) -> Pid {
     Pid::from_raw(child.id() as i32)
+}
+
+/// nix has `waitid` on only some of the systems that do.
+#[allow(unsafe_code)]
+fn wait_without_reaping(pid: Pid) -> ExitStatus {
+    // SAFETY: zeros are a valid `siginfo_t`.
+    let mut info: libc::siginfo_t = unsafe { std::mem::zeroed() };
+    // SAFETY: the pointer is valid for the call.
+    while unsafe { libc::waitid(libc::P_PID, pid.as_raw() as _, &mut info, libc::WEXITED | libc::WNOWAIT) } != 0 {
+        if Errno::last() != Errno::EINTR {
+            // Someone else has reaped it.
+            return ExitStatus::from_raw(255 << 8);
+        }
+    }
+    // SAFETY: `waitid` has described a child's end.
+    let status = unsafe { info.si_status() };
+    ExitStatus::from_raw(match info.si_code {
+        libc::CLD_EXITED => (status & 255) << 8,
+        libc::CLD_DUMPED => status | 1 << 7,
+        _ => status,
+    })
 }
 
 /// The status of a forked child. Rust's own report of a stack overflow is set up by `main`, which a child never reaches.
@@ -227,16 +248,7 @@ impl Shared {
 
     /// The process stays a zombie until its group has been killed, so that the group's id cannot be reused.
     fn supervise(&self, members: Members) {
-        let status = loop {
-            match waitid(Id::Pid(self.pid), WaitPidFlag::WEXITED | WaitPidFlag::WNOWAIT) {
-                Err(Errno::EINTR) => {}
-                Ok(WaitStatus::Exited(_, code)) => break code << 8,
-                Ok(WaitStatus::Signaled(_, signal, dumped)) => break signal as i32 | i32::from(dumped) << 7,
-                // Someone else has reaped it, or a real-time signal ended it.
-                _ => break 255 << 8,
-            }
-        };
-        let status = ExitStatus::from_raw(status);
+        let status = wait_without_reaping(self.pid);
         let is_forked = members.watchdog.is_none();
         if is_forked && is_segfault(status) {
             // Nobody waits for a server's result, so nothing else would tell.

@@ -15,7 +15,7 @@ use crate::wire::Wire;
 
 const START_LIMIT: Duration = Duration::from_secs(60);
 
-/// Starts a test server in a child process, and returns a `Result<`[`TestServer`]`>` once it is listening. Linux only.
+/// Starts a test server in a child process, and returns a `Result<`[`TestServer`]`>` once it is listening.
 ///
 /// ```
 /// use plaincall::{Endpoint, Service, fork_server};

@@ -20,7 +20,13 @@
 mod call;
 mod canned;
 mod fault;
-#[cfg(target_os = "linux")]
+#[cfg(any(
+    target_os = "linux",
+    target_os = "macos",
+    target_os = "freebsd",
+    target_os = "netbsd",
+    target_os = "openbsd"
+))]
 mod forked;
 mod matcher;
 mod mock;

@@ -31,7 +31,13 @@ pub struct TestServer {
 
 pub(super) enum Running {
     Here(Server, Arc<Recorder>),
-    #[cfg(target_os = "linux")]
+    #[cfg(any(
+        target_os = "linux",
+        target_os = "macos",
+        target_os = "freebsd",
+        target_os = "netbsd",
+        target_os = "openbsd"
+    ))]
     Forked(crate::fork::Child<(Address, String)>),
 }
 
@@ -94,7 +100,13 @@ impl TestServer {
             Ok(value) => return value,
             Err(error) => error,
         };
-        #[cfg(target_os = "linux")]
+        #[cfg(any(
+            target_os = "linux",
+            target_os = "macos",
+            target_os = "freebsd",
+            target_os = "netbsd",
+            target_os = "openbsd"
+        ))]
         if let Running::Forked(child) = &self.running
             && let Some(status) = child.wait(Duration::from_millis(100))
         {
@@ -181,7 +193,13 @@ impl TestServer {
     ) -> MockHandle {
         let id = match &self.running {
             Running::Here(_, recorder) => lock(&recorder.mocks).add(mock.rule, Replies::Computed(Arc::new(respond))),
-            #[cfg(target_os = "linux")]
+            #[cfg(any(
+                target_os = "linux",
+                target_os = "macos",
+                target_os = "freebsd",
+                target_os = "netbsd",
+                target_os = "openbsd"
+            ))]
             Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),
         };
         MockHandle { id, control: self.control.clone() }
@@ -217,7 +235,13 @@ impl fmt::Debug for TestServer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.running {
             Running::Here(server, _) => f.debug_tuple("TestServer").field(server).finish(),
-            #[cfg(target_os = "linux")]
+            #[cfg(any(
+                target_os = "linux",
+                target_os = "macos",
+                target_os = "freebsd",
+                target_os = "netbsd",
+                target_os = "openbsd"
+            ))]
             Running::Forked(child) => f.debug_tuple("TestServer").field(&self.url()).field(child).finish(),
         }
     }

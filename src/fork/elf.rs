@@ -1,56 +1,31 @@
-//! Runs the constructors that the loader has not reached, because a child never returns to it.
-//!
-//! This file knows ELF. Linkers sort prioritized entries first, so no entry can ask to come last.
+//! Finds the constructors of an ELF object, as on Linux and the BSDs.
 
-use std::ffi::{c_char, c_int, c_void};
-use std::mem::MaybeUninit;
+use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::{ptr, slice};
 
-use nix::libc::{PT_DYNAMIC, dl_iterate_phdr, dl_phdr_info};
+use nix::libc::{dl_iterate_phdr, dl_phdr_info};
 
+use super::position::{Constructor, Position};
+
+const PT_DYNAMIC: u32 = 2;
 const DT_NULL: usize = 0;
 const DT_INIT_ARRAY: usize = 25;
 const DT_INIT_ARRAYSZ: usize = 27;
 
-/// `argc`. glibc passes the arguments of `main` to a constructor and musl passes none, so we only hand them on.
-pub type Count = MaybeUninit<c_int>;
-
-/// `argv` or `envp`.
-pub type Strings = MaybeUninit<*const *const c_char>;
-
-/// An entry of `.init_array`.
-pub type Constructor = extern "C" fn(Count, Strings, Strings);
-
-/// Where the loader stands in `.init_array`.
-pub struct Position {
-    /// The entry that it is calling.
-    pub entry: *const Constructor,
-    /// The end of the array in a static executable, which may have no dynamic section to tell it.
-    pub end: Option<*const Constructor>,
-    /// What it passed to that entry.
-    pub arguments: (Count, Strings, Strings),
-}
-
-/// Calls the entries after the current one, as the loader would have.
+/// The entries of `.init_array` after the current one.
 ///
 /// # Safety
 ///
-/// The loader must be calling `position.entry`, and that call must never return.
+/// The loader must be calling `position.entry`.
 #[allow(unsafe_code)]
-pub(super) unsafe fn run_remaining(position: &Position) -> Result<(), &'static str> {
+pub(super) unsafe fn constructors_after(position: &Position) -> Result<Vec<Constructor>, &'static str> {
     let entry = position.entry.addr();
     let end = position.end.map(|end| end.addr()).or_else(|| end_of_array_with(entry));
     let end = end.ok_or("its constructors cannot be found; for a static build, put `+crt-static` in RUSTFLAGS")?;
-    let (count, arguments, environment) = position.arguments;
-    for address in (entry..end).step_by(size_of::<Constructor>()).skip(1) {
-        // SAFETY: the address is in `.init_array`, which the loader has mapped and relocated.
-        let slot = unsafe { ptr::with_exposed_provenance::<Option<Constructor>>(address).read_volatile() };
-        if let Some(constructor) = slot {
-            constructor(count, arguments, environment);
-        }
-    }
-    Ok(())
+    // SAFETY: the address is in `.init_array`, which the loader has mapped and relocated.
+    let read = |address| unsafe { ptr::with_exposed_provenance::<Option<Constructor>>(address).read_volatile() };
+    Ok((entry..end).step_by(size_of::<Constructor>()).skip(1).filter_map(read).collect())
 }
 
 /// Asks the loader, because GNU ld defines no `__init_array_end` in a shared library.
@@ -79,7 +54,7 @@ unsafe fn init_array(object: &dl_phdr_info) -> Option<Range<usize>> {
     }
     let base = object.dlpi_addr as usize;
     // SAFETY: these are the object's program headers.
-    let segments = unsafe { slice::from_raw_parts(object.dlpi_phdr, object.dlpi_phnum.into()) };
+    let segments = unsafe { slice::from_raw_parts(object.dlpi_phdr, object.dlpi_phnum as _) };
     let dynamic = segments.iter().find(|segment| segment.p_type == PT_DYNAMIC)?;
     let first = ptr::with_exposed_provenance::<[usize; 2]>(base.wrapping_add(dynamic.p_vaddr as usize));
     // SAFETY: the dynamic segment is mapped, and holds pairs of a tag and a value.
