@@ -4,6 +4,7 @@ pub(crate) mod clock;
 pub(crate) mod confined;
 #[cfg(windows)]
 mod console;
+pub(crate) mod heap;
 pub(crate) mod listener;
 pub(crate) mod metadata;
 pub(crate) mod poller;
