@@ -48,6 +48,11 @@ fn main() -> Result<()> {
     {
         return servers::serve(name, port.parse()?);
     }
+    if let [once, contender] = &arguments[..]
+        && once == "mock-once"
+    {
+        return mocks::run_once(contender.parse()?);
+    }
     let names: Vec<_> = SECTIONS.iter().map(|(name, _)| *name).collect();
     if let Some(unknown) = arguments.iter().find(|argument| !names.contains(&argument.as_str())) {
         return Err(Error::new(format!("{unknown} is not one of {names:?}")));

@@ -1,7 +1,6 @@
 //! A whole test: start a server, add a mock, call it, verify the call, and drop the server.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::process::Command;
 
 use plaincall::testing::{Mock, TestServer};
 use plaincall::{Response, Result};
@@ -10,25 +9,13 @@ use crate::measure::*;
 
 const TESTS: u32 = 200;
 
-fn with_ureq(url: &str) -> Result<()> {
+fn call(url: &str) -> Result<()> {
     let agent: ureq::Agent = ureq::Agent::config_builder().proxy(None).build().into();
     assert_eq!(agent.get(format!("{url}/users?page=2")).call()?.body_mut().read_to_string()?, "ada");
     Ok(())
 }
 
-/// It leaves as much of the time to the server as can be.
-fn with_a_socket(url: &str) -> Result<()> {
-    let mut socket = TcpStream::connect(url.trim_start_matches("http://"))?;
-    socket.write_all(b"GET /users?page=2 HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")?;
-    let mut reply = String::new();
-    socket.read_to_string(&mut reply)?;
-    assert!(reply.ends_with("ada"));
-    Ok(())
-}
-
-type Caller = fn(&str) -> Result<()>;
-
-fn ours(call: Caller) -> Result<()> {
+fn ours() -> Result<()> {
     let server = TestServer::empty()?;
     server.mock(Mock::new("GET", "/users").query("page", "2").times(1), Response::new(200).text("ada"));
     call(server.url())?;
@@ -36,7 +23,7 @@ fn ours(call: Caller) -> Result<()> {
     Ok(())
 }
 
-fn httpmock(call: Caller) -> Result<()> {
+fn httpmock() -> Result<()> {
     let server = httpmock::MockServer::start();
     let mock = server.mock(|when, then| {
         when.method("GET").path("/users").query_param("page", "2");
@@ -47,7 +34,7 @@ fn httpmock(call: Caller) -> Result<()> {
     Ok(())
 }
 
-fn mockito(call: Caller) -> Result<()> {
+fn mockito() -> Result<()> {
     let mut server = mockito::Server::new();
     let page = mockito::Matcher::UrlEncoded("page".into(), "2".into());
     let mock = server.mock("GET", "/users").match_query(page).with_body("ada").create();
@@ -56,20 +43,33 @@ fn mockito(call: Caller) -> Result<()> {
     Ok(())
 }
 
+const CONTENDERS: [fn() -> Result<()>; 3] = [ours, httpmock, mockito];
+
+/// Prints the time of this process's one test.
+pub fn run_once(contender: usize) -> Result<()> {
+    println!("{}", seconds(CONTENDERS[contender])?);
+    Ok(())
+}
+
+fn report(name: &str, [own, first, second]: [Samples; 3]) {
+    let ratio = own.ratio(&first).max(own.ratio(&second));
+    println!(
+        "{name}: plaincall {:.0} us, httpmock {:.0} us, mockito {:.0} us; {ratio:.2}x the faster (at most 1.0: {})",
+        own.median(),
+        first.median(),
+        second.median(),
+        verdict(ratio <= 1.0)
+    );
+}
+
 pub fn run() -> Result<()> {
-    for (name, call) in [("ureq", with_ureq as Caller), ("a bare socket", with_a_socket)] {
-        let [own, first, second] = interleave(15, |index| {
-            let test = [ours, httpmock, mockito][index];
-            Ok(seconds(|| (0..TESTS).try_for_each(|_| test(call)))? * 1e6 / f64::from(TESTS))
-        })?;
-        let ratio = own.ratio(&first).max(own.ratio(&second));
-        println!(
-            "with {name}: plaincall {:.0} us, httpmock {:.0} us, mockito {:.0} us; {ratio:.2}x the faster (at most 1.0: {})",
-            own.median(),
-            first.median(),
-            second.median(),
-            verdict(ratio <= 1.0)
-        );
-    }
+    let in_a_row =
+        |index: usize| Ok(seconds(|| (0..TESTS).try_for_each(|_| CONTENDERS[index]()))? * 1e6 / f64::from(TESTS));
+    report("tests in a row", interleave(15, in_a_row)?);
+    let alone = |index: usize| {
+        let output = Command::new(std::env::current_exe()?).args(["mock-once", &index.to_string()]).output()?;
+        Ok(String::from_utf8(output.stdout)?.trim().parse::<f64>()? * 1e6)
+    };
+    report("a process's first test", interleave(101, alone)?);
     Ok(())
 }
