@@ -211,7 +211,7 @@ mod in_a_child {
     fn short_of_descriptors() -> plaincall::testing::TestServer {
         use nix::sys::resource::{Resource, setrlimit};
         let server = plaincall::fork_server!(|| {
-            let limit = std::fs::read_dir("/proc/self/fd")?.count() as u64 + 30;
+            let limit = std::fs::read_dir("/proc/self/fd")?.count() as nix::libc::rlim_t + 30;
             setrlimit(Resource::RLIMIT_NOFILE, limit, limit)?;
             Ok(Service::new("").get("wait", ["time"], |time: u64| {
                 let start = std::time::Instant::now();
@@ -271,7 +271,8 @@ mod in_a_child {
         let child = fork!(
             |(): ()| {
                 let (server, _) = start(service());
-                let pages: u64 = std::fs::read_to_string("/proc/self/statm")?.split(' ').next().unwrap().parse()?;
+                let pages: nix::libc::rlim_t =
+                    std::fs::read_to_string("/proc/self/statm")?.split(' ').next().unwrap().parse()?;
                 let (soft, hard) = getrlimit(Resource::RLIMIT_AS)?;
                 setrlimit(Resource::RLIMIT_AS, pages * 4096 + (1 << 29), hard)?;
                 let starved = get(&server, "/one", &[]).status;
