@@ -7,13 +7,14 @@ use std::io::{self, IoSlice, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::os::windows::io::AsRawSocket;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use windows_sys::Win32::Networking::WinSock::{
-    LINGER, POLLERR, POLLRDNORM, POLLWRNORM, SO_KEEPALIVE, SO_LINGER, SOCKET, SOL_SOCKET, WSAPOLLFD, WSAPoll,
-    setsockopt,
+    FIONREAD, LINGER, POLLERR, POLLRDNORM, POLLWRNORM, SO_KEEPALIVE, SO_LINGER, SOCKET, SOL_SOCKET, WSAPOLLFD, WSAPoll,
+    ioctlsocket, setsockopt,
 };
+use windows_sys::Win32::System::IO::CancelIoEx;
 
 /// How often a waiting thread looks whether its direction has been shut down.
 pub const WAKE_DELAY: Duration = Duration::from_millis(100);
@@ -23,6 +24,8 @@ pub struct Tcp {
     stream: TcpStream,
     input: Direction,
     output: Direction,
+    /// How much may still be read. After a close that is what had arrived before it.
+    readable: AtomicUsize,
 }
 
 #[derive(Debug)]
@@ -48,7 +51,12 @@ impl From<TcpStream> for Tcp {
     fn from(stream: TcpStream) -> Tcp {
         // It fails only for a socket on which every other call fails too.
         let _ = stream.set_nonblocking(true);
-        Tcp { stream, input: Direction::new(POLLRDNORM), output: Direction::new(POLLWRNORM) }
+        Tcp {
+            stream,
+            input: Direction::new(POLLRDNORM),
+            output: Direction::new(POLLWRNORM),
+            readable: usize::MAX.into(),
+        }
     }
 }
 
@@ -116,7 +124,26 @@ impl Tcp {
             return Ok(());
         }
         self.output.is_shut.store(true, Relaxed);
+        if direction == Shutdown::Both {
+            self.readable.fetch_min(self.arrived(), Relaxed);
+            self.interrupt_waits();
+        }
         self.stream.shutdown(Shutdown::Write)
+    }
+
+    #[allow(unsafe_code)]
+    fn arrived(&self) -> usize {
+        let mut bytes = 0;
+        // SAFETY: the socket is open, and this request writes one `u32`.
+        unsafe { ioctlsocket(self.stream.as_raw_socket() as SOCKET, FIONREAD, &mut bytes) };
+        bytes as usize
+    }
+
+    /// It spares them the rest of [`WAKE_DELAY`], where the system allows.
+    #[allow(unsafe_code)]
+    fn interrupt_waits(&self) {
+        // SAFETY: the socket is open, and a null pointer stands for all of its requests.
+        unsafe { CancelIoEx(self.stream.as_raw_socket() as _, std::ptr::null()) };
     }
 
     pub fn has_room(&self) -> bool {
@@ -139,7 +166,15 @@ impl Tcp {
 
 impl Read for &Tcp {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.wait_for(&self.input, |mut stream| stream.read(into))
+        self.wait_for(&self.input, |mut stream| match self.readable.load(Relaxed) {
+            usize::MAX => stream.read(into),
+            0 => Ok(0),
+            readable => {
+                let count = stream.take(readable as u64).read(into)?;
+                self.readable.store(readable - count, Relaxed);
+                Ok(count)
+            }
+        })
     }
 }
 

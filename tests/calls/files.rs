@@ -63,7 +63,8 @@ fn files_come_from_paths_and_readers() -> Result<()> {
         assert_eq!(client.call(&MAYBE, (Some(File::open(folder.join("a.CSV"))?),))?, expected);
     }
     assert_eq!(client.call(&MIXED, (0, vec![], File::from_reader(&b"abc"[..]), None))?.2.unwrap().2.0, b"abc");
-    assert!(File::open(folder.join("absent")).unwrap_err().message().contains("absent: No such file"));
+    let missing = format!("absent: {}", std::fs::File::open(folder.join("absent")).unwrap_err());
+    assert!(File::open(folder.join("absent")).unwrap_err().message().contains(&missing));
     assert!(File::open(&*folder).is_err());
     Ok(())
 }

@@ -1,4 +1,6 @@
 //! A peer that shows life is not a stalled one.
+// Some tests need what only Linux tells of a socket, or a Unix socket.
+#![cfg_attr(not(target_os = "linux"), allow(unused))]
 
 use std::io::Read;
 use std::sync::mpsc::{self, Receiver};

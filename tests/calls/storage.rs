@@ -95,7 +95,7 @@ fn names_that_windows_takes_for_something_else_are_refused() -> Result<()> {
     let outside = Folder::new();
     let private = outside.join("private");
     fs::write(&private, "private")?;
-    let (_server, storage) = serve(FolderStorage::new(outside.join("root"))?);
+    let storage = FolderStorage::new(outside.join("root"))?;
     storage.upload("a".into(), bytes("old"))?;
     let escapes = [r"..\private", "../private", private.to_str().unwrap(), "C:private", "C:/", r"\\host\share"];
     let aliases = ["a:stream", "a::$DATA", "a.", "a ", ".. /private", "a*", "ENV~1", ".PLAINCALL-upload-1"];

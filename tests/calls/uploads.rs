@@ -1,4 +1,6 @@
 //! Requests whose reply may come while they are still being sent.
+// Some tests need what only Linux tells of a socket, or a Unix socket.
+#![cfg_attr(not(target_os = "linux"), allow(unused))]
 
 use std::io::{self, Read, Write};
 use std::sync::mpsc;
