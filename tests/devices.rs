@@ -42,6 +42,9 @@ unsafe extern "C" fn openat(folder: c_int, name: *const c_char, flags: c_int, mo
     if flags & libc::O_TMPFILE == libc::O_TMPFILE {
         return refuse(Errno::EOPNOTSUPP, 4);
     }
+    if flags & libc::O_PATH != 0 && unsafe { std::ffi::CStr::from_ptr(name) } == c"starved" {
+        return refuse(Errno::EMFILE, 0);
+    }
     unsafe { libc::syscall(libc::SYS_openat, folder, name, flags, mode) as c_int }
 }
 
@@ -68,6 +71,10 @@ fn storage_works_without_modes_folder_syncs_and_nameless_files() -> Result<()> {
     fs::set_permissions(folder.join("new/a"), Permissions::from_mode(0o400))?;
     assert_eq!(upload("new/a", "third").unwrap_err().status(), Some(403));
     assert_eq!(folder.join("new").read_dir()?.count(), 1);
+
+    // Nor does it when its mode cannot be read.
+    fs::write(folder.join("starved"), "old")?;
+    assert_eq!(upload("starved", "new").unwrap_err().status(), Some(500));
     storage.delete("new".into())
 }
 

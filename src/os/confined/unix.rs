@@ -37,6 +37,10 @@ const SEARCH: OFlag = OFlag::O_SEARCH;
 const SEARCH: OFlag = OFlag::O_RDONLY;
 
 pub(super) fn is_link_or_device(error: &io::Error) -> bool {
+    #[cfg(target_os = "netbsd")]
+    if error.raw_os_error() == Some(libc::EFTYPE) {
+        return true;
+    }
     matches!(error.raw_os_error(), Some(libc::ELOOP | libc::EMLINK | libc::ENXIO))
 }
 
@@ -180,8 +184,10 @@ impl TempFile {
     }
 
     pub fn publish(mut self, name: &str) -> io::Result<()> {
-        if let Ok(Status { kind: Kind::File, mode, .. }) = self.folder.status(name.as_ref()) {
-            self.keep_mode(mode)?;
+        match self.folder.status(name.as_ref()) {
+            Ok(old) if old.kind == Kind::File => self.keep_mode(old.mode)?,
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+            _ => {}
         }
         fsync(&self.file)?;
         if !self.has_name {
