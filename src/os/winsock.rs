@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use windows_sys::Win32::Networking::WinSock::{
-    FIONREAD, LINGER, POLLERR, POLLRDNORM, POLLWRNORM, SO_KEEPALIVE, SO_LINGER, SOCKET, SOL_SOCKET, WSAPOLLFD, WSAPoll,
-    ioctlsocket, setsockopt,
+    FIONREAD, LINGER, POLLERR, POLLHUP, POLLRDNORM, POLLWRNORM, SO_KEEPALIVE, SO_LINGER, SOCKET, SOL_SOCKET, WSAPOLLFD,
+    WSAPoll, ioctlsocket, setsockopt,
 };
 use windows_sys::Win32::System::IO::CancelIoEx;
 
@@ -93,7 +93,10 @@ impl Tcp {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock && !left.is_zero() => {}
                 outcome => return outcome,
             }
-            self.poll(direction.event, left.min(WAKE_DELAY));
+            // A peer that has closed only its output ends every poll at once, and still reads.
+            if self.poll(direction.event, left.min(WAKE_DELAY)) & (direction.event | POLLHUP) == POLLHUP {
+                std::thread::sleep(Duration::from_millis(1));
+            }
         }
     }
 
@@ -147,7 +150,7 @@ impl Tcp {
     }
 
     pub fn has_room(&self) -> bool {
-        self.poll(POLLWRNORM, Duration::ZERO) != 0
+        self.poll(POLLWRNORM, Duration::ZERO) & (POLLWRNORM | POLLERR) != 0
     }
 
     pub fn is_reset(&self) -> bool {

@@ -207,6 +207,9 @@ fn walk(
     for (name, status) in folder.entries()? {
         match name.to_str() {
             Some(name) if is_unfinished(name) => {}
+            Some(name) if cfg!(windows) && split(name).is_err() => {
+                log::warn!("storage leaves {name:?} out of a listing, because no caller may use that name");
+            }
             Some(name) if status.kind == Kind::File => visit(above, name, &status),
             Some(name) if status.kind == Kind::Folder && levels > 0 => {
                 let below = format!("{above}{name}/");

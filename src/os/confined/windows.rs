@@ -5,13 +5,14 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, OpenOptions};
 use std::io;
-use std::os::windows::fs::{FileTypeExt, OpenOptionsExt};
+use std::os::windows::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use windows_sys::Win32::Foundation::{ERROR_CANT_ACCESS_FILE, ERROR_SHARING_VIOLATION};
 use windows_sys::Win32::Storage::FileSystem::{
-    FILE_FLAG_BACKUP_SEMANTICS, FILE_FLAG_OPEN_REPARSE_POINT, FILE_SHARE_READ, FILE_SHARE_WRITE,
+    FILE_ATTRIBUTE_REPARSE_POINT, FILE_FLAG_BACKUP_SEMANTICS, FILE_FLAG_OPEN_REPARSE_POINT, FILE_SHARE_READ,
+    FILE_SHARE_WRITE,
 };
 
 use super::path::unfinished_name;
@@ -80,7 +81,14 @@ impl Folder {
     }
 
     pub(super) fn open_entry(&self, name: &str) -> io::Result<File> {
-        unfollowed().open(self.path.join(name))
+        let path = self.path.join(name);
+        let entry = unfollowed().open(&path)?;
+        if entry.metadata()?.file_attributes() & FILE_ATTRIBUTE_REPARSE_POINT == 0 {
+            return Ok(entry);
+        }
+        // A deduplicated or cloud file has its content only through its filter. While it is held it stays no link.
+        let held = unfollowed().share_mode(FILE_SHARE_READ | FILE_SHARE_WRITE).open(&path)?;
+        if held.metadata()?.is_file() { File::open(path) } else { Ok(held) }
     }
 
     pub(super) fn names(&self) -> io::Result<Vec<OsString>> {
