@@ -21,13 +21,7 @@
 mod client;
 mod endpoint;
 mod error;
-#[cfg(any(
-    target_os = "linux",
-    target_os = "macos",
-    target_os = "freebsd",
-    target_os = "netbsd",
-    target_os = "openbsd"
-))]
+#[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 pub mod fork;
 #[cfg(any(doc, doctest))]
 pub mod guide;

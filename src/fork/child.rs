@@ -119,8 +119,12 @@ impl<R: Wire> Child<R> {
 
     /// The outer error is the process's, and the inner one the function's.
     pub(crate) fn receive(&self, timeout: Duration) -> Result<Result<R>> {
-        self.channel
-            .set_read_timeout(Some(timeout.clamp(Duration::from_millis(1), Duration::from_secs(u32::MAX.into()))))?;
+        let limit = timeout.clamp(Duration::from_millis(1), Duration::from_secs(u32::MAX.into()));
+        match self.channel.set_read_timeout(Some(limit)) {
+            // macOS refuses once the child has ended, and then the read cannot wait.
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => {}
+            outcome => outcome?,
+        }
         match entry::receive(&self.channel) {
             Ok(json) => Ok(wire::from_json::<Outcome>(json)?.into_result()),
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {

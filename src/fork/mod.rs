@@ -1,4 +1,4 @@
-//! Child processes that cannot outlive their guard. They exist on Linux, macOS, FreeBSD, NetBSD and OpenBSD.
+//! Child processes that cannot outlive their guard. They exist on Linux, macOS, FreeBSD and NetBSD.
 //!
 //! [`fork!`](crate::fork!) runs a function in a new process of the current executable, and [`Process`] guards any
 //! `Command` in the same way. The [manual](crate::guide::testing) says how it works.

@@ -87,22 +87,25 @@ fn pid_of(child: &Child) -> Pid {
 /// nix has `waitid` on only some of the systems that do.
 #[allow(unsafe_code)]
 fn wait_without_reaping(pid: Pid) -> ExitStatus {
-    // SAFETY: zeros are a valid `siginfo_t`.
-    let mut info: libc::siginfo_t = unsafe { std::mem::zeroed() };
-    // SAFETY: the pointer is valid for the call.
-    while unsafe { libc::waitid(libc::P_PID, pid.as_raw() as _, &mut info, libc::WEXITED | libc::WNOWAIT) } != 0 {
-        if Errno::last() != Errno::EINTR {
+    loop {
+        // SAFETY: zeros are a valid `siginfo_t`, and the pointer is valid for the call.
+        let (outcome, info) = unsafe {
+            let mut info: libc::siginfo_t = std::mem::zeroed();
+            (libc::waitid(libc::P_PID, pid.as_raw() as _, &mut info, libc::WEXITED | libc::WNOWAIT), info)
+        };
+        // SAFETY: the field is a plain number, which `waitid` has filled or left zero.
+        let status = unsafe { info.si_status() };
+        match (Errno::result(outcome), info.si_code) {
+            (Err(Errno::EINTR), _) => {}
             // Someone else has reaped it.
-            return ExitStatus::from_raw(255 << 8);
+            (Err(_), _) => return ExitStatus::from_raw(255 << 8),
+            (_, libc::CLD_EXITED) => return ExitStatus::from_raw((status & 255) << 8),
+            (_, libc::CLD_KILLED) => return ExitStatus::from_raw(status),
+            (_, libc::CLD_DUMPED) => return ExitStatus::from_raw(status | 1 << 7),
+            // macOS also returns for a process that is only stopped.
+            _ => thread::sleep(Duration::from_millis(50)),
         }
     }
-    // SAFETY: `waitid` has described a child's end.
-    let status = unsafe { info.si_status() };
-    ExitStatus::from_raw(match info.si_code {
-        libc::CLD_EXITED => (status & 255) << 8,
-        libc::CLD_DUMPED => status | 1 << 7,
-        _ => status,
-    })
 }
 
 /// The status of a forked child. Rust's own report of a stack overflow is set up by `main`, which a child never reaches.

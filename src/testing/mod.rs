@@ -20,13 +20,7 @@
 mod call;
 mod canned;
 mod fault;
-#[cfg(any(
-    target_os = "linux",
-    target_os = "macos",
-    target_os = "freebsd",
-    target_os = "netbsd",
-    target_os = "openbsd"
-))]
+#[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 mod forked;
 mod matcher;
 mod mock;

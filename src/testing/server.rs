@@ -31,13 +31,7 @@ pub struct TestServer {
 
 pub(super) enum Running {
     Here(Server, Arc<Recorder>),
-    #[cfg(any(
-        target_os = "linux",
-        target_os = "macos",
-        target_os = "freebsd",
-        target_os = "netbsd",
-        target_os = "openbsd"
-    ))]
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
     Forked(crate::fork::Child<(Address, String)>),
 }
 
@@ -100,13 +94,7 @@ impl TestServer {
             Ok(value) => return value,
             Err(error) => error,
         };
-        #[cfg(any(
-            target_os = "linux",
-            target_os = "macos",
-            target_os = "freebsd",
-            target_os = "netbsd",
-            target_os = "openbsd"
-        ))]
+        #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
         if let Running::Forked(child) = &self.running
             && let Some(status) = child.wait(Duration::from_millis(100))
         {
@@ -193,13 +181,7 @@ impl TestServer {
     ) -> MockHandle {
         let id = match &self.running {
             Running::Here(_, recorder) => lock(&recorder.mocks).add(mock.rule, Replies::Computed(Arc::new(respond))),
-            #[cfg(any(
-                target_os = "linux",
-                target_os = "macos",
-                target_os = "freebsd",
-                target_os = "netbsd",
-                target_os = "openbsd"
-            ))]
+            #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
             Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),
         };
         MockHandle { id, control: self.control.clone() }
@@ -235,13 +217,7 @@ impl fmt::Debug for TestServer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.running {
             Running::Here(server, _) => f.debug_tuple("TestServer").field(server).finish(),
-            #[cfg(any(
-                target_os = "linux",
-                target_os = "macos",
-                target_os = "freebsd",
-                target_os = "netbsd",
-                target_os = "openbsd"
-            ))]
+            #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
             Running::Forked(child) => f.debug_tuple("TestServer").field(&self.url()).field(child).finish(),
         }
     }
