@@ -14,7 +14,7 @@ use super::{FieldError, Schema, Schemas, Wire, to_json};
 /// The rules for one value. In a macro, `#[wire(ge = 1, le = 9)]` stands for `rules.ge(1).le(9)`.
 ///
 /// Cleaning comes before checking, whatever the order of writing. The first broken rule is reported. A rule on an
-/// `Option`, [`Maybe`] or [`Secret`] applies to the value inside, if there is one.
+/// `Option`, [`Maybe`](super::Maybe) or [`Secret`](super::Secret) applies to the value inside, if there is one.
 pub struct Rules<T> {
     pub(crate) value: Option<T>,
     cleaning: bool,
