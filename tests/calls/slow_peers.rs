@@ -51,6 +51,31 @@ fn a_slow_reader_gets_all_of_a_websocket_stream() {
     }
 }
 
+/// Its system tells of its reading only in large steps, so the pongs are its one sign of life.
+#[test]
+fn a_reader_that_is_slow_but_never_pauses_sends_pongs() {
+    let (pongs, arrived) = mpsc::channel();
+    let url = foreign(move |socket| {
+        let output = socket.try_clone().unwrap();
+        let mut input = Socket(tungstenite::accept(socket).unwrap());
+        input.json();
+        input.send(&[r#"{"type":"stream"}"#]);
+        std::thread::spawn(move || {
+            let mut output = tungstenite::WebSocket::from_raw_socket(output, tungstenite::protocol::Role::Server, None);
+            let item = format!(r#"{{"type":"item","value":"{}"}}"#, "x".repeat(999));
+            (0..100_000).try_for_each(|_| output.send(item.as_str().into())).is_ok()
+        });
+        while input.0.read().is_ok_and(|message| !message.is_pong() || pongs.send(()).is_ok()) {}
+    });
+    let mut items = Client::builder(url).timeout(2 * STALL).build().unwrap().call(&ROWS, (0,)).unwrap();
+    let has_pong = (0..200).any(|_| {
+        items.next().unwrap().unwrap();
+        dawdle(20);
+        arrived.try_recv().is_ok()
+    });
+    assert!(has_pong);
+}
+
 #[test]
 fn a_slow_handler_gets_all_of_a_websocket_stream() {
     const COUNT: Endpoint<(Stream<String>,), usize> = Endpoint::websocket("count", ["rows"]);

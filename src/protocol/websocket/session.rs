@@ -102,9 +102,11 @@ impl Session {
     }
 
     fn read_all(&self, mut receiver: Receiver) {
+        // It spans the waits, since a slow but steady consumer keeps each of them short.
+        let mut last_pong = Instant::now();
         let error = loop {
             match receiver.next() {
-                Ok(event) => self.deliver(event),
+                Ok(event) => self.deliver(event, &mut last_pong),
                 Err(error) => break error,
             }
         };
@@ -136,19 +138,18 @@ impl Session {
         self.sender.violation(CloseCode::ProtocolError, message)
     }
 
-    fn deliver(&self, event: Event) {
+    fn deliver(&self, event: Event, last_pong: &mut Instant) {
         let cost = cost(&event);
         if self.inbox.push(event) {
-            self.wait_for_room(cost);
+            self.wait_for_room(cost, last_pong);
         }
     }
 
     /// Holds the peer back. `cost` is that of the last event, which the next is likely to match.
-    fn wait_for_room(&self, cost: usize) {
+    fn wait_for_room(&self, cost: usize, last_pong: &mut Instant) {
         let timeout = self.settings.timeout.unwrap_or(Duration::MAX);
         let pong_interval = (timeout / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE);
         let interval = if self.settings.peer_reads_late { BLOCKED_AFTER } else { pong_interval };
-        let mut last_pong = Instant::now();
         let mut write_before = None;
         loop {
             let write = self.sender.write_under_way();
@@ -159,13 +160,14 @@ impl Session {
                 return;
             }
             write_before = write;
-            if self.inbox.wait_for_room(interval) {
-                return;
-            }
+            let has_room = self.inbox.wait_for_room(interval);
             // The peer's pings are stuck behind its data, so it is told unasked that we are alive.
             if last_pong.elapsed() >= pong_interval {
                 self.sender.control(Control::Pong, Vec::new());
-                last_pong = Instant::now();
+                *last_pong = Instant::now();
+            }
+            if has_room {
+                return;
             }
         }
     }
