@@ -9,8 +9,7 @@ from urllib.parse import quote, unquote
 import pytest
 from playwright.sync_api import sync_playwright
 
-from harness import EXAMPLES, serving
-from test_explorer import QUIET
+from harness import EXAMPLES, QUIET, serving
 
 # The server under test is at 127.0.0.1, and a site is a host without its port.
 FOREIGN = "foreign.localhost"
