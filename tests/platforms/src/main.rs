@@ -12,7 +12,8 @@ fn serve(folder: PathBuf) -> Result<Service> {
 
 fn main() -> Result<()> {
     let child = fork!(|| Ok(std::process::id()))?;
-    assert_eq!(child.result(Duration::from_secs(30))?, child.pid());
+    let pid = child.pid();
+    assert_eq!(child.result(Duration::from_secs(30))?, pid);
 
     let folder = std::env::temp_dir().join(format!("plaincall-platforms-{}", std::process::id()));
     let server = fork_server!(serve, folder.clone())?;
