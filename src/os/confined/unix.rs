@@ -104,7 +104,11 @@ impl Folder {
         let seconds = Duration::from_secs(status.st_mtime.unsigned_abs() as _);
         let second =
             if status.st_mtime < 0 { UNIX_EPOCH.checked_sub(seconds) } else { UNIX_EPOCH.checked_add(seconds) };
-        let modified = second.unwrap_or(UNIX_EPOCH) + Duration::from_nanos(status.st_mtime_nsec as _);
+        #[cfg(not(target_os = "netbsd"))]
+        let nanoseconds = status.st_mtime_nsec;
+        #[cfg(target_os = "netbsd")]
+        let nanoseconds = status.st_mtimensec;
+        let modified = second.unwrap_or(UNIX_EPOCH) + Duration::from_nanos(nanoseconds as _);
         Ok(Status { kind, modified, mode: (status.st_mode & 0o777) as _ })
     }
 
