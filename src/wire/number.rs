@@ -70,6 +70,16 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    /// As `gather_digits`, for as long as eight come together. That pays after a point, where there are often many.
+    #[inline(always)]
+    fn gather_words(&self, mut at: usize, value: &mut u64) -> usize {
+        while let Some(number) = self.text.as_bytes().get(at..).and_then(<[u8]>::first_chunk).and_then(eight_digits) {
+            *value = value.wrapping_mul(100_000_000).wrapping_add(number);
+            at += 8;
+        }
+        at
+    }
+
     /// The sign and the digits before any point: their start, their end and their value.
     #[inline(always)]
     fn integer_part(&mut self) -> Option<(bool, usize, usize, u64)> {
@@ -100,7 +110,8 @@ impl<'a> Decoder<'a> {
         let mut end = point;
         let mut decimals = 0;
         if self.byte(point) == b'.' {
-            end = self.gather_digits(point + 1, &mut digits);
+            end = self.gather_words(point + 1, &mut digits);
+            end = self.gather_digits(end, &mut digits);
             decimals = std::num::NonZero::new(end - point - 1)?.get();
         }
         if point - start + decimals > 19 || matches!(self.byte(end), b'e' | b'E') {
@@ -113,6 +124,21 @@ impl<'a> Decoder<'a> {
         let size = divide_by_power_of_ten(digits, decimals);
         Some(if negative { -size } else { size })
     }
+}
+
+/// The number that `text` spells, if it is all digits.
+#[inline(always)]
+fn eight_digits(text: &[u8; 8]) -> Option<u64> {
+    const ONES: u64 = u64::MAX / 255;
+    let digits = u64::from_le_bytes(*text) ^ (ONES * u64::from(b'0'));
+    let above_nine = (digits.wrapping_add(ONES * (0x80 - 10)) | digits) & (ONES << 7);
+    if above_nine != 0 {
+        return None;
+    }
+    // Each multiplication joins every lane with its neighbour.
+    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
+    Some(fours.wrapping_mul(10_000 << 32 | 1) >> 32)
 }
 
 /// The float nearest to `digits / 10^decimals`, for up to 19 decimals.

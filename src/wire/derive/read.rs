@@ -98,6 +98,20 @@ fn read_in_own_mode(
     input.with_mode(mode, |input| read_object(input, table, reserved, slots))
 }
 
+/// Where input in the declared order has ended, or has stopped being so.
+struct Stop {
+    /// How many fields have been read.
+    count: usize,
+    next: Next,
+}
+
+enum Next {
+    End,
+    Key,
+    /// The next field's value, which starts here, is bad.
+    Bad(Invalid, usize),
+}
+
 fn read_object(
     input: &mut Decoder<'_>,
     table: &Table,
@@ -105,22 +119,62 @@ fn read_object(
     slots: &mut [&mut dyn ReadField],
 ) -> Decoded<()> {
     let start = input.mark();
-    let mut reader = Reader { table, reserved, slots, failed: None, bad: Vec::new() };
-    let is_complete = if input.tentative { reader.read_short_first(input)? } else { reader.read_in_order(input)? };
-    if !is_complete {
-        reader.fill(input, start);
+    let stop = (!input.tentative).then(|| read_in_order(input, table.fields, slots));
+    match stop {
+        Some(Stop { count, next: Next::End }) if count == slots.len() => input.outcome(None),
+        _ => Reader { table, reserved, slots, failed: None, bad: Vec::new() }.finish(input, start, stop),
     }
-    input.outcome(reader.failed)
+}
+
+#[inline(always)]
+fn read_in_order(input: &mut Decoder<'_>, fields: &[Field], slots: &mut [&mut dyn ReadField]) -> Stop {
+    if !input.open(b'}') {
+        return Stop { count: 0, next: Next::End };
+    }
+    for (count, (slot, field)) in slots.iter_mut().zip(fields).enumerate() {
+        if !input.eat_key(field) {
+            return Stop { count, next: Next::Key };
+        }
+        let at = input.at;
+        if let Err(invalid) = slot.read(input, field) {
+            return Stop { count, next: Next::Bad(invalid, at) };
+        }
+        if !input.more(b'}') {
+            return Stop { count: count + 1, next: Next::End };
+        }
+    }
+    Stop { count: slots.len(), next: Next::Key }
 }
 
 impl Reader<'_, '_> {
+    /// Goes on from `stop`, or without one reads the object as a union tries it.
+    #[inline(never)]
+    fn finish(mut self, input: &mut Decoder<'_>, start: Mark, stop: Option<Stop>) -> Decoded<()> {
+        let is_complete = match stop {
+            Some(stop) => self.read_the_rest(input, start, stop)?,
+            None => self.read_short_first(input)?,
+        };
+        if !is_complete {
+            self.fill(input, start);
+        }
+        input.outcome(self.failed)
+    }
+
     /// Returns whether all fields came, and in their order.
     #[inline(always)]
-    fn read_in_order(&mut self, input: &mut Decoder<'_>) -> Decoded<bool> {
+    fn read_the_rest(&mut self, input: &mut Decoder<'_>, start: Mark, stop: Stop) -> Decoded<bool> {
         let fields = &self.table.fields[..self.slots.len()];
         let mut has_no_gap = true;
-        let mut next = 0;
-        let mut more = input.open(b'}');
+        let mut next = stop.count;
+        let mut more = match stop.next {
+            Next::End => false,
+            Next::Key => true,
+            Next::Bad(invalid, at) => {
+                self.recover(input, invalid, Mark { at, depth_left: start.depth_left - 1 }, next)?;
+                next += 1;
+                input.more(b'}')
+            }
+        };
         while more {
             let index = match fields.get(next) {
                 Some(field) if input.eat_key(field) => Some(next),

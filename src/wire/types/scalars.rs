@@ -118,10 +118,11 @@ macro_rules! integers {
 
             #[inline]
             fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-                match input.short_integer() {
-                    Some(value) => Ok(value),
-                    None => input.whole(Self::MIN as i128, Self::MAX as u128)?.to().ok_or_else(|| input.out_of_range()),
+                #[inline(never)]
+                fn in_any_spelling(input: &mut Decoder<'_>) -> Decoded<$type> {
+                    input.whole(<$type>::MIN as i128, <$type>::MAX as u128)?.to().ok_or_else(|| input.out_of_range())
                 }
+                input.short_integer().map_or_else(|| in_any_spelling(input), Ok)
             }
 
             fn describe(_: &mut Schemas) -> Schema {
