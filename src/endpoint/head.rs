@@ -84,23 +84,32 @@ impl Head {
     pub fn parse_request(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
         self.load(bytes);
         // Room for all that a long head may hold would cost every connection a page of stack.
+        match self.parse_loaded_request(false) {
+            Err(HeadError::TooManyHeaders) => self.parse_loaded_request(true)?,
+            outcome => outcome?,
+        }
+        if bytes.get(..self.target.end) != self.text.as_bytes().get(..self.target.end) {
+            return Err(HeadError::Malformed("the URL, which is not UTF-8,"));
+        }
+        Ok(())
+    }
+
+    fn parse_loaded_request(&mut self, has_many_headers: bool) -> Result<(), HeadError> {
         let mut few = [const { MaybeUninit::uninit() }; 16];
         let mut many = Vec::new();
-        if memchr::memchr_iter(b'\n', bytes).count() > few.len() + 2 {
+        if has_many_headers {
             many.resize_with(MAX_HEADERS, MaybeUninit::uninit);
         }
         let mut request = httparse::Request::new(&mut []);
         complete(
-            request.parse_with_uninit_headers(self.text.as_bytes(), if many.is_empty() { &mut few } else { &mut many }),
+            request
+                .parse_with_uninit_headers(self.text.as_bytes(), if has_many_headers { &mut many } else { &mut few }),
         )?;
         let span = |part: &[u8]| span(&self.text, part);
         self.target = span(request.path.unwrap_or_default().as_bytes());
         self.method = 0..request.method.unwrap_or_default().len();
         self.is_http_10 = request.version == Some(0);
         self.headers.extend(request.headers.iter().map(|header| (span(header.name.as_bytes()), span(header.value))));
-        if bytes.get(..self.target.end) != self.text.as_bytes().get(..self.target.end) {
-            return Err(HeadError::Malformed("the URL, which is not UTF-8,"));
-        }
         Ok(())
     }
 
@@ -133,7 +142,7 @@ impl Head {
             target = rest.find(['/', '?']).map_or("", |at| &rest[at..]);
         }
         let (path, query) =
-            target.bytes().position(|byte| byte == b'?').map_or((target, ""), |at| (&target[..at], &target[at + 1..]));
+            memchr::memchr(b'?', target.as_bytes()).map_or((target, ""), |at| (&target[..at], &target[at + 1..]));
         (if path.is_empty() { "/" } else { path }, query)
     }
 
@@ -178,7 +187,7 @@ impl Head {
 
     #[inline]
     pub fn lists(&self, name: &str, element: &str) -> bool {
-        self.elements(name).any(|listed| listed.eq_ignore_ascii_case(element))
+        self.header(name).is_some() && self.elements(name).any(|listed| listed.eq_ignore_ascii_case(element))
     }
 }
 

@@ -94,15 +94,23 @@ fn cut() -> io::Error {
 
 #[inline]
 fn content_length(head: &Head) -> Result<Option<u64>> {
-    let mut length = None;
-    for text in head.elements("content-length") {
-        let number = text.parse::<u64>().ok();
-        if number.is_none() || text.starts_with('+') || length.is_some_and(|earlier| Some(earlier) != number) {
-            return Err(malformed("Content-Length is not one plain number"));
-        }
-        length = number;
+    let mut values = head.all("content-length");
+    let Some(first) = values.next() else { return Ok(None) };
+    match plain_number(first) {
+        Some(length) if values.next().is_none() => Ok(Some(length)),
+        _ => repeated_length(head).map(Some).ok_or_else(|| malformed("Content-Length is not one plain number")),
     }
-    Ok(length)
+}
+
+fn plain_number(text: &str) -> Option<u64> {
+    if text.starts_with('+') { None } else { text.parse().ok() }
+}
+
+#[cold]
+fn repeated_length(head: &Head) -> Option<u64> {
+    let mut lengths = head.elements("content-length").map(plain_number);
+    let first = lengths.next()?;
+    if lengths.all(|length| length == first) { first } else { None }
 }
 
 impl Framing {
@@ -120,9 +128,11 @@ impl Framing {
     #[inline]
     pub fn of(head: &Head) -> Result<Option<Framing>> {
         let length = content_length(head)?;
+        if head.header("transfer-encoding").is_none() {
+            return Ok(length.map(Framing::Length));
+        }
         let mut codings = head.elements("transfer-encoding");
         match (codings.next(), codings.next()) {
-            (None, _) => Ok(length.map(Framing::Length)),
             _ if length.is_some() => Err(malformed("Content-Length and Transfer-Encoding must not come together")),
             _ if head.is_http_10 => Err(malformed("HTTP/1.0 has no Transfer-Encoding")),
             (Some(only), None) if only.eq_ignore_ascii_case("chunked") => {
