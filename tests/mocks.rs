@@ -275,3 +275,69 @@ fn a_test_server_can_speak_https() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_dropped_server_closes_its_connections_though_the_next_gets_its_threads() -> Result<()> {
+    const NUMBER: Endpoint<(), u32> = Endpoint::get("number", []);
+    for number in 0..50 {
+        let server = TestServer::empty()?;
+        server.mock(Mock::call(|client| client.call(&NUMBER, ())), Ok(number));
+        let socket = std::net::TcpStream::connect(&server.url()["http://".len()..])?;
+        socket.set_read_timeout(Some(LIMIT))?;
+        let mut kept = Peer(std::io::BufReader::new(socket));
+        assert_eq!(kept.send(head("GET /number", &[])).reply().body, number.to_string());
+        assert_eq!(server.all_calls().len(), 1);
+        drop(server);
+        assert_eq!(kept.rest(), "");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_drop_frees_the_port_and_a_running_call_gets_its_reply() -> Result<()> {
+    let server = TestServer::empty()?;
+    let address = server.url()["http://".len()..].to_owned();
+    let (began, has_begun) = std::sync::mpsc::channel();
+    server.mock_with(Mock::new("GET", "/slow"), move |_| {
+        assert_eq!(plaincall::Context::current().path(), "/slow");
+        began.send(())?;
+        // The port is the first thing that a drop gives up.
+        eventually(|| std::net::TcpStream::connect(&address).is_err());
+        Ok(Response::new(200).json(&7))
+    });
+    let client = server.client();
+    let caller = std::thread::spawn(move || client.call(&Endpoint::<(), u8>::get("slow", []), ()));
+    next(&has_begun);
+    drop(server);
+    assert_eq!(caller.join().unwrap()?, 7);
+    Ok(())
+}
+
+fn print_from_a_closure(word: &'static str) {
+    let server = TestServer::empty().unwrap();
+    server.mock_with(Mock::new("GET", "/"), move |_| {
+        println!("the closure says {word}");
+        Ok(Response::new(204))
+    });
+    send(&server, "GET /", &[], "");
+}
+
+#[test]
+fn output_of_the_first() {
+    print_from_a_closure("first");
+}
+
+#[test]
+fn output_of_the_second() {
+    print_from_a_closure("second");
+}
+
+#[test]
+fn what_a_closure_prints_is_shown_with_its_own_test_in_a_child() {
+    let mut tests = std::process::Command::new(std::env::current_exe().unwrap());
+    tests.args(["output_of_the_", "--test-threads=1", "--show-output"]).env_remove("RUST_TEST_NOCAPTURE");
+    let output = String::from_utf8(tests.output().unwrap().stdout).unwrap();
+    for word in ["first", "second"] {
+        assert!(output.contains(&format!("output_of_the_{word} stdout ----\nthe closure says {word}\n")), "{output}");
+    }
+}

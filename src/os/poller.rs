@@ -57,8 +57,18 @@ mod unix {
             let (waker, signal) = UnixStream::pair()?;
             let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
             epoll.add(&signal, EpollEvent::new(EpollFlags::EPOLLIN, 0))?;
-            epoll.add(listener.descriptor(), EpollEvent::new(Self::CALLER, 0))?;
-            Ok((Waker(waker), Poller { signal, epoll }))
+            let poller = Poller { signal, epoll };
+            poller.watch(listener)?;
+            Ok((Waker(waker), poller))
+        }
+
+        /// Neither this nor [`ignore`](Self::ignore) wakes the threads that are waiting.
+        pub fn watch(&self, listener: &Listener) -> io::Result<()> {
+            Ok(self.epoll.add(listener.descriptor(), EpollEvent::new(Self::CALLER, 0))?)
+        }
+
+        pub fn ignore(&self, listener: &Listener) -> io::Result<()> {
+            Ok(self.epoll.delete(listener.descriptor())?)
         }
 
         /// Waits for a caller or the waker. Returns false if `limit` passed first.

@@ -136,6 +136,14 @@ impl ServerBuilder {
         Server::start(router, listener.into())
     }
 
+    /// Starts a server that has the default limits and no handler of a user's, on threads that other servers have used.
+    pub(crate) fn bind_shared(self, loopback: &str) -> Result<Server> {
+        #[cfg(target_os = "linux")]
+        return Server::start_shared(self.into_router()?, loopback);
+        #[cfg(not(target_os = "linux"))]
+        self.bind(loopback)
+    }
+
     /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
     #[cfg(unix)]
     pub fn bind_unix(self, path: impl AsRef<std::path::Path>) -> Result<Server> {

@@ -56,6 +56,14 @@ impl ConnectionBuffers {
         ConnectionBuffers { head: HeadBuffer::default(), call }
     }
 
+    /// A thread may go on to a connection of another server, which has a budget of its own.
+    pub fn attach(&mut self, router: &Router) {
+        let budget = &router.state.settings.budget;
+        if !Arc::ptr_eq(&self.call.reservation.budget, budget) {
+            self.call.reservation = Reservation::new(budget.clone());
+        }
+    }
+
     /// Gives back all but small buffers, so that an idle connection is small whatever it carried.
     fn reset(&mut self) {
         for buffer in [&mut self.call.input, &mut self.call.output, &mut self.head.bytes] {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::TestServer;
 use super::recorder::{Control, ControlClient};
-use super::server::{Address, Running, bind};
+use super::server::{Address, Running, record};
 use crate::client::Client;
 use crate::error::Result;
 use crate::fork::{Child, Options, Parent, Process};
@@ -70,7 +70,7 @@ impl<S: Into<ServerBuilder>> Setup for Result<S> {
 
 /// The server under test, and the one that answers for its recorder.
 fn start_servers(setup: impl Setup) -> Result<(Server, Address, Server)> {
-    let (server, address, recorder) = bind(setup.into_builder()?)?;
+    let (server, address, recorder) = record(setup.into_builder()?, ServerBuilder::bind)?;
     let limits = Limits::default().body(usize::MAX).buffered(usize::MAX);
     let control = Server::builder().service(recorder.into_shared_service()).limits(limits).bind("127.0.0.1:0")?;
     Ok((server, address, control))
@@ -87,7 +87,7 @@ impl TestServer {
         let child = Child::<(Address, String)>::spawn(site, argument, options)?;
         let (address, control_url) = child.receive(START_LIMIT)??;
         let control = Client::builder(control_url).timeout(None).body_limit(usize::MAX).build()?;
-        Self::new(address, Arc::new(ControlClient::from(control)), Running::Forked(child))
+        Ok(Self::new(address, Arc::new(ControlClient::from(control)), Running::Forked(child)))
     }
 
     #[doc(hidden)]

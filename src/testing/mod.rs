@@ -25,6 +25,7 @@ mod forked;
 mod matcher;
 mod mock;
 mod mock_table;
+mod output;
 mod recorder;
 mod replies;
 mod server;

@@ -1,10 +1,11 @@
 //! The handle of a test server.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::mock_table::Replies;
+use super::output::on_threads_of_this_test;
 use super::recorder::{Control, Recorder};
 use super::{Call, Fault, Mock, MockHandle, MockReply};
 use crate::client::Client;
@@ -23,7 +24,7 @@ use crate::sync::lock;
 #[must_use = "the server stops when this is dropped"]
 pub struct TestServer {
     address: Address,
-    client: Client,
+    client: OnceLock<Client>,
     control: Arc<dyn Control>,
     pub(super) running: Running,
     verifies_on_drop: bool,
@@ -43,13 +44,15 @@ crate::record! {
     }
 }
 
-pub(super) fn bind(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<Recorder>)> {
+type Bind = fn(ServerBuilder, &'static str) -> Result<Server>;
+
+pub(super) fn record(mut builder: ServerBuilder, bind: Bind) -> Result<(Server, Address, Arc<Recorder>)> {
     let recorder = Recorder::attach(&mut builder);
     #[cfg(feature = "tls")]
     let chain = builder.certificate.as_ref().map(|certificate| certificate.chain()).unwrap_or_default();
     #[cfg(not(feature = "tls"))]
     let chain = Vec::new();
-    let server = builder.bind("127.0.0.1:0")?;
+    let server = bind(builder, "127.0.0.1:0")?;
     let address = Address { url: server.url().to_owned(), chain };
     Ok((server, address, recorder))
 }
@@ -57,20 +60,21 @@ pub(super) fn bind(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<R
 impl TestServer {
     /// Starts a [`Service`](crate::Service) or a [`ServerBuilder`] in this process.
     pub fn start(services: impl Into<ServerBuilder>) -> Result<TestServer> {
-        let (server, address, recorder) = bind(services.into())?;
-        Self::new(address, recorder.clone(), Running::Here(server, recorder))
+        Self::here(services.into(), ServerBuilder::bind)
     }
 
     /// Starts a server in this process that has only the [mocks](Self::mock) that it is given.
     pub fn empty() -> Result<TestServer> {
-        Self::start(Server::builder())
+        Self::here(Server::builder(), ServerBuilder::bind_shared)
     }
 
-    pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> Result<TestServer> {
-        let client = Client::builder(&address.url);
-        #[cfg(feature = "tls")]
-        let client = address.chain.iter().fold(client, |client, pem| client.root_certificates(pem.as_str()));
-        Ok(TestServer { client: client.build()?, address, control, running, verifies_on_drop: false })
+    fn here(builder: ServerBuilder, bind: Bind) -> Result<TestServer> {
+        let (server, address, recorder) = record(builder, bind)?;
+        Ok(Self::new(address, recorder.clone(), Running::Here(server, recorder)))
+    }
+
+    pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> TestServer {
+        TestServer { address, client: OnceLock::new(), control, running, verifies_on_drop: false }
     }
 
     /// The PEM certificate that a client must trust, if the server has TLS. It is the last of the server's chain.
@@ -85,7 +89,13 @@ impl TestServer {
 
     /// A client at the server's root. `MyServiceClient::from` makes a typed one of it.
     pub fn client(&self) -> Client {
-        self.client.clone()
+        let build = || {
+            let client = Client::builder(self.url());
+            #[cfg(feature = "tls")]
+            let client = self.address.chain.iter().fold(client, |client, pem| client.root_certificates(pem.as_str()));
+            self.expect(client.build())
+        };
+        self.client.get_or_init(build).clone()
     }
 
     #[track_caller]
@@ -180,7 +190,10 @@ impl TestServer {
         respond: impl Fn(Request) -> Result<Response> + Send + Sync + 'static,
     ) -> MockHandle {
         let id = match &self.running {
-            Running::Here(_, recorder) => lock(&recorder.mocks).add(mock.rule, Replies::Computed(Arc::new(respond))),
+            Running::Here(_, recorder) => {
+                let respond = self.expect(on_threads_of_this_test(Arc::new(respond)));
+                lock(&recorder.mocks).add(mock.rule, Replies::Computed(respond))
+            }
             #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
             Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),
         };

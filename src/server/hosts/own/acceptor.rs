@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::admission::{Admission, Caller};
+use super::admission::{Admission, Caller, Options};
 use super::http1::{self, ThreadMemory};
 use super::registry::Registry;
 use crate::os::listener::Listener;
@@ -22,33 +22,39 @@ const MAX_WAITING: usize = 32;
 const LINGER: Duration = Duration::from_secs(1);
 
 pub(super) struct Acceptor {
-    poller: Poller,
-    /// `None` once the listener is closed.
+    pub poller: Poller,
+    /// `None` while callers are not taken.
     admission: Mutex<Option<Admission>>,
     /// How many finished threads are waiting for a caller.
     waiting: AtomicUsize,
 }
 
 impl Acceptor {
-    pub fn new(poller: Poller, admission: Admission) -> Arc<Acceptor> {
-        Arc::new(Acceptor { poller, admission: Mutex::new(Some(admission)), waiting: 0.into() })
+    pub fn new(poller: Poller) -> Arc<Acceptor> {
+        Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into() })
     }
 
-    /// The loop of the accepting thread, which gets the callers that no finished thread is waiting for.
-    pub fn run(self: &Arc<Self>, listener: Arc<Listener>, registry: &Registry) {
-        while !registry.is_stopping() {
-            let has_lingering = self.admit(|admission| Some(admission.has_lingering())) == Some(true);
-            if self.poller.wait(&listener, has_lingering.then_some(LINGER)) {
-                self.start_thread(registry);
-            } else if let Some(admission) = &mut *lock(&self.admission) {
-                admission.keep_lingering(0);
-            }
+    pub fn open(&self, listener: Arc<Listener>, options: Options, registry: Arc<Registry>) {
+        *lock(&self.admission) = Some(Admission::new(listener, options, registry, &self.poller));
+    }
+
+    /// One turn of the accepting thread, which gets the callers that no finished thread is waiting for.
+    pub fn accept(self: &Arc<Self>, listener: &Listener) {
+        let has_lingering = self.admit(|admission| Some(admission.has_lingering())) == Some(true);
+        if self.poller.wait(listener, has_lingering.then_some(LINGER)) {
+            self.start_thread();
+        } else if let Some(admission) = &mut *lock(&self.admission) {
+            admission.keep_lingering(0);
         }
+    }
+
+    /// Takes the callers that are still queued, and then no more.
+    pub fn close(self: &Arc<Self>, listener: &Listener) {
         for _ in 0..BACKLOG {
             if !listener.has_caller() {
                 break;
             }
-            self.start_thread(registry);
+            self.start_thread();
         }
         *lock(&self.admission) = None;
     }
@@ -57,9 +63,10 @@ impl Acceptor {
         action(lock(&self.admission).as_mut()?)
     }
 
-    fn start_thread(self: &Arc<Self>, registry: &Registry) {
+    fn start_thread(self: &Arc<Self>) {
         let Some(caller) = self.admit(|admission| admission.take_caller(&self.poller)) else { return };
         let connection = caller.registration.connection.clone();
+        let registry = caller.registration.registry.clone();
         let acceptor = self.clone();
         // On failure the job is dropped, and with it the registration.
         if let Err(error) = registry.router.threads().spawn(Box::new(move || acceptor.serve(caller))) {
@@ -71,7 +78,7 @@ impl Acceptor {
         }
     }
 
-    fn serve(&self, first: Caller) {
+    pub fn serve(&self, first: Caller) {
         let mut memory = ThreadMemory::new(&first.registration.registry.router);
         let mut next = Some(first);
         while let Some(caller) = next {
@@ -82,7 +89,7 @@ impl Acceptor {
     }
 
     /// Waiting here spares the accepting thread a wake-up, and the handing over another.
-    fn wait_for_caller(&self) -> Option<Caller> {
+    pub fn wait_for_caller(&self) -> Option<Caller> {
         let has_place = self.waiting.fetch_add(1, Ordering::Relaxed) < MAX_WAITING;
         let has_caller = has_place && self.poller.wait_too(MAX_IDLE_TIME);
         self.waiting.fetch_sub(1, Ordering::Relaxed);

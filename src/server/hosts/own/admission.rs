@@ -31,8 +31,8 @@ pub(super) struct Admission {
 }
 
 /// Where an accepted socket gets its options from.
-#[derive(PartialEq)]
-enum Options {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Options {
     SetOnEach,
     /// The listener has them, but callers from before that may still be queued.
     InheritedSoon,
@@ -51,19 +51,16 @@ fn set_options(socket: &mut Socket, limits: &Limits) -> io::Result<()> {
     socket.set_stall_timeout(limits.stall_timeout)
 }
 
+/// Makes a listener ready for callers.
+pub(super) fn prepare(listener: &Listener, limits: &Limits) -> Options {
+    listener.lengthen_queue();
+    let has_options = listener.as_template().is_some_and(|mut template| set_options(&mut template, limits).is_ok());
+    if has_options { Options::InheritedSoon } else { Options::SetOnEach }
+}
+
 impl Admission {
-    pub fn new(listener: Arc<Listener>, registry: Arc<Registry>, poller: &Poller) -> Admission {
-        listener.lengthen_queue();
-        let limits = registry.router.limits();
-        let has_options = listener.as_template().is_some_and(|mut template| set_options(&mut template, limits).is_ok());
-        Admission {
-            listener,
-            registry,
-            options: if has_options { Options::InheritedSoon } else { Options::SetOnEach },
-            lingering: VecDeque::new(),
-            spare: poller.spare(),
-            is_starved: false,
-        }
+    pub fn new(listener: Arc<Listener>, options: Options, registry: Arc<Registry>, poller: &Poller) -> Admission {
+        Admission { listener, registry, options, lingering: VecDeque::new(), spare: poller.spare(), is_starved: false }
     }
 
     /// To be called when the poller has seen a caller. `None` if that has gone, or was turned away.

@@ -64,6 +64,7 @@ impl ThreadMemory {
 pub(super) fn run(registration: &Registration, address: Option<SocketAddr>, memory: &mut ThreadMemory) {
     let router = &registration.registry.router;
     let ThreadMemory { context, buffers } = memory;
+    buffers.attach(router);
     let mut http1 = Http1::new(registration);
     let connection = &registration.connection;
     let Ok(is_secure_enough) = connection.security.begin(&connection.socket, router.settings()) else { return };

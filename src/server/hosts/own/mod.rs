@@ -7,13 +7,14 @@ mod http1;
 mod reader;
 mod registry;
 mod security;
+#[cfg(target_os = "linux")]
+pub(in crate::server) mod shared;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use acceptor::Acceptor;
-use admission::Admission;
 use registry::Registry;
 
 use super::Host;
@@ -32,10 +33,16 @@ pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<Ow
     let listener = Arc::new(listener);
     let registry = Arc::new(Registry::new(router, is_loopback));
     let (waker, poller) = Poller::new(&listener)?;
-    let admission = Admission::new(listener.clone(), registry.clone(), &poller);
+    let acceptor = Acceptor::new(poller);
+    acceptor.open(listener.clone(), admission::prepare(&listener, registry.router.limits()), registry.clone());
     let run = {
         let registry = registry.clone();
-        move || Acceptor::new(poller, admission).run(listener, &registry)
+        move || {
+            while !registry.is_stopping() {
+                acceptor.accept(&listener);
+            }
+            acceptor.close(&listener);
+        }
     };
     let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(run)?;
     Ok(OwnHost { registry, waker, acceptor: Some(acceptor) })

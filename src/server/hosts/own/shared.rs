@@ -1,0 +1,139 @@
+//! Our host on a socket and threads that pass from one server to the next, since making them outlasts a short test.
+//!
+//! The port, the routes and the connections are each server's own. A test harness shows a thread's output with the test
+//! that started the thread, so this is only for servers that have no handler of a user's. All must have the same limits.
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+use std::{io, thread};
+
+use super::acceptor::Acceptor;
+use super::admission::{self, Options};
+use super::registry::Registry;
+use crate::error::Result;
+use crate::os::listener::{Address, Listener};
+use crate::os::poller::{Poller, Waker};
+use crate::server::Router;
+use crate::server::hosts::Host;
+use crate::sync::lock;
+
+const MAX_PAUSED: usize = 16;
+
+static PAUSED: Mutex<Vec<Listening>> = Mutex::new(Vec::new());
+
+/// A listener with its accepting thread, which ends when this is dropped.
+struct Listening {
+    accepting: Arc<Accepting>,
+    waker: Waker,
+    options: Options,
+    address: Option<SocketAddr>,
+}
+
+/// What the thread holds.
+struct Accepting {
+    listener: Arc<Listener>,
+    acceptor: Arc<Acceptor>,
+    is_dropped: AtomicBool,
+}
+
+impl Accepting {
+    fn spawn(self: &Arc<Self>, job: fn(&Arc<Accepting>)) -> io::Result<()> {
+        let accepting = self.clone();
+        thread::Builder::new().name("plaincall-accept".into()).spawn(move || job(&accepting)).map(drop)
+    }
+
+    /// The first caller gets this thread, so that it need not wait for a second one to start.
+    fn serve_first_caller(self: &Arc<Self>) {
+        let first = self.acceptor.wait_for_caller();
+        let is_replaced = first.is_some() && self.spawn(Self::run).is_ok();
+        first.into_iter().for_each(|caller| self.acceptor.serve(caller));
+        if !is_replaced {
+            self.run();
+        }
+    }
+
+    fn run(self: &Arc<Self>) {
+        while !self.is_dropped.load(Ordering::SeqCst) {
+            self.acceptor.accept(&self.listener);
+        }
+    }
+}
+
+impl Listening {
+    fn start(loopback: &str, registry: &Arc<Registry>) -> io::Result<(Listening, Address)> {
+        let listener = Arc::new(Listener::from(TcpListener::bind(loopback)?));
+        let options = match admission::prepare(&listener, registry.router.limits()) {
+            // No caller knows the port yet.
+            Options::InheritedSoon => Options::Inherited,
+            other => other,
+        };
+        let address = listener.address()?;
+        let (waker, poller) = Poller::new(&listener)?;
+        let acceptor = Acceptor::new(poller);
+        acceptor.open(listener.clone(), options, registry.clone());
+        let accepting = Arc::new(Accepting { listener, acceptor, is_dropped: false.into() });
+        accepting.spawn(Accepting::serve_first_caller)?;
+        Ok((Listening { accepting, waker, options, address: address.tcp() }, address))
+    }
+
+    fn pause(&self) -> io::Result<()> {
+        let Accepting { listener, acceptor, .. } = &*self.accepting;
+        acceptor.close(listener);
+        let ignored = acceptor.poller.ignore(listener);
+        listener.pause().and(ignored)
+    }
+
+    /// `None` unless it gets another port, so that a late caller of the last server does not reach this one.
+    fn resume(mut self, registry: &Arc<Registry>) -> Option<(Listening, Address)> {
+        let Accepting { listener, acceptor, .. } = &*self.accepting;
+        let address = listener.reopen().ok()?;
+        if address.tcp() == self.address || !address.is_loopback() {
+            return None;
+        }
+        acceptor.open(listener.clone(), self.options, registry.clone());
+        acceptor.poller.watch(listener).ok()?;
+        self.address = address.tcp();
+        Some((self, address))
+    }
+}
+
+impl Drop for Listening {
+    fn drop(&mut self) {
+        self.accepting.is_dropped.store(true, Ordering::SeqCst);
+        self.waker.wake();
+    }
+}
+
+pub(in crate::server) struct SharedHost {
+    registry: Arc<Registry>,
+    listening: Option<Listening>,
+}
+
+pub(in crate::server) fn start(router: Router, loopback: &str) -> Result<(SharedHost, Address)> {
+    let registry = Arc::new(Registry::new(router, true));
+    let paused = lock(&PAUSED).pop();
+    let resumed = paused.and_then(|paused| paused.resume(&registry));
+    let (listening, address) = resumed.map_or_else(|| Listening::start(loopback, &registry), Ok)?;
+    Ok((SharedHost { registry, listening: Some(listening) }, address))
+}
+
+impl Host for SharedHost {
+    fn connections(&self) -> usize {
+        self.registry.len()
+    }
+
+    fn stop(&mut self, grace: Duration) -> bool {
+        self.registry.begin_stopping();
+        if let Some(listening) = self.listening.take()
+            && listening.pause().is_ok()
+        {
+            let mut paused = lock(&PAUSED);
+            if paused.len() < MAX_PAUSED {
+                paused.push(listening);
+            }
+        }
+        self.registry.close_if_all_idle() || self.registry.drain(grace)
+    }
+}
