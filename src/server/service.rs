@@ -39,6 +39,8 @@ pub(crate) struct Route {
     pub action: Action,
     /// Whether guards let it be, as they do the explorer page, which a browser fetches without a token.
     pub unguarded: bool,
+    /// Whether it is the route before it under a second path, as a folder is for its `index.html`.
+    pub is_alias: bool,
 }
 
 pub(crate) enum Action {
@@ -147,11 +149,8 @@ impl Service {
             return self;
         };
         self.routes[index].unguarded = true;
-        // An embedded `index.html` is followed by the route of its folder.
-        if let (folder, "index.html") = path.rsplit_once('/').unwrap_or(("", path))
-            && let Some(route) = self.routes.get_mut(index + 1)
-        {
-            route.unguarded |= route.is_at(folder) && route.action.method() == "GET";
+        for alias in self.routes[index + 1..].iter_mut().take_while(|route| route.is_alias) {
+            alias.unguarded = true;
         }
         self
     }
@@ -258,7 +257,7 @@ impl Service {
     }
 
     fn add(mut self, action: Action) -> Self {
-        self.routes.push(Route { action, unguarded: false });
+        self.routes.push(Route { action, unguarded: false, is_alias: false });
         self
     }
 

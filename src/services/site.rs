@@ -19,9 +19,13 @@ impl Service {
         let index = serve.clone();
         let service = self.route("GET", path, move |_| Ok(serve()));
         let Some(folder) = folder else { return service };
-        service.route("GET", folder, move |request: Request| {
+        let mut service = service.route("GET", folder, move |request: Request| {
             Ok(redirect_to_slash(request.context()).unwrap_or_else(&index))
-        })
+        });
+        if let Some(route) = service.routes.last_mut() {
+            route.is_alias = true;
+        }
+        service
     }
 }
 

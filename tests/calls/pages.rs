@@ -58,8 +58,9 @@ fn making_a_route_public_opens_no_other() {
     assert!(ambiguous.unwrap_err().message().contains("\"GET config\""));
 
     let service = service().embed("myindex.html", b"").route("GET", "my", ok);
-    let service = service.public_route("GET config").public_route("myindex.html");
+    let service = service.route("GET", "own/index.html", ok).route("GET", "own", ok);
+    let service = service.public_route("GET config").public_route("myindex.html").public_route("own/index.html");
     let (server, _) = start(service.guard(Guard::basic("ada", "pass")));
-    let lines = ["GET /config", "PUT /config", "GET /myindex.html", "GET /my"];
-    assert_eq!(lines.map(|line| ask(&server, head(line, &[])).status), [200, 401, 200, 401]);
+    let lines = ["GET /config", "PUT /config", "GET /myindex.html", "GET /my", "GET /own/index.html", "GET /own"];
+    assert_eq!(lines.map(|line| ask(&server, head(line, &[])).status), [200, 401, 200, 401, 200, 401]);
 }
