@@ -121,3 +121,23 @@ fn a_tuple_may_end_in_defaults() {
     assert_eq!((&pair["minItems"], &pair["maxItems"]), (&json!(1), &json!(2)));
     assert_eq!(pair["prefixItems"][1], json!({"type": "boolean"}));
 }
+
+#[test]
+fn a_variant_that_ignores_its_members_gets_none_from_the_field_around_it() {
+    #[derive(Serialize, Deserialize)]
+    #[serde(tag = "type")]
+    enum Mode {
+        Off,
+        Named { mode: u8 },
+    }
+    #[derive(Serialize, Deserialize)]
+    struct Holder {
+        name: String,
+        mode: Mode,
+    }
+    let document = document::<AsSerde<Holder>>();
+    let variants = document["$defs"]["Holder"]["properties"]["mode"]["oneOf"].clone();
+    let keys = |index: usize| variants[index]["properties"].as_object().unwrap().keys().cloned().collect::<Vec<_>>();
+    assert_eq!(keys(0), ["type"], "{document}");
+    assert_eq!((keys(1).len(), &variants[1]["properties"]["mode"]["type"]), (2, &json!("integer")), "{document}");
+}

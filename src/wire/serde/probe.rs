@@ -61,14 +61,27 @@ impl Probe {
 
     /// What the part at the end of the path says to `sample`.
     pub fn offer(&mut self, sample: &Sample) -> Answer {
-        self.offers += 1;
         let is_misfit = matches!(sample, Sample::Misfit);
         let whole = self.path.iter().rev().fold(sample.clone(), |part, step| step.around(part, is_misfit));
-        match catch_unwind(AssertUnwindSafe(|| (self.offer_whole)(&whole))) {
-            Ok(Answer::Wants(_)) if !is_misfit => Answer::Accepted(None),
-            Ok(answer) => answer,
-            Err(_) => Answer::Refused,
+        match self.answer_to(&whole) {
+            Answer::Wants(_) if !is_misfit => Answer::Accepted(None),
+            answer => answer,
         }
+    }
+
+    fn answer_to(&mut self, whole: &Sample) -> Answer {
+        self.offers += 1;
+        catch_unwind(AssertUnwindSafe(|| (self.offer_whole)(whole))).unwrap_or(Answer::Refused)
+    }
+
+    /// The name of the field that takes `sample`. No field around it is repeated, or that could give its name instead.
+    pub fn name_at(&mut self, field: Step, sample: &Sample) -> Option<&'static str> {
+        let around = |part, step: &Step| match step {
+            Step::Field { before, key } => Sample::Map([before.clone(), vec![(key.clone(), part)]].concat()),
+            other => other.around(part, false),
+        };
+        let whole = self.path.iter().rev().fold(field.around(sample.clone(), false), around);
+        if let Answer::Accepted(name) = self.answer_to(&whole) { name } else { None }
     }
 
     pub fn accepts(&mut self, sample: &Sample) -> bool {

@@ -146,8 +146,11 @@ impl Tracer<'_> {
     fn field(&mut self, before: &Members, key: Sample) -> (Part, Option<&'static str>) {
         let step = || Step::Field { before: before.clone(), key: key.clone() };
         let part = self.part_at(step());
-        match part.sample.as_ref().map(|sample| self.probe.offer_at(step(), sample)) {
-            Some(Answer::Accepted(name)) => (part, name),
+        match &part.sample {
+            Some(sample) if matches!(self.probe.offer_at(step(), sample), Answer::Accepted(_)) => {
+                let name = self.probe.name_at(step(), sample);
+                (part, name)
+            }
             _ => (Part { sample: None, ..part }, None),
         }
     }
