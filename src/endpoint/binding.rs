@@ -60,7 +60,7 @@ fn gather_errors(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: 
 fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
     let Incoming { texts, json, inbound, reading, allowance, is_url_only } = incoming;
     let texts = Texts { all: &texts, reader: Reader { reading, allowance: Some(allowance) } };
-    let mut binder = Binder { spec, open: (1 << slots.len()) - 1, slots, errors: Vec::new() };
+    let mut binder = Binder { spec, open: (1 << slots.len()) - 1, misspelt: 0, slots, errors: Vec::new() };
     for (index, inbound) in inbound {
         binder.close(index);
         binder.slots[index].receive(inbound);
@@ -73,7 +73,7 @@ fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec
         for source in Source::FALLBACKS {
             binder.read_texts(&texts, Some(source));
         }
-        binder.leave_out_the_rest();
+        binder.leave_out_the_rest(texts.all);
     }
     binder.errors
 }
@@ -83,6 +83,8 @@ struct Binder<'a, 's> {
     slots: &'a mut [&'s mut dyn Slot],
     /// A bit for each argument that has not been found yet.
     open: u16,
+    /// A bit for each argument whose name the JSON has in another spelling.
+    misspelt: u16,
     errors: Vec<FieldError>,
 }
 
@@ -136,12 +138,16 @@ impl Binder<'_, '_> {
                     self.close(parameter.index);
                     self.read(parameter, input)
                 }
-                _ => input.skip(),
+                Some(_) => input.skip(),
+                None => {
+                    self.misspelt |= self.spec.resembling(key).map_or(0, |index| 1 << index);
+                    input.skip()
+                }
             })
         });
         let Err(error) = outcome else { return };
         if error.fields().iter().any(|field| field.location().is_empty()) {
-            if self.open == wanted && self.can_ignore(json) {
+            if self.open == wanted && self.can_ignore(json, reading) {
                 return;
             }
             // When the body as a whole is unreadable, calling its arguments missing would mislead.
@@ -152,23 +158,35 @@ impl Binder<'_, '_> {
 
     /// An endpoint that needs no body takes any, such as `null` or `ping`, unless an argument may be lost with it.
     #[cold]
-    fn can_ignore(&self, body: &[u8]) -> bool {
-        let may_hold = |parameter: Parameter| {
-            self.is_open(parameter.index)
-                && (body.trim_ascii_start().starts_with(b"{") || mentions(body, parameter.name))
-        };
+    fn can_ignore(&self, body: &[u8], reading: Reading) -> bool {
+        let may_hold_any = body.trim_ascii_start().starts_with(b"{") || is_bare_values(body, reading);
+        let may_hold =
+            |parameter: Parameter| self.is_open(parameter.index) && (may_hold_any || mentions(body, parameter.name));
         self.spec.via != Via::WebSocket
             && self.spec.body() == BodyKind::Nothing
             && !self.spec.parameters().any(may_hold)
     }
 
-    fn leave_out_the_rest(&mut self) {
-        for index in 0..self.slots.len() {
-            if self.is_open(index) {
+    /// Taking the default for `dry_run` when the caller said `dryRun` would do the opposite of what it asked for.
+    fn leave_out_the_rest(&mut self, texts: &[Text<'_>]) {
+        for text in texts.iter().filter(|text| text.source == Source::Misspelt) {
+            self.misspelt |= 1 << text.index;
+        }
+        for (index, name) in self.spec.names.iter().enumerate().take(self.slots.len()) {
+            if self.open & self.misspelt & (1 << index) != 0 {
+                let message = format!("this argument is spelt {name}, and came in another spelling");
+                self.errors.push(FieldError::new("missing", message).at(*name));
+            } else if self.is_open(index) {
                 self.slots[index].leave_out();
             }
         }
     }
+}
+
+/// Whether it is JSON such as `5` or `[5, true]`, which a caller may mean as arguments without their names.
+fn is_bare_values(body: &[u8], reading: Reading) -> bool {
+    let is_nothing = matches!(body.trim_ascii(), b"null" | b"[]" | b"\"\"");
+    !is_nothing && !body.contains(&b'{') && reading.run(body, None, |input| input.skip()).is_ok()
 }
 
 /// Whether `name` is a word of `body`. Only ASCII letters and digits are compared, so it works in UTF-16 too.

@@ -160,6 +160,14 @@ impl Spec {
         Some(self.parameter(index))
     }
 
+    /// The argument whose name differs from this one only in case, `_` and `-`.
+    #[cold]
+    pub fn resembling(&self, name: &str) -> Option<usize> {
+        let letters =
+            |name| str::bytes(name).filter(|byte| !b"_-".contains(byte)).map(|byte| byte.to_ascii_lowercase());
+        self.names[..self.shapes.len()].iter().position(|known| letters(known).eq(letters(name)))
+    }
+
     pub fn at(&self, place: Place) -> impl Iterator<Item = Parameter> {
         self.parameters().filter(move |parameter| parameter.place == place)
     }

@@ -16,6 +16,8 @@ pub(crate) enum Source {
     EmptyPath,
     /// The query names the argument as null, which differs from leaving it out if it has a default.
     Null,
+    /// It came under a name that resembles the argument's. Its value is never read.
+    Misspelt,
 }
 
 /// The query key whose value is the name of an argument that is null.
@@ -46,6 +48,10 @@ pub(crate) struct Text<'a> {
 }
 
 impl Text<'_> {
+    pub fn misspelt(index: usize) -> Self {
+        Text { index, source: Source::Misspelt, value: None, is_blank: false }
+    }
+
     fn as_str(&self) -> Result<&str, Error> {
         let problem = match self.source {
             Source::Form => "the form field is not UTF-8",

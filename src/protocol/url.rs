@@ -88,6 +88,8 @@ pub(crate) fn arguments<'a>(spec: &Spec, captures: &[&'a str], query: &'a str) -
                 texts.push(Text { index: parameter.index, source: Source::Query, value, is_blank });
             } else if let Some(parameter) = value.filter(|_| name == NULL_KEY).and_then(|name| spec.named(&name)) {
                 texts.push(Text { index: parameter.index, source: Source::Null, value: None, is_blank: false });
+            } else if !is_blank && let Some(index) = spec.resembling(&name) {
+                texts.push(Text::misspelt(index));
             }
         }
     }

@@ -73,6 +73,8 @@ impl Form<'_, '_> {
             } else if field.name == multipart::JSON_PART {
                 let not_utf8 = || Error::refusal(400, "bad_request", "the form field json_arguments is not UTF-8");
                 self.json = self.copy(field.value.ok_or_else(not_utf8)?.as_bytes())?;
+            } else if !field.is_blank {
+                self.add_unknown(&field.name)?;
             }
         }
         Ok(())
@@ -88,7 +90,8 @@ impl Form<'_, '_> {
                     let value = str::from_utf8(without_mark(part.content)).ok();
                     return self.add_text(parameter.index, value.map(Cow::Borrowed), value == Some(""));
                 }
-                None => return Ok(()),
+                None if part.content.is_empty() => return Ok(()),
+                None => return self.add_unknown(&part.name),
             };
             if seen.contains(&part.name) {
                 let message = format!("the multipart body has two parts named {:?}", part.name);
@@ -107,11 +110,19 @@ impl Form<'_, '_> {
         })
     }
 
+    fn count(&self, value: Option<&str>) -> Result<()> {
+        // The entry counts thrice: its list doubles as it grows, and reading makes a second list.
+        let cost = 3 * size_of::<Text<'_>>() + value.map_or(0, str::len);
+        if self.is_counted { self.reservation.require(cost) } else { Ok(()) }
+    }
+
+    fn add_unknown(&mut self, name: &str) -> Result<()> {
+        let Some(index) = self.spec.resembling(name) else { return Ok(()) };
+        self.count(None).map(|()| self.incoming.texts.push(Text::misspelt(index)))
+    }
+
     fn add_text(&mut self, index: usize, value: Option<Cow<'_, str>>, is_blank: bool) -> Result<()> {
-        if self.is_counted {
-            // The entry counts thrice: its list doubles as it grows, and reading makes a second list.
-            self.reservation.require(3 * size_of::<Text<'_>>() + value.as_deref().map_or(0, str::len))?;
-        }
+        self.count(value.as_deref())?;
         let value = value.map(|value| Cow::Owned(value.into_owned()));
         self.incoming.texts.push(Text { index, source: Source::Form, value, is_blank });
         Ok(())

@@ -71,6 +71,16 @@ impl RouteTable {
         }
     }
 
+    /// The endpoint that a path names with the underscores of its Rust name.
+    #[cold]
+    pub fn spelt_with_hyphens(&self, path: &str) -> Option<&str> {
+        let path = path.replace('_', "-");
+        let mut names = self.mounted.iter().map(|mounted| mounted.name.as_str());
+        names.find(|name| {
+            path.strip_prefix(&name.replace('_', "-")).is_some_and(|rest| matches!(rest.as_bytes(), [] | [b'/', ..]))
+        })
+    }
+
     #[inline]
     pub fn find<'r, 'p>(&'r self, method: &str, path: &'p str, search: &mut Search<'r, 'p>) -> Option<&'r Mounted> {
         let number = self.routes.find(method, path, search).or_else(|| self.short_routes.find(method, path, search))?;

@@ -172,7 +172,7 @@ impl RouterState {
             return outcome;
         }
         mounted.map_or(&self.guards, |mounted| &mounted.guards).iter().try_for_each(|guard| guard.admit(context))?;
-        let Some(mounted) = mounted else { return Err(no_route(context, search.other_methods)) };
+        let Some(mounted) = mounted else { return Err(no_route(context, &self.table, search.other_methods)) };
         match &mounted.action {
             None => call.responder.whole(200, Some("text/plain; charset=utf-8"), b"OK"),
             Some(Action::Raw { serve, run, .. }) => serve(call, &mounted.pattern.parameters, run),
@@ -190,7 +190,7 @@ fn with_causes(error: &Error) -> String {
 }
 
 #[cold]
-fn no_route(context: &Context, other_methods: Vec<&str>) -> Error {
+fn no_route(context: &Context, table: &RouteTable, other_methods: Vec<&str>) -> Error {
     let mut allowed = Vec::new();
     for method in other_methods.into_iter().flat_map(|method| [method, if method == "GET" { "HEAD" } else { method }]) {
         if !allowed.contains(&method) {
@@ -198,11 +198,12 @@ fn no_route(context: &Context, other_methods: Vec<&str>) -> Error {
         }
     }
     if allowed.is_empty() {
-        return Error::refusal(
-            404,
-            "not_found",
-            format!("no endpoint is at {:.200}; check its name and its number of path arguments", context.path()),
-        );
+        let mut message =
+            format!("no endpoint is at {:.200}; check its name and its number of path arguments", context.path());
+        if let Some(name) = table.spelt_with_hyphens(context.path()).filter(|name| !context.path().starts_with(name)) {
+            message += &format!("; there is one at {name}");
+        }
+        return Error::refusal(404, "not_found", message);
     }
     let allowed = allowed.join(", ");
     let refusal = Error::refusal(405, "method_not_allowed", format!("this endpoint takes {allowed}"));

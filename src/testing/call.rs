@@ -9,7 +9,7 @@ use crate::protocol::{disposition, multipart};
 use crate::wire::text::Reader;
 use crate::wire::{self, Base64, Decoder, Kind, RawJson, Reading, Wire};
 
-crate::enumeration! { impl Source { Path, Query, Form, EmptyPath, Null } }
+crate::enumeration! { impl Source { Path, Query, Form, EmptyPath, Null, Misspelt } }
 
 crate::record! {
     /// An endpoint's argument, or a raw route's parameter.

@@ -145,6 +145,35 @@ fn an_unreadable_body_is_refused_if_it_may_hold_an_argument() {
 }
 
 #[test]
+fn an_argument_that_may_be_left_out_is_not_lost_to_another_spelling_or_shape() {
+    let (server, _) = start(service());
+    let part = "--B\r\nContent-Disposition: form-data; name=\"Dry-Run\"\r\n\r\ntrue\r\n--B--\r\n";
+    for (target, content_type, body) in [
+        ("/water/5", JSON, r#"{"dryRun": true}"#),
+        ("/water/5?dry-run=true", JSON, ""),
+        ("/water/5", FORM, "DRY_RUN=true"),
+        ("/water/5", MULTIPART, part),
+    ] {
+        let refusal = ask(&server, with_body(&format!("POST {target}"), &[content_type], body));
+        assert!(refusal.status == 400 && refusal.body.contains("is spelt dry_run"), "{target} {body}: {refusal:?}");
+    }
+    let mut socket = Socket::new(&server, "/socket-water/5");
+    assert_eq!(socket.send(&[r#"{"type":"args","json":{"dryrun":true}}"#]).json()["type"], "error");
+    assert_eq!(post(&server, "/water/5?dry_run=false&dryRun=1", JSON, ""), json!([5, false]));
+    assert_eq!(post(&server, "/water/5?dry_runs=1", JSON, r#"{"dry": 1}"#), json!([5, null]));
+
+    let status = |body| ask(&server, with_body("POST /water/5", &[JSON], body)).status;
+    assert_eq!(["true", "5", "[true]", "\"yes\"", "[]", "\"\""].map(status), [400, 400, 400, 400, 200, 200]);
+}
+
+#[test]
+fn the_404_for_a_name_with_underscores_tells_its_spelling() {
+    let (server, _) = start(Service::new("a_b").get("is_up", ["name"], |_: String| Ok(true)));
+    let detail = get(&server, "/a_b/is_up/x_y", &[]).json()["detail"].to_string();
+    assert!(detail.contains("/a_b/is-up"), "{detail}");
+}
+
+#[test]
 fn a_path_without_its_arguments_takes_nothing_from_another_route() {
     let raw = |name: &'static str| move |_| Ok(Response::new(200).text(name));
     let others = Service::new("")
