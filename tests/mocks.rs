@@ -199,7 +199,11 @@ fn verifying_tells_of_panics_unmatched_requests_and_missing_calls() -> Result<()
     ] {
         assert!(message.contains(expected), "{message}");
     }
-    assert_eq!(panic_of(|| drop(server.verify_on_drop())), message);
+    let at_drop = panic_of(|| drop(server.verify_on_drop()));
+    assert!(
+        at_drop.starts_with(&format!("verify_on_drop at {}:", file!())) && at_drop.ends_with(&message),
+        "{at_drop}"
+    );
 
     let server = TestServer::empty()?.verify_on_drop();
     server.mock(Mock::new("GET", "/never"), text(""));
@@ -340,4 +344,51 @@ fn what_a_closure_prints_is_shown_with_its_own_test_in_a_child() {
     for word in ["first", "second"] {
         assert!(output.contains(&format!("output_of_the_{word} stdout ----\nthe closure says {word}\n")), "{output}");
     }
+}
+
+#[test]
+fn a_fault_that_gives_no_reply_leaves_a_sequence_where_it_was() {
+    for server in here_and_forked() {
+        let pages =
+            Mock::new("GET", "/pages").fault(Fault::status(503).times(1)).fault(Fault::drop_connection().times(1));
+        let pages = server.mock(pages, [text("one"), text("two")]);
+        assert_eq!(&send(&server, "GET /pages", &[], "")[9..12], "503");
+        assert_eq!(send(&server, "GET /pages", &[], ""), "");
+        assert_eq!(answer(&server, "GET /pages", &[], ""), "one");
+        assert!(panic_of(|| server.verify()).starts_with("expected 4 calls, and got 3"));
+        assert_eq!(answer(&server, "GET /pages", &[], ""), "two");
+        pages.assert_call_count(4);
+        server.verify();
+    }
+}
+
+#[test]
+fn an_upload_to_a_mock_has_its_files_and_is_shown_as_text() {
+    let form = "--b\r\nContent-Disposition: form-data; name=\"scan\"; filename=\"a\"\r\n\r\n\0\x1b\r\n--b--\r\n";
+    for server in here_and_forked() {
+        let upload = server.mock(Mock::new("POST", "/upload"), text(""));
+        send(&server, "POST /upload", &["Content-Type: multipart/form-data; boundary=b"], form);
+        let call = &upload.calls()[0];
+        assert_eq!(call.file("scan"), b"\0\x1b");
+        let message = panic_of(|| _ = call.file("other"));
+        assert!(message.contains(r"\0\u{1b}") && !message.contains(char::is_control), "{message}");
+    }
+}
+
+#[test]
+fn mistakes_of_the_test_itself_do_not_pass() -> Result<()> {
+    let server = TestServer::empty()?;
+    for (reply, problem) in [
+        (text("").header("Retry After", "1"), "\"Retry After\" is not a valid header name"),
+        (Response::new(20), "the status 20"),
+    ] {
+        assert!(panic_of(|| drop(server.mock(Mock::new("GET", "/a"), reply))).contains(problem));
+    }
+    server.mock(Mock::new("GET", "/a").optional(), text(""));
+    assert!(panic_of(|| server.assert_call_count("/a", 0)).contains("MockHandle"));
+    server.client().wait_for_reply(LIMIT)?;
+    server.verify();
+    assert_eq!(&send(&server, "GET /", &[], "")[9..12], "404");
+    assert!(panic_of(|| server.verify()).starts_with("nothing matched GET / "));
+    Ok(())
 }

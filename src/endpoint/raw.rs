@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Context, File};
+use super::{Context, File, check_header};
 use crate::error::{Error, Result};
 use crate::wire::{self, ToJson, Wire};
 
@@ -108,6 +108,24 @@ impl Response {
     pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Response {
         self.headers.push((name.into(), value.into()));
         self
+    }
+
+    /// Whether its head can be sent.
+    pub(crate) fn check(&self) -> Result<()> {
+        if !(200..600).contains(&self.status) {
+            return Err(Error::new(format!("a response cannot have the status {}", self.status)));
+        }
+        for (name, value) in &self.headers {
+            let is_one_of = |allowed: [&str; 2]| allowed.iter().any(|allowed| value.eq_ignore_ascii_case(allowed));
+            match name.to_ascii_lowercase().as_str() {
+                "connection" if is_one_of(["close", "keep-alive"]) => {}
+                "content-length" if value.trim().parse::<u64>().is_ok() => {}
+                "content-length" => return Err(Error::new(format!("a response's Content-Length cannot be {value:?}"))),
+                _ => check_header(name, value)?,
+            }
+        }
+        let content_type = self.body.as_ref().ok().and_then(File::content_type);
+        content_type.into_iter().try_for_each(|value| check_header("Content-Type", value))
     }
 
     /// Sets the body to a [`File`] or a [`ByteStream`](super::ByteStream).

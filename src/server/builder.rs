@@ -31,6 +31,8 @@ pub struct ServerBuilder {
     pub(crate) describer: Option<fn(&ServerBuilder) -> Service>,
     pub(crate) observer: Option<Observer>,
     pub(crate) intercept: Option<Intercept>,
+    /// Whether `GET /` is no heartbeat.
+    pub(crate) leaves_root_free: bool,
     limits: Limits,
     access: Access,
     hooks: Vec<Hook>,
@@ -177,7 +179,7 @@ impl ServerBuilder {
             table.mount(service, &self.guards)?;
         }
         table.add_other_spellings();
-        table.add_heartbeat();
+        table.add_heartbeat(!self.leaves_root_free);
         let reading = Reading::new().max_depth(self.limits.json_depth);
         let settings = Settings {
             limits: self.limits,

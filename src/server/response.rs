@@ -261,24 +261,17 @@ impl<'a> Responder<'a> {
     }
 
     pub fn raw(&mut self, response: Response) -> Result<()> {
+        response.check()?;
         let File { mut content, content_type, .. } = response.body?;
         let mut status = response.status;
-        if !(200..600).contains(&status) {
-            return Err(Error::new(format!("a response cannot have the status {status}")));
-        }
         let mut length = None;
         for (name, value) in response.headers {
             match name.to_ascii_lowercase().as_str() {
-                "connection" if value.eq_ignore_ascii_case("close") => self.closes = true,
-                "connection" if value.eq_ignore_ascii_case("keep-alive") => {}
-                "content-length" => {
-                    let bad = |_| Error::new(format!("a response's Content-Length cannot be {value:?}"));
-                    length = Some(value.trim().parse().map_err(bad)?);
-                }
-                _ => check_header(&name, &value).map(|()| self.result_headers.push((name, value)))?,
+                "connection" => self.closes |= value.eq_ignore_ascii_case("close"),
+                "content-length" => length = value.trim().parse().ok(),
+                _ => self.result_headers.push((name, value)),
             }
         }
-        content_type.iter().try_for_each(|value| check_header("Content-Type", value))?;
         if length.is_some() && (self.context.method() == "HEAD" || !has_body(status)) {
             self.begin(status, content_type.as_deref(), length);
             return self.flush(&[]);

@@ -57,8 +57,8 @@ impl RouteTable {
     }
 
     /// A route may have taken either path, and one that catches every path takes the root.
-    pub fn add_heartbeat(&mut self) {
-        if self.routes.find("GET", "/", &mut Search::default()).is_none() {
+    pub fn add_heartbeat(&mut self, also_at_root: bool) {
+        if also_at_root && self.routes.find("GET", "/", &mut Search::default()).is_none() {
             self.add_heartbeat_at("");
         }
         self.add_heartbeat_at("heartbeat");

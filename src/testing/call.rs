@@ -160,7 +160,7 @@ impl Call {
         input.argument(name)
     }
 
-    /// The route without its arguments, such as `/math/add`. `None` if no route matched.
+    /// The route without its arguments, such as `/math/add`. `None` if no mounted route has its path.
     pub fn endpoint(&self) -> Option<&str> {
         self.endpoint.as_deref()
     }
@@ -220,14 +220,19 @@ impl Call {
         }
     }
 
-    /// The content of a file argument.
+    /// The content of a file argument, or of a part of a multipart form that came to a mock or raw route.
     #[track_caller]
     pub fn file(&self, name: &str) -> &[u8] {
-        let Some(content) = self.input.files.get(name) else { panic!("there is no file `{name}` in {self:?}") };
+        let mut found = self.input.files.get(name).map(|content| &content[..]);
+        let _ = multipart::parse(self.header("content-type").unwrap_or_default(), self.body(), |part| {
+            found = found.or((part.name == name).then_some(part.content));
+            Ok(())
+        });
+        let Some(content) = found else { panic!("there is no file `{name}` in {self:?}") };
         content
     }
 
-    /// The body of a request to a raw route, or the JSON arguments of a call.
+    /// The body of a request to a mock or raw route, or the JSON arguments of a call.
     pub fn body(&self) -> &[u8] {
         &self.input.body
     }
@@ -240,7 +245,11 @@ impl fmt::Debug for Call {
         write!(f, "{} {}", self.method, self.target)?;
         if !self.body().is_empty() {
             let (shown, rest) = self.body().split_at(self.body().len().min(SHOWN));
-            write!(f, " {}{}", String::from_utf8_lossy(shown), if rest.is_empty() { "" } else { "…" })?;
+            f.write_str(" ")?;
+            for letter in String::from_utf8_lossy(shown).chars() {
+                if letter.is_control() { write!(f, "{}", letter.escape_debug()) } else { write!(f, "{letter}") }?;
+            }
+            f.write_str(if rest.is_empty() { "" } else { "…" })?;
         }
         for field in self.input.texts.iter().filter(|text| text.source == Source::Form) {
             let value = field.value.as_deref().unwrap_or("\u{FFFD}");

@@ -27,6 +27,7 @@ crate::record! {
 
 impl Canned {
     fn of(response: Response) -> Result<Canned> {
+        response.check()?;
         let Response { status, headers, body, sends_head_at_once, .. } = response;
         let File { content, content_type, .. } = body?;
         let is_sized = content.size().is_some();

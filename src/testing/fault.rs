@@ -65,6 +65,10 @@ impl Fault {
         Some(*self)
     }
 
+    pub(super) fn skips_handler(&self) -> bool {
+        matches!(self.effect, Effect::Status(_) | Effect::DropConnection)
+    }
+
     pub(super) fn before_handler(&self) -> Result<()> {
         match self.effect {
             Effect::Delay(time) => {

@@ -71,7 +71,7 @@ impl Mock {
         let conditions = query_pairs(query).map(|(name, value)| Condition::Query(text(name), Some(text(value))));
         let path = format!("/{}", path.trim_start_matches('/'));
         let matcher = Matcher { method: method.to_ascii_uppercase(), path, conditions: conditions.collect() };
-        let rule = Rule { matcher, times: None, is_optional: false, faults: Vec::new() };
+        let rule = Rule { matcher, times: None, sequence: None, is_optional: false, faults: Vec::new() };
         Mock { rule, typed: Typed(None), reply: PhantomData }
     }
 }
@@ -143,8 +143,8 @@ impl<R> Mock<R> {
     }
 
     /// A header with this name, in any case, must have exactly this value.
-    pub fn header(self, name: &str, value: impl Into<String>) -> Self {
-        self.with(Condition::Header(name.into(), value.into()))
+    pub fn header(self, name: &str, value: impl ToString) -> Self {
+        self.with(Condition::Header(name.into(), value.to_string()))
     }
 
     /// The body must be a URL-encoded or multipart form that has this field.
@@ -188,7 +188,9 @@ impl<R> Mock<R> {
         self
     }
 
-    /// Makes its calls go wrong. Several faults take their turns in this order. Such a call counts as any other.
+    /// Makes its calls go wrong. Several faults take their turns in this order.
+    ///
+    /// Such a call counts as any other. A status or a dropped connection uses no reply of a sequence.
     pub fn fault(mut self, fault: Fault) -> Self {
         self.rule.faults.push(fault);
         self

@@ -15,6 +15,8 @@ crate::record! {
     pub(super) struct Rule {
         pub matcher: Matcher,
         pub times: Option<usize>,
+        /// How many replies a sequence has.
+        pub sequence: Option<usize>,
         pub is_optional: bool,
         pub faults: Vec<Fault>,
     }
@@ -32,6 +34,8 @@ struct Entry {
     rule: Rule,
     replies: Replies,
     call_count: usize,
+    /// The calls that a fault has answered in place of a reply.
+    skipped: usize,
     is_removed: bool,
 }
 
@@ -48,14 +52,19 @@ pub(super) struct Turn {
 }
 
 impl Entry {
+    /// How many calls it answers, if there is a limit.
+    fn limit(&self) -> Option<usize> {
+        self.rule.times.or(self.rule.sequence.map(|replies| replies + self.skipped))
+    }
+
     fn is_used_up(&self) -> bool {
-        self.rule.times.is_some_and(|times| self.call_count >= times)
+        self.limit().is_some_and(|times| self.call_count >= times)
     }
 }
 
 impl MockTable {
     pub fn add(&mut self, rule: Rule, replies: Replies) -> usize {
-        self.0.push(Entry { rule, replies, call_count: 0, is_removed: false });
+        self.0.push(Entry { rule, replies, call_count: 0, skipped: 0, is_removed: false });
         self.0.len() - 1
     }
 
@@ -86,12 +95,13 @@ impl MockTable {
         let respond: Respond = match &entry.replies {
             Replies::Computed(respond) => respond.clone(),
             Replies::Canned(all) => {
-                let canned = all.get(entry.call_count).or(all.last())?.clone();
+                let canned = all.get(entry.call_count - entry.skipped).or(all.last())?.clone();
                 Arc::new(move |_| Ok(canned.response()))
             }
         };
         entry.call_count += 1;
         let fault = entry.rule.faults.iter_mut().find_map(Fault::take_turn);
+        entry.skipped += usize::from(fault.is_some_and(|fault| fault.skips_handler()));
         Some(Turn { id, parameters: entry.rule.matcher.parameters(call.path())?, fault, respond })
     }
 
@@ -124,9 +134,9 @@ impl MockTable {
 
     /// A line for each mock that is still waiting for a call.
     pub fn unmet(&self, all: &[Call]) -> impl Iterator<Item = String> {
-        self.present().filter_map(|(id, Entry { rule, call_count, .. })| {
-            let expected = if rule.is_optional { 0 } else { rule.times.unwrap_or(1) };
-            (*call_count < expected).then(|| shortfall(expected, *call_count, &self.describe(id, all)))
+        self.present().filter_map(|(id, entry)| {
+            let expected = if entry.rule.is_optional { 0 } else { entry.limit().unwrap_or(1) };
+            (entry.call_count < expected).then(|| shortfall(expected, entry.call_count, &self.describe(id, all)))
         })
     }
 }

@@ -140,7 +140,11 @@ impl Recorder {
         };
         match (&matching(&|known| known == plain(name))[..], &matching(&|known| known.ends_with(&plain(name)))[..]) {
             ([only], _) | (_, [only]) => Ok((*only).clone()),
-            _ => Err(Error::new(format!("{name:?} does not name exactly one of {:?}", self.endpoints))),
+            _ => {
+                let hint =
+                    if lock(&self.mocks).is_empty() { "" } else { "; for a mock, use its MockHandle or Mock::fault" };
+                Err(Error::new(format!("{name:?} does not name exactly one of {:?}{hint}", self.endpoints)))
+            }
         }
     }
 }

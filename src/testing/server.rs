@@ -1,6 +1,7 @@
 //! The handle of a test server.
 
 use std::fmt;
+use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -19,15 +20,18 @@ use crate::sync::lock;
 /// [`start`](Self::start) runs it in this process, and [`fork_server!`](crate::fork_server) in a child.
 ///
 /// An endpoint is named by its path or by the end of that: `"/math/add"` or `"add"`. A name that fits no path or
-/// several is a panic; methods that share a path count together. A call is recorded just before its reply is sent, so a
-/// test that has the reply need not wait. One that gave up on it needs [`wait_for_calls`](Self::wait_for_calls).
+/// several is a panic; methods that share a path count together. A mock's calls are asked of its [`MockHandle`].
+///
+/// A call is recorded just before its reply is sent, so a test that has the reply need not wait. One that gave up on it
+/// needs [`wait_for_calls`](Self::wait_for_calls).
 #[must_use = "the server stops when this is dropped"]
 pub struct TestServer {
     address: Address,
     client: OnceLock<Client>,
     control: Arc<dyn Control>,
     pub(super) running: Running,
-    verifies_on_drop: bool,
+    /// Where the test asked for that.
+    verifies_on_drop: Option<&'static Location<'static>>,
 }
 
 pub(super) enum Running {
@@ -63,9 +67,11 @@ impl TestServer {
         Self::here(services.into(), ServerBuilder::bind)
     }
 
-    /// Starts a server in this process that has only the [mocks](Self::mock) that it is given.
+    /// Starts a server in this process that has only `/heartbeat` and the [mocks](Self::mock) that it is given.
     pub fn empty() -> Result<TestServer> {
-        Self::here(Server::builder(), ServerBuilder::bind_shared)
+        let mut builder = Server::builder();
+        builder.leaves_root_free = true;
+        Self::here(builder, ServerBuilder::bind_shared)
     }
 
     fn here(builder: ServerBuilder, bind: Bind) -> Result<TestServer> {
@@ -74,7 +80,7 @@ impl TestServer {
     }
 
     pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> TestServer {
-        TestServer { address, client: OnceLock::new(), control, running, verifies_on_drop: false }
+        TestServer { address, client: OnceLock::new(), control, running, verifies_on_drop: None }
     }
 
     /// The PEM certificate that a client must trust, if the server has TLS. It is the last of the server's chain.
@@ -175,7 +181,7 @@ impl TestServer {
     pub fn mock<R, Reply: MockReply<R>>(&self, mock: Mock<R>, reply: Reply) -> MockHandle {
         let Mock { mut rule, typed, .. } = mock;
         let replies = self.expect(reply.into_canned(&typed));
-        rule.times = rule.times.or(Reply::IS_SEQUENCE.then_some(replies.len()));
+        rule.sequence = Reply::IS_SEQUENCE.then_some(replies.len());
         MockHandle { id: self.expect(self.control.add_mock(rule, replies)), control: self.control.clone() }
     }
 
@@ -210,19 +216,21 @@ impl TestServer {
     /// Has [`verify`](Self::verify) run when this is dropped.
     ///
     /// If the test is failing already, as it is after unwrapping a call that matched nothing, the findings are printed.
+    #[track_caller]
     pub fn verify_on_drop(mut self) -> Self {
-        self.verifies_on_drop = true;
+        self.verifies_on_drop = Some(Location::caller());
         self
     }
 }
 
 impl Drop for TestServer {
     fn drop(&mut self) {
-        match (self.verifies_on_drop, std::thread::panicking()) {
-            (false, _) => {}
-            (true, false) => self.verify(),
-            (true, true) => self.control.problems().into_iter().flatten().for_each(|problem| eprintln!("{problem}")),
+        let Some(place) = self.verifies_on_drop else { return };
+        if std::thread::panicking() {
+            return self.control.problems().into_iter().flatten().for_each(|problem| eprintln!("{problem}"));
         }
+        let problems = self.expect(self.control.problems());
+        assert!(problems.is_empty(), "verify_on_drop at {place}:\n{}", problems.join("\n"));
     }
 }
 
