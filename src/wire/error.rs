@@ -91,6 +91,8 @@ impl FieldError {
     }
 
     /// Puts a step in front of the location, as a check on a whole record does to blame one field.
+    ///
+    /// Give the field's name as it travels: `hostName` for `host_name` under `rename_all = "camelCase"`.
     #[must_use]
     pub fn at(mut self, segment: impl Into<Segment>) -> Self {
         self.0.location.insert(0, segment.into());

@@ -64,7 +64,8 @@ as_text! {
 
 /// Another crate's serde type, in the form that serde_json gives it. For your own, see [`use_serde!`](crate::use_serde).
 ///
-/// An error inside it has its place, and the code `value_parsing`.
+/// It is no primitive, so as an argument it is in the JSON unless [`in_query`](crate::Endpoint::in_query) moves it. An
+/// error inside it has its place, and the code `value_parsing`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AsSerde<T>(pub T);
 transparent!(AsSerde<T>, T);
