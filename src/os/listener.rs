@@ -187,11 +187,12 @@ mod unix {
     }
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
 impl Listener {
     pub(crate) fn lengthen_queue(&self) {}
 
     pub(crate) fn has_caller(&self) -> bool {
-        false
+        let Kind::Tcp(listener) = &self.0;
+        super::winsock::has_caller(listener)
     }
 }

@@ -4,7 +4,7 @@
 //! block, and the waiting is ours.
 
 use std::io::{self, IoSlice, Read, Write};
-use std::net::{Shutdown, TcpStream};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::os::windows::io::AsRawSocket;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
@@ -60,14 +60,22 @@ impl From<TcpStream> for Tcp {
     }
 }
 
+/// Returns the events that have come.
+#[allow(unsafe_code)]
+fn poll(socket: &impl AsRawSocket, events: i16, limit: Duration) -> i16 {
+    let mut entry = WSAPOLLFD { fd: socket.as_raw_socket() as SOCKET, events, revents: 0 };
+    // SAFETY: there is one entry, and its socket is open.
+    unsafe { WSAPoll(&mut entry, 1, limit.as_micros().div_ceil(1000) as i32) };
+    entry.revents
+}
+
+pub fn has_caller(listener: &TcpListener) -> bool {
+    poll(listener, POLLRDNORM, Duration::ZERO) & POLLRDNORM != 0
+}
+
 impl Tcp {
-    /// Returns the events that have come.
-    #[allow(unsafe_code)]
     fn poll(&self, events: i16, limit: Duration) -> i16 {
-        let mut entry = WSAPOLLFD { fd: self.stream.as_raw_socket() as SOCKET, events, revents: 0 };
-        // SAFETY: there is one entry, and its socket is open.
-        unsafe { WSAPoll(&mut entry, 1, limit.as_micros().div_ceil(1000) as i32) };
-        entry.revents
+        poll(&self.stream, events, limit)
     }
 
     #[allow(unsafe_code)]
