@@ -183,7 +183,7 @@ fn a_raw_route_stands_in_for_a_foreign_api() {
     });
 }
 
-#[cfg(unix)]
+#[cfg(unix)] // Windows has no `fork_server!`.
 #[test]
 fn a_forked_servers_crash_stays_in_its_process_and_is_explained() {
     fn crash(_: i64, _: i64) -> Result<i64> {
@@ -197,7 +197,7 @@ fn a_forked_servers_crash_stays_in_its_process_and_is_explained() {
     assert!(explanation.contains("SIGABRT") && explanation.ends_with("fatal\n"), "{explanation}");
 }
 
-#[cfg(unix)]
+#[cfg(unix)] // Windows has no `fork_server!`.
 #[test]
 fn a_forked_servers_set_up_may_fail() {
     let start = |port: &str| {

@@ -156,7 +156,7 @@ fn line_ends_without_a_head_are_not_read_for_ever() {
     assert_eq!(error.kind(), ErrorKind::BadReply, "{error}");
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // Elsewhere a full queue refuses at once.
 #[test]
 fn connecting_to_a_full_unix_socket_times_out() {
     let folder = crate::folder::Folder::new();

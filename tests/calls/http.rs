@@ -65,7 +65,7 @@ fn http_10_closes_unless_asked_and_a_broken_stream_resets() {
             Some("keep-alive")
         );
     }
-    #[cfg(unix)]
+    #[cfg(unix)] // Wine shows a reset as a plain end.
     assert!(std::io::read_to_string(&mut Peer::new(&server).send("GET /count/True HTTP/1.0\r\n\r\n").0).is_err());
 }
 
@@ -118,7 +118,7 @@ fn a_body_cut_anywhere_is_an_error_to_the_handler() {
     }
 }
 
-#[cfg(unix)]
+#[cfg(unix)] // Wine shows a reset as a plain end.
 #[test]
 fn shutdown_resets_an_http_10_stream() {
     let (server, _) = start(Service::new("").get("quiet", [], || {

@@ -145,7 +145,7 @@ fn the_hook_and_the_counters_tell_of_every_call() {
     assert_eq!((stats.calls, stats.client_errors, stats.server_errors, stats.connections), (3, 1, 1, 1));
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // They fork, and look into /proc.
 mod in_a_child {
     use plaincall::fork;
 

@@ -42,3 +42,5 @@ mod tiny_host;
 mod tls;
 mod uploads;
 mod websocket;
+#[cfg(windows)]
+mod windows;

@@ -23,7 +23,7 @@ fn outcomes(make: impl Fn() -> Client) -> [Result<(), ErrorKind>; 4] {
     .map(|outcome| outcome.map_err(|error| error.kind()))
 }
 
-#[cfg(unix)]
+#[cfg(unix)] // Wine shows a reset as a plain end.
 #[test]
 fn a_reply_that_ends_with_its_connection_is_cut_by_a_reset() {
     assert_eq!(outcomes(|| canned("HTTP/1.0 200 OK\r\n\r\n12\n")), [Ok(()); 4]);

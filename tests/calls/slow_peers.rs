@@ -1,5 +1,4 @@
 //! A peer that shows life is not a stalled one.
-// Some tests need what only Linux tells of a socket, or a Unix socket.
 #![cfg_attr(not(target_os = "linux"), allow(unused))]
 
 use std::io::Read;
@@ -98,7 +97,7 @@ fn a_handler_that_has_taken_its_input_and_only_answers_pings_still_times_out() {
     assert_eq!(in_time(move || client.call(&STUCK, (rows(2000),))).unwrap_err().kind(), plaincall::ErrorKind::Timeout);
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
 #[test]
 fn a_websocket_stream_that_is_never_taken_is_no_success() {
     let (server, _, ended) = serving_rows();
@@ -117,7 +116,7 @@ fn read_slowly(mut reader: impl Read) -> Result<usize> {
     Ok(40 * piece.len() + std::io::copy(&mut reader, &mut std::io::sink())? as usize)
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
 #[test]
 fn a_slow_reader_keeps_its_http_stream_and_one_that_stops_does_not() {
     let (server, _, ended) = impatient(Service::new("").get("rows", [], || Ok(rows(u64::MAX))));
@@ -132,7 +131,7 @@ fn a_slow_reader_keeps_its_http_stream_and_one_that_stops_does_not() {
     assert_eq!(next(&ended), 499);
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
 #[test]
 fn a_slow_handler_gets_all_of_an_http_upload() {
     const UPLOAD: Endpoint<(ByteStream,), usize> = Endpoint::post("upload", ["data"]);
@@ -143,7 +142,7 @@ fn a_slow_handler_gets_all_of_an_http_upload() {
     }
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
 #[test]
 fn a_slow_reader_that_sends_no_pongs_unasked_gets_a_burst_whole() {
     let feed = || {

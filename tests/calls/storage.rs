@@ -168,7 +168,7 @@ fn a_half_written_upload_never_shows() -> Result<()> {
     Ok(())
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // It forks, and looks into /proc.
 #[test]
 fn killing_the_server_or_a_failing_write_leaves_the_old_file_whole() -> Result<()> {
     use nix::sys::resource::{Resource, setrlimit};
@@ -230,7 +230,7 @@ fn the_root_may_be_deleted_rebuilt_or_swapped() -> Result<()> {
 }
 
 /// Tests of what belongs to a whole process, such as its user, run their storage in a child.
-#[cfg(target_os = "linux")]
+#[cfg(target_os = "linux")] // They need its users and limits.
 mod forked {
     use std::fs::Permissions;
     use std::os::unix::fs::PermissionsExt;

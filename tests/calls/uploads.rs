@@ -79,7 +79,7 @@ fn an_upload_goes_on_after_the_head_of_a_success() {
     assert_eq!(client.call(&UPLOAD, (vec![0; 20 << 20].into(),)).unwrap(), (20 << 20).to_string());
 }
 
-#[cfg(unix)]
+#[cfg(unix)] // Wine shows a reset as a plain end.
 #[test]
 fn a_reset_cuts_the_reply_even_if_the_upload_meets_it_first() {
     for _ in 0..20 {

@@ -54,7 +54,7 @@ fn text_booleans_and_unit() {
     assert_eq!(read::<String>(r#""\ud83d\ude00\/""#), "😀/");
 }
 
-#[cfg(unix)]
+#[cfg(unix)] // It makes the path from bytes.
 #[test]
 fn a_path_that_is_not_unicode_is_an_error_with_its_place() {
     let path = PathBuf::from(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(b"\xff"));
