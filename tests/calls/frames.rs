@@ -9,7 +9,7 @@ use plaincall::{ByteStream, Client, Endpoint, Error, ErrorKind, Result, Service,
 use tungstenite::protocol::Role;
 use tungstenite::{Message, WebSocket};
 
-use crate::random::Random;
+use crate::random::{Random, cases};
 use crate::support::*;
 
 const TEXT: u8 = 1;
@@ -113,10 +113,11 @@ fn texts(items: Stream<String>) -> impl Iterator<Item = Result<Vec<u8>>> {
     items.map(|item| item.map(String::into_bytes))
 }
 
-/// Gives 400 sequences to `ours`, which reads them in this role.
+/// Gives many sequences to `ours`, which reads them in this role.
 fn compare(role: Role, ours: impl Fn(u8, Vec<u8>) -> Verdict) {
     let mut valid = 0;
-    for seed in 0..400 {
+    let count = cases(400).max(100);
+    for seed in 0..count {
         let opcode = [TEXT, BINARY][seed % 2];
         let bytes: Vec<_> =
             frames(&mut Random(seed as u64), opcode, role == Role::Server).iter().flat_map(Frame::bytes).collect();
@@ -127,7 +128,7 @@ fn compare(role: Role, ours: impl Fn(u8, Vec<u8>) -> Verdict) {
         assert!(if opcode == TEXT { found.0 == expected.0 } else { found.0.starts_with(&expected.0) }, "seed {seed}");
         valid += usize::from(expected.1);
     }
-    assert!((50..350).contains(&valid), "{valid} sequences were valid");
+    assert!((count / 8..count * 7 / 8).contains(&valid), "{valid} sequences were valid");
 }
 
 #[test]
@@ -205,7 +206,7 @@ fn a_cut_in_a_duplex_call_comes_after_all_that_was_sent() {
     const ECHO: Endpoint<(Stream<String>,), Stream<String>> = Endpoint::websocket("echo", ["items"]);
     let server = TestServer::start(Service::new("").endpoint(ECHO, Ok)).unwrap();
     server.inject("echo", Fault::cut_after(20));
-    for _ in 0..60 {
+    for _ in 0..cases(60) {
         let input = Stream::from_items((0..10_000).map(|_| "x".repeat(50_000)));
         let items: Vec<_> = server.client().call(&ECHO, (input,)).unwrap().map(|item| item.is_ok()).collect();
         assert_eq!(items, [&[true; 20][..], &[false]].concat());

@@ -51,9 +51,10 @@ fn a_handler_can_emit_while_its_input_is_silent() {
 fn a_quarter_gibibyte_is_echoed_with_no_deadlock_and_little_room() {
     let (_server, client) = start(Server::builder().service(service()).limits(Limits::device()));
     let block = |number: u32| vec![number as u8; 1 << 20];
-    let mut echoed = client.call(&ECHO, (Stream::from_items((0..256).map(block)).into(),)).unwrap();
+    let blocks = 0..crate::random::cases(256) as u32;
+    let mut echoed = client.call(&ECHO, (Stream::from_items(blocks.clone().map(block)).into(),)).unwrap();
     let mut received = block(0);
-    for number in 0..256 {
+    for number in blocks {
         echoed.read_exact(&mut received).unwrap();
         assert!(received == block(number), "block {number} differs");
     }

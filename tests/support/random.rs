@@ -18,3 +18,9 @@ impl Random {
         &items[self.below(items.len())]
     }
 }
+
+/// How many of `full` cases to try. Under qemu or Wine each takes ten times as long.
+#[allow(dead_code)]
+pub fn cases(full: usize) -> usize {
+    if std::env::var_os("EMULATED").is_some() { full / 10 } else { full }
+}

@@ -4,7 +4,7 @@ use plaincall::serde_json::{self, Value};
 use plaincall::wire::{self, DateTime};
 use time::{OffsetDateTime, UtcOffset};
 
-use crate::random::Random;
+use crate::random::{Random, cases};
 use crate::values::read;
 
 fn text(random: &mut Random) -> String {
@@ -31,7 +31,7 @@ fn value(random: &mut Random, depth: usize) -> Value {
 #[test]
 fn values_are_written_and_read_as_serde_json_does() {
     let mut random = Random(1);
-    for _ in 0..5000 {
+    for _ in 0..cases(5000) {
         let value = value(&mut random, 4);
         assert_eq!(wire::to_json(&value).unwrap(), value.to_string());
         assert_eq!(read::<Value>(&value.to_string()), value);
@@ -42,7 +42,7 @@ fn values_are_written_and_read_as_serde_json_does() {
 #[test]
 fn floats_round_trip_bit_for_bit() {
     let mut random = Random(2);
-    for _ in 0..100_000 {
+    for _ in 0..cases(100_000) {
         let everyday = random.next() as f64 / 10f64.powi(random.below(22) as i32);
         for float in [f64::from_bits(random.next()), everyday].into_iter().filter(|float| !float.is_nan()) {
             assert_eq!(read::<f64>(&wire::to_json(&float).unwrap()).to_bits(), float.to_bits());
@@ -56,7 +56,7 @@ fn floats_round_trip_bit_for_bit() {
 #[test]
 fn decimals_give_the_nearest_float() {
     let mut random = Random(3);
-    for _ in 0..200_000 {
+    for _ in 0..cases(200_000) {
         // Odd multiples of a half beyond 2^52 lie exactly between two floats.
         let tie = format!("{}.{}", (1 << 52) + (random.next() >> 12), random.pick(&["5", "50", "499", "501"]));
         let digits = format!("{:019}", random.next() >> random.below(20));
@@ -70,7 +70,7 @@ fn decimals_give_the_nearest_float() {
 #[test]
 fn integers_and_times_round_trip() {
     let mut random = Random(4);
-    for _ in 0..20_000 {
+    for _ in 0..cases(20_000) {
         let integer = ((random.next() as i128) << 64 | random.next() as i128) >> random.below(128);
         let instant = OffsetDateTime::from_unix_timestamp_nanos(i128::from(random.next() as i64) * 25).unwrap();
         let instant = instant.to_offset(UtcOffset::from_whole_seconds(random.below(172_000) as i32 - 86_000).unwrap());

@@ -8,7 +8,7 @@ use std::fmt::Debug;
 use plaincall::wire::{self, Reading, Wire, Writing};
 use plaincall::{enumeration, family, newtype, record, union};
 
-use crate::random::Random;
+use crate::random::{Random, cases};
 
 trait Sample: Wire + PartialEq + Debug {
     fn sample(random: &mut Random) -> Self;
@@ -117,7 +117,7 @@ fn check<T: Sample>() -> usize {
     let name = std::any::type_name::<T>();
     let mut random = Random(name.len() as u64);
     let mut written = 0;
-    for _ in 0..SAMPLES {
+    for _ in 0..cases(SAMPLES) {
         let value: T = any(&mut random);
         match wire::to_json(&value) {
             Ok(json) => {
@@ -137,7 +137,7 @@ fn check<T: Sample>() -> usize {
             assert_eq!(wire::from_json(&json).as_ref(), Ok(&value), "{name} from {json}, without defaults");
         }
     }
-    assert!(written >= SAMPLES / 20, "only {written} of {name} could be written");
+    assert!(written >= cases(SAMPLES) / 20, "only {written} of {name} could be written");
     written
 }
 
@@ -159,5 +159,5 @@ fn whatever_is_written_reads_back_equal() {
         Tagged<String>, Adjacent<Option<i64>>, Keyed<i64>, Family
     );
     let total: usize = written.iter().sum();
-    assert!(total > written.len() * SAMPLES / 2, "only {total} values could be written");
+    assert!(total > written.len() * cases(SAMPLES) / 2, "only {total} values could be written");
 }
