@@ -50,6 +50,9 @@ fn shown(text: impl fmt::Display) -> String {
 
 impl Matcher {
     pub fn parameters(&self, path: &str) -> Option<Vec<(String, String)>> {
+        if path == self.path && !path.contains('{') {
+            return Some(Vec::new());
+        }
         PathPattern::new(&self.path).ok()?.parameters(path)
     }
 

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::call::Call;
-use super::canned::Canned;
 use super::fault::Fault;
 use super::matcher::Matcher;
 use crate::endpoint::{Request, Response};
@@ -24,15 +23,10 @@ crate::record! {
 
 pub(super) type Respond = Arc<dyn Fn(Request) -> Result<Response> + Send + Sync>;
 
-pub(super) enum Replies {
-    /// The last one is repeated, if the rule allows more calls.
-    Canned(Vec<Canned>),
-    Computed(Respond),
-}
-
 struct Entry {
     rule: Rule,
-    replies: Replies,
+    /// The last one is repeated, if the rule allows more calls.
+    replies: Vec<Respond>,
     call_count: usize,
     /// The calls that a fault has answered in place of a reply.
     skipped: usize,
@@ -63,7 +57,7 @@ impl Entry {
 }
 
 impl MockTable {
-    pub fn add(&mut self, rule: Rule, replies: Replies) -> usize {
+    pub fn add(&mut self, rule: Rule, replies: Vec<Respond>) -> usize {
         self.0.push(Entry { rule, replies, call_count: 0, skipped: 0, is_removed: false });
         self.0.len() - 1
     }
@@ -90,15 +84,10 @@ impl MockTable {
     pub fn take(&mut self, call: &Call) -> Option<Turn> {
         let fits = |entry: &Entry| !entry.is_used_up() && entry.rule.matcher.distance(call).differences.is_empty();
         let fitting = self.present().filter(|(_, entry)| fits(entry));
-        let (id, _) = fitting.max_by_key(|(id, entry)| (entry.rule.matcher.specificity(&call.method), *id))?;
+        let rank = |(id, entry): &(usize, &Entry)| (entry.rule.matcher.specificity(&call.method), *id);
+        let (id, _) = fitting.max_by(|one, other| rank(one).cmp(&rank(other)))?;
         let entry = &mut self.0[id];
-        let respond: Respond = match &entry.replies {
-            Replies::Computed(respond) => respond.clone(),
-            Replies::Canned(all) => {
-                let canned = all.get(entry.call_count - entry.skipped).or(all.last())?.clone();
-                Arc::new(move |_| Ok(canned.response()))
-            }
-        };
+        let respond = entry.replies.get(entry.call_count - entry.skipped).or(entry.replies.last())?.clone();
         entry.call_count += 1;
         let fault = entry.rule.faults.iter_mut().find_map(Fault::take_turn);
         entry.skipped += usize::from(fault.is_some_and(|fault| fault.skips_handler()));

@@ -1,13 +1,14 @@
 //! Wraps a server's handlers, to record their calls and to inject faults.
 
 use std::any::Any;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
 use super::call::{Call, Declared, Input, RecordedText};
 use super::canned::Canned;
 use super::fault::Fault;
-use super::mock_table::{MockTable, Replies, Rule, Turn};
+use super::mock_table::{MockTable, Respond, Rule, Turn};
 use crate::endpoint::marshal::Inbound;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::texts::Source;
@@ -39,6 +40,8 @@ pub(super) struct Recorder {
     endpoints: Vec<String>,
     calls: Mutex<Vec<Call>>,
     recorded: Condvar,
+    /// Until then no one needs waking, which is a system call.
+    has_had_waiter: AtomicBool,
     faults: Mutex<Vec<(String, Fault)>>,
     pub mocks: Mutex<MockTable>,
     panics: Mutex<Vec<String>>,
@@ -55,6 +58,7 @@ impl Recorder {
             endpoints: endpoints.collect(),
             calls: Mutex::default(),
             recorded: Condvar::new(),
+            has_had_waiter: false.into(),
             faults: Mutex::default(),
             mocks: Mutex::default(),
             panics: Mutex::default(),
@@ -113,7 +117,9 @@ impl Recorder {
         let input = context.identity::<Input>().as_deref().cloned().unwrap_or_default();
         let mock = context.identity::<MockId>().map(|id| id.0);
         lock(&self.calls).push(Call { endpoint: endpoint.map(String::from), status, mock, ..Call::of(context, input) });
-        self.recorded.notify_all();
+        if self.has_had_waiter.load(Ordering::SeqCst) {
+            self.recorded.notify_all();
+        }
     }
 
     fn record_panic(&self, payload: &(dyn Any + Send)) {
@@ -124,6 +130,7 @@ impl Recorder {
     }
 
     fn wait_for(&self, at_least: usize, limit: Duration, is_wanted: impl Fn(&&Call) -> bool) -> Vec<Call> {
+        self.has_had_waiter.store(true, Ordering::SeqCst);
         let calls = wait_until(&self.recorded, lock(&self.calls), limit, |calls| {
             calls.iter().filter(&is_wanted).count() >= at_least
         });
@@ -215,7 +222,8 @@ impl Control for Recorder {
     }
 
     fn add_mock(&self, rule: Rule, replies: Vec<Canned>) -> Result<usize> {
-        Ok(lock(&self.mocks).add(rule, Replies::Canned(replies)))
+        let respond = |canned: Canned| Arc::new(move |_| Ok(canned.response())) as Respond;
+        Ok(lock(&self.mocks).add(rule, replies.into_iter().map(respond).collect()))
     }
 
     fn remove_mock(&self, id: usize) -> Result<()> {

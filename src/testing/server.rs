@@ -5,7 +5,6 @@ use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::mock_table::Replies;
 use super::output::on_threads_of_this_test;
 use super::recorder::{Control, Recorder};
 use super::{Call, Fault, Mock, MockHandle, MockReply};
@@ -198,7 +197,7 @@ impl TestServer {
         let id = match &self.running {
             Running::Here(_, recorder) => {
                 let respond = self.expect(on_threads_of_this_test(Arc::new(respond)));
-                lock(&recorder.mocks).add(mock.rule, Replies::Computed(respond))
+                lock(&recorder.mocks).add(mock.rule, vec![respond])
             }
             #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
             Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),

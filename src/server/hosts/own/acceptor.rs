@@ -4,9 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::admission::{Admission, Caller, Options};
+use super::admission::{Admission, Caller};
 use super::http1::{self, ThreadMemory};
-use super::registry::Registry;
 use crate::os::listener::Listener;
 use crate::os::poller::Poller;
 use crate::os::threads::MAX_IDLE_TIME;
@@ -34,8 +33,8 @@ impl Acceptor {
         Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into() })
     }
 
-    pub fn open(&self, listener: Arc<Listener>, options: Options, registry: Arc<Registry>) {
-        *lock(&self.admission) = Some(Admission::new(listener, options, registry, &self.poller));
+    pub fn open(&self, admission: Admission) {
+        *lock(&self.admission) = Some(admission);
     }
 
     /// One turn of the accepting thread, which gets the callers that no finished thread is waiting for.

@@ -59,8 +59,8 @@ pub(super) fn prepare(listener: &Listener, limits: &Limits) -> Options {
 }
 
 impl Admission {
-    pub fn new(listener: Arc<Listener>, options: Options, registry: Arc<Registry>, poller: &Poller) -> Admission {
-        Admission { listener, registry, options, lingering: VecDeque::new(), spare: poller.spare(), is_starved: false }
+    pub fn new(listener: Arc<Listener>, options: Options, registry: Arc<Registry>, spare: Option<Spare>) -> Admission {
+        Admission { listener, registry, options, lingering: VecDeque::new(), spare, is_starved: false }
     }
 
     /// To be called when the poller has seen a caller. `None` if that has gone, or was turned away.

@@ -15,6 +15,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use acceptor::Acceptor;
+use admission::Admission;
 use registry::Registry;
 
 use super::Host;
@@ -34,7 +35,8 @@ pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<Ow
     let registry = Arc::new(Registry::new(router, is_loopback));
     let (waker, poller) = Poller::new(&listener)?;
     let acceptor = Acceptor::new(poller);
-    acceptor.open(listener.clone(), admission::prepare(&listener, registry.router.limits()), registry.clone());
+    let options = admission::prepare(&listener, registry.router.limits());
+    acceptor.open(Admission::new(listener.clone(), options, registry.clone(), acceptor.poller.spare()));
     let run = {
         let registry = registry.clone();
         move || {

@@ -10,7 +10,7 @@ use std::time::Duration;
 use std::{io, thread};
 
 use super::acceptor::Acceptor;
-use super::admission::{self, Options};
+use super::admission::{self, Admission, Options};
 use super::registry::Registry;
 use crate::error::Result;
 use crate::os::listener::{Address, Listener};
@@ -72,7 +72,8 @@ impl Listening {
         let address = listener.address()?;
         let (waker, poller) = Poller::new(&listener)?;
         let acceptor = Acceptor::new(poller);
-        acceptor.open(listener.clone(), options, registry.clone());
+        // With no spare descriptor, a caller waits for one instead of getting a 503 that no test expects.
+        acceptor.open(Admission::new(listener.clone(), options, registry.clone(), None));
         let accepting = Arc::new(Accepting { listener, acceptor, is_dropped: false.into() });
         accepting.spawn(Accepting::serve_first_caller)?;
         Ok((Listening { accepting, waker, options, address: address.tcp() }, address))
@@ -92,7 +93,7 @@ impl Listening {
         if address.tcp() == self.address || !address.is_loopback() {
             return None;
         }
-        acceptor.open(listener.clone(), self.options, registry.clone());
+        acceptor.open(Admission::new(listener.clone(), self.options, registry.clone(), None));
         acceptor.poller.watch(listener).ok()?;
         self.address = address.tcp();
         Some((self, address))
