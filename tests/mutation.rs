@@ -100,3 +100,18 @@ fn http() {
 fn websocket() {
     run("websocket", 2000);
 }
+
+#[test]
+fn serde_value() {
+    run("serde_value", 10_000);
+}
+
+#[test]
+fn headers() {
+    run("headers", 1000);
+}
+
+#[test]
+fn reply() {
+    run("reply", 1000);
+}

@@ -1,5 +1,8 @@
 //! What must hold for any input to each of our parsers. The fuzz targets and `tests/mutation.rs` both run these.
 
+mod replies;
+mod serde_values;
+
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::io::{ErrorKind, Read, Write};
@@ -8,12 +11,16 @@ use std::time::Duration;
 
 use plaincall::serde_json::{self, Value};
 use plaincall::wire::{self, AsJson, ByteSize, Bytes, DateTime, Maybe, Partial, Reading, Writing};
-use plaincall::{ByteStream, Endpoint, File, Limits, Response, Server, Service, Stream, Wire, record, time, union};
+use plaincall::{
+    ByteStream, Endpoint, File, Guard, Limits, Response, Server, Service, Stream, Wire, record, time, union,
+};
+pub use replies::reply;
+pub use serde_values::serde_value;
 
 pub type Target = (&'static str, fn(&[u8]), &'static [&'static [u8]]);
 
 /// Each target's name, check and seeds.
-pub const TARGETS: [Target; 6] = [
+pub const TARGETS: [Target; 9] = [
     ("json", json, &[
         br#"{"a": [1, -2.5e3, true, null, "x\n\u00e9\ud83d\ude00"], "b": {"c": {}}, "n": 18446744073709551615}"#,
         br#"{"id": 3.0, "pair": [1, "2"], "map": {"1": 0.5}, "size": "1.5 KiB", "inner": "[1]", "more": 1}"#,
@@ -21,6 +28,22 @@ pub const TARGETS: [Target; 6] = [
         br#"{"id":1,"bytes":{"@type":"bytes","value":"AAE="},"patch":null,"node":[NaN,-Infinity,0.1234567890123456789]}"#,
         b"\xEF\xBB\xBF[\"\xC3\xA9\"]",
         b"\xFF\xFE[\x001\x00]\x00",
+    ]),
+    ("serde_value", serde_value, &[
+        br#"{"keyed": ["Unit", {"One": -3}, {"Two": [1, "\u00e9"]}, {"Named": {"x": 1.5e3}}], "wide": 18446744073709551616}"#,
+        br#"{"tagged": {"n": 1, "inside": {"kind": "Empty"}, "kind": "Full"}, "untagged": ["a"], "map": {"-1": [true, null]}}"#,
+    ]),
+    ("headers", headers, &[
+        b"Range: bytes=2-5\r\nIf-None-Match: W/\"a\", \"b\"\r\nIf-Modified-Since: Wed, 15 Jan 2025 12:00:00 GMT",
+        b"Range: bytes=-3\r\nIf-Match: *\r\nAccept: text/event-stream;q=0.5, */*\r\nContent-Encoding: identity",
+        b"Range: bytes=7-\r\nIf-Range: \"a\"\r\nIf-Unmodified-Since: Sunday, 06-Nov-94 08:49:37 GMT\r\nAuthorization: Basic YTpj",
+    ]),
+    ("reply", reply, &[
+        b"\x00HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\n{\"a\":1}",
+        b"\x00HTTP/1.1 400 No\r\nContent-Type: application/problem+json\r\n\r\n\
+          {\"code\":\"c\",\"detail\":\"d\",\"data\":[1],\"errors\":[{\"code\":\"e\",\"location\":[\"a\",0],\"message\":\"m\"}]}",
+        b"\x01HTTP/1.1 100 Go\r\n\r\nHTTP/1.0 200 OK\r\nContent-Disposition: attachment; filename*=UTF-8''%C3%A9\r\n\r\nab",
+        b"\x02HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3\r\n1\n2\r\n1;x\r\n\n\r\n0\r\nA: b\r\n\r\n",
     ]),
     ("date_time", date_time, &[
         b"2025-01-15T12:00:00.123456789+05:30:15",
@@ -156,6 +179,8 @@ fn address() -> std::os::unix::net::SocketAddr {
     std::os::unix::net::SocketAddr::from_abstract_name(format!("plaincall-fuzz-{}", std::process::id())).unwrap()
 }
 
+const DIGITS: &[u8] = b"0123456789";
+
 static SERVER: LazyLock<Server> = LazyLock::new(|| {
     let typed = Endpoint::get("typed", ["number", "text", "rest", "when", "flag"]).path_like("rest");
     let service = Service::new("")
@@ -172,8 +197,15 @@ static SERVER: LazyLock<Server> = LazyLock::new(|| {
         .websocket("mixed", ["n", "a", "b", "items"], |_: Vec<u8>, _: File, _: Option<File>, items: Stream<u8>| {
             Ok(items)
         })
-        .websocket("echo", ["data"], |data: ByteStream| Ok(data));
-    let builder = Server::builder().service(service).allow_origin("http://a").limits(Limits::device().body(1024));
+        .websocket("echo", ["data"], |data: ByteStream| Ok(data))
+        .get("items", [], || Ok(Stream::from_items([1])))
+        .embed("digits", DIGITS);
+    let guarded = Service::new("guarded").get("one", [], || Ok(1)).guard(Guard::basic("a", "a password"));
+    let builder = Server::builder()
+        .service(service)
+        .service(guarded)
+        .allow_origin("http://a")
+        .limits(Limits::device().body(1024));
     let builder = builder.on_call(|report| {
         if report.error.and_then(|error| error.code()) == Some("panic") {
             std::process::abort();
@@ -205,6 +237,29 @@ fn exchange(request: &[u8]) -> Vec<u8> {
 
 pub fn url(input: &[u8]) {
     assert!(!exchange(&[b"GET /", input, b" HTTP/1.1\r\nHost: localhost\r\n\r\n"].concat()).is_empty());
+}
+
+/// A range must be the bytes that its reply names, and no header but the password opens a guard.
+pub fn headers(input: &[u8]) {
+    if input.windows(2).any(|pair| matches!(pair, b"\n\n" | b"\n\r"))
+        || input.starts_with(b"\n")
+        || input.starts_with(b"\r")
+    {
+        return;
+    }
+    let get = |path: &str| {
+        exchange(&[format!("GET /{path} HTTP/1.0\r\n").as_bytes(), input.trim_ascii_end(), b"\r\n\r\n"].concat())
+    };
+    get("items");
+    assert!(!get("guarded/one").starts_with(b"HTTP/1.1 200"));
+    let reply = String::from_utf8_lossy(&get("digits")).into_owned();
+    let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+    if head.starts_with("HTTP/1.1 206") {
+        let [first, last] = [body.chars().next(), body.chars().last()].map(Option::unwrap);
+        assert!(head.contains(&format!("bytes {first}-{last}/10")) && "0123456789".contains(body), "{reply}");
+    } else if head.starts_with("HTTP/1.1 200") {
+        assert_eq!(body.as_bytes(), DIGITS);
+    }
 }
 
 pub fn multipart(input: &[u8]) {
