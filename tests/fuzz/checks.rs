@@ -41,7 +41,7 @@ pub const TARGETS: [Target; 9] = [
     ("reply", reply, &[
         b"\x00HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\n{\"a\":1}",
         b"\x00HTTP/1.1 400 No\r\nContent-Type: application/problem+json\r\n\r\n\
-          {\"code\":\"c\",\"detail\":\"d\",\"data\":[1],\"errors\":[{\"code\":\"e\",\"location\":[\"a\",0],\"message\":\"m\"}]}",
+          {\"code\":\"c\",\"detail\":\"d\",\"data\":[1],\"errors\":[{\"type\":\"e\",\"loc\":[\"a\",0],\"msg\":\"m\",\"ctx\":{\"ge\":0}}]}",
         b"\x01HTTP/1.1 100 Go\r\n\r\nHTTP/1.0 200 OK\r\nContent-Disposition: attachment; filename*=UTF-8''%C3%A9\r\n\r\nab",
         b"\x02HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3\r\n1\n2\r\n1;x\r\n\n\r\n0\r\nA: b\r\n\r\n",
     ]),
