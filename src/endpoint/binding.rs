@@ -67,7 +67,7 @@ fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec
     }
     binder.read_texts(&texts, None);
     if !json.trim_ascii_start().is_empty() {
-        binder.read_json(json, reading, allowance);
+        binder.read_json(json, &texts, allowance);
     }
     if binder.open != 0 && !is_url_only {
         for source in Source::FALLBACKS {
@@ -127,7 +127,8 @@ impl Binder<'_, '_> {
         }
     }
 
-    fn read_json(&mut self, json: &[u8], reading: Reading, allowance: &dyn Allowance) {
+    fn read_json(&mut self, json: &[u8], texts: &Texts<'_>, allowance: &dyn Allowance) {
+        let reading = texts.reader.reading;
         let wanted = self.open;
         let outcome = reading.run(json, Some(allowance), |input| {
             input.object(|key, input| match self.spec.named(key) {
@@ -139,6 +140,7 @@ impl Binder<'_, '_> {
                     self.read(parameter, input)
                 }
                 Some(_) => input.skip(),
+                None if input.attempt(<()>::decode).is_some() => Ok(()),
                 None => {
                     self.misspelt |= self.spec.resembling(key).map_or(0, |index| 1 << index);
                     input.skip()
@@ -147,7 +149,7 @@ impl Binder<'_, '_> {
         });
         let Err(error) = outcome else { return };
         if error.fields().iter().any(|field| field.location().is_empty()) {
-            if self.open == wanted && self.can_ignore(json, reading) {
+            if self.open == wanted && self.can_ignore(json, texts) {
                 return;
             }
             // When the body as a whole is unreadable, calling its arguments missing would mislead.
@@ -158,10 +160,13 @@ impl Binder<'_, '_> {
 
     /// An endpoint that needs no body takes any, such as `null` or `ping`, unless an argument may be lost with it.
     #[cold]
-    fn can_ignore(&self, body: &[u8], reading: Reading) -> bool {
-        let may_hold_any = body.trim_ascii_start().starts_with(b"{") || is_bare_values(body, reading);
-        let may_hold =
-            |parameter: Parameter| self.is_open(parameter.index) && (may_hold_any || mentions(body, parameter.name));
+    fn can_ignore(&self, body: &[u8], texts: &Texts<'_>) -> bool {
+        let is_object = body.trim_ascii_start().starts_with(b"{");
+        let is_bare = is_bare_values(body, texts.reader.reading);
+        let may_hold = |parameter: Parameter| {
+            let has_text = texts.all.iter().any(|text| text.index == parameter.index);
+            self.is_open(parameter.index) && (is_object || (is_bare && !has_text) || mentions(body, parameter.name))
+        };
         self.spec.via != Via::WebSocket
             && self.spec.body() == BodyKind::Nothing
             && !self.spec.parameters().any(may_hold)
@@ -185,13 +190,13 @@ impl Binder<'_, '_> {
 
 /// Whether it is JSON such as `5` or `[5, true]`, which a caller may mean as arguments without their names.
 fn is_bare_values(body: &[u8], reading: Reading) -> bool {
-    let is_nothing = matches!(body.trim_ascii(), b"null" | b"[]" | b"\"\"");
+    let is_nothing = body.trim_ascii() == b"null" || body.iter().all(|byte| b"[]\" \t\r\n".contains(byte));
     !is_nothing && !body.contains(&b'{') && reading.run(body, None, |input| input.skip()).is_ok()
 }
 
-/// Whether `name` is a word of `body`. Only ASCII letters and digits are compared, so it works in UTF-16 too.
+/// Whether `name` is a word of `body`, in any case. Only ASCII letters and digits are compared, so it works in UTF-16 too.
 fn mentions(body: &[u8], name: &str) -> bool {
-    let letters = |word| <[u8]>::iter(word).filter(|byte| byte.is_ascii_alphanumeric());
+    let letters = |word| <[u8]>::iter(word).filter(|byte| byte.is_ascii_alphanumeric()).map(u8::to_ascii_lowercase);
     let ends_word = |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"\0_-.".contains(byte);
     body.split(ends_word).any(|word| letters(word).eq(letters(name.as_bytes())))
 }

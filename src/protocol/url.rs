@@ -84,11 +84,13 @@ pub(crate) fn arguments<'a>(spec: &Spec, captures: &[&'a str], query: &'a str) -
     }
     if !query.is_empty() {
         for Field { name, value, is_blank } in query.as_bytes().split(|&byte| byte == b'&').filter_map(Field::parse) {
-            if let Some(parameter) = spec.named(&name) {
-                texts.push(Text { index: parameter.index, source: Source::Query, value, is_blank });
-            } else if let Some(parameter) = value.filter(|_| name == NULL_KEY).and_then(|name| spec.named(&name)) {
-                texts.push(Text { index: parameter.index, source: Source::Null, value: None, is_blank: false });
-            } else if !is_blank && let Some(index) = spec.resembling(&name) {
+            let (name, source) = match &value {
+                Some(null) if name == NULL_KEY => (null, Source::Null),
+                _ => (&name, Source::Query),
+            };
+            if let Some(parameter) = spec.named(name) {
+                texts.push(Text { index: parameter.index, source, value, is_blank });
+            } else if !is_blank && let Some(index) = spec.resembling(name) {
                 texts.push(Text::misspelt(index));
             }
         }

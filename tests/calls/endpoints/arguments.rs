@@ -162,7 +162,12 @@ fn an_argument_that_may_be_left_out_is_not_lost_to_another_spelling_or_shape() {
     assert_eq!(post(&server, "/water/5?dry_run=false&dryRun=1", JSON, ""), json!([5, false]));
     assert_eq!(post(&server, "/water/5?dry_runs=1", JSON, r#"{"dry": 1}"#), json!([5, null]));
 
+    assert_eq!(post(&server, "/water/5", JSON, r#"{"dryRun": null}"#), json!([5, null]));
+    assert_eq!(post(&server, "/water?seconds=5&@null=dry_run", JSON, "1"), json!([5, null]));
+    assert_eq!(ask(&server, head("POST /water/5?@null=dryRun", &[])).status, 400);
+
     let status = |body| ask(&server, with_body("POST /water/5", &[JSON], body)).status;
+    assert_eq!(["dryRun=true", r#"[{"dryRun": true}]"#, "[ ]"].map(status), [400, 400, 200]);
     assert_eq!(["true", "5", "[true]", "\"yes\"", "[]", "\"\""].map(status), [400, 400, 400, 400, 200, 200]);
 }
 
