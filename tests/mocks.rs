@@ -392,3 +392,15 @@ fn mistakes_of_the_test_itself_do_not_pass() -> Result<()> {
     assert!(panic_of(|| server.verify()).starts_with("nothing matched GET / "));
     Ok(())
 }
+
+#[test]
+fn what_a_closure_owns_is_dropped_with_its_server() -> Result<()> {
+    let owned = std::sync::Arc::new(());
+    let server = TestServer::empty()?;
+    let captured = owned.clone();
+    let _handle = server.mock_with(Mock::new("GET", "/a"), move |_| Ok(text(&format!("{captured:?}"))));
+    assert_eq!(answer(&server, "GET /a", &[], ""), "()");
+    drop(server);
+    assert_eq!(std::sync::Arc::strong_count(&owned), 1);
+    Ok(())
+}

@@ -66,6 +66,11 @@ impl MockTable {
         self.0.get_mut(id).map(|entry| entry.is_removed = true).ok_or_else(|| Error::new("there is no such mock"))
     }
 
+    /// Takes all replies, and with them what their closures own.
+    pub fn take_replies(&mut self) -> Vec<Respond> {
+        self.0.iter_mut().flat_map(|entry| std::mem::take(&mut entry.replies)).collect()
+    }
+
     fn present(&self) -> impl Iterator<Item = (usize, &Entry)> {
         self.0.iter().enumerate().filter(|(_, entry)| !entry.is_removed)
     }

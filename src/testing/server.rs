@@ -34,9 +34,20 @@ pub struct TestServer {
 }
 
 pub(super) enum Running {
-    Here(Server, Arc<Recorder>),
+    Here(Server, OwnRecorder),
     #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
     Forked(crate::fork::Child<(Address, String)>),
+}
+
+/// Drops the mocks' closures once the server has stopped. A handle or a thread may keep the recorder for longer.
+pub(super) struct OwnRecorder(Arc<Recorder>);
+
+impl Drop for OwnRecorder {
+    fn drop(&mut self) {
+        let replies = lock(&self.0.mocks).take_replies();
+        // A user's `Drop` must not run under the lock.
+        drop(replies);
+    }
 }
 
 crate::record! {
@@ -75,7 +86,7 @@ impl TestServer {
 
     fn here(builder: ServerBuilder, bind: Bind) -> Result<TestServer> {
         let (server, address, recorder) = record(builder, bind)?;
-        Ok(Self::new(address, recorder.clone(), Running::Here(server, recorder)))
+        Ok(Self::new(address, recorder.clone(), Running::Here(server, OwnRecorder(recorder))))
     }
 
     pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> TestServer {
@@ -195,7 +206,7 @@ impl TestServer {
         respond: impl Fn(Request) -> Result<Response> + Send + Sync + 'static,
     ) -> MockHandle {
         let id = match &self.running {
-            Running::Here(_, recorder) => {
+            Running::Here(_, OwnRecorder(recorder)) => {
                 let respond = self.expect(on_threads_of_this_test(Arc::new(respond)));
                 lock(&recorder.mocks).add(mock.rule, vec![respond])
             }

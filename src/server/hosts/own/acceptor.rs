@@ -48,14 +48,14 @@ impl Acceptor {
     }
 
     /// Takes the callers that are still queued, and then no more.
-    pub fn close(self: &Arc<Self>, listener: &Listener) {
+    pub fn close(self: &Arc<Self>, listener: &Listener) -> Option<Admission> {
         for _ in 0..BACKLOG {
             if !listener.has_caller() {
                 break;
             }
             self.start_thread();
         }
-        *lock(&self.admission) = None;
+        lock(&self.admission).take()
     }
 
     fn admit<T>(&self, action: impl FnOnce(&mut Admission) -> Option<T>) -> Option<T> {

@@ -25,7 +25,7 @@ pub(super) struct Admission {
     /// Newest first.
     lingering: VecDeque<Arc<Connection>>,
     /// A descriptor to give up, so that a caller can be answered when the process has no other.
-    spare: Option<Spare>,
+    pub spare: Option<Spare>,
     /// Whether accepting has failed since a caller was last taken.
     is_starved: bool,
 }

@@ -14,7 +14,7 @@ use super::admission::{self, Admission, Options};
 use super::registry::Registry;
 use crate::error::Result;
 use crate::os::listener::{Address, Listener};
-use crate::os::poller::{Poller, Waker};
+use crate::os::poller::{Poller, Spare, Waker};
 use crate::server::Router;
 use crate::server::hosts::Host;
 use crate::sync::lock;
@@ -29,6 +29,8 @@ struct Listening {
     waker: Waker,
     options: Options,
     address: Option<SocketAddr>,
+    /// The admission's, while this is paused.
+    spare: Option<Spare>,
 }
 
 /// What the thread holds.
@@ -72,16 +74,15 @@ impl Listening {
         let address = listener.address()?;
         let (waker, poller) = Poller::new(&listener)?;
         let acceptor = Acceptor::new(poller);
-        // With no spare descriptor, a caller waits for one instead of getting a 503 that no test expects.
-        acceptor.open(Admission::new(listener.clone(), options, registry.clone(), None));
+        acceptor.open(Admission::new(listener.clone(), options, registry.clone(), acceptor.poller.spare()));
         let accepting = Arc::new(Accepting { listener, acceptor, is_dropped: false.into() });
         accepting.spawn(Accepting::serve_first_caller)?;
-        Ok((Listening { accepting, waker, options, address: address.tcp() }, address))
+        Ok((Listening { accepting, waker, options, address: address.tcp(), spare: None }, address))
     }
 
-    fn pause(&self) -> io::Result<()> {
+    fn pause(&mut self) -> io::Result<()> {
         let Accepting { listener, acceptor, .. } = &*self.accepting;
-        acceptor.close(listener);
+        self.spare = acceptor.close(listener).and_then(|admission| admission.spare);
         let ignored = acceptor.poller.ignore(listener);
         listener.pause().and(ignored)
     }
@@ -93,7 +94,7 @@ impl Listening {
         if address.tcp() == self.address || !address.is_loopback() {
             return None;
         }
-        acceptor.open(Admission::new(listener.clone(), self.options, registry.clone(), None));
+        acceptor.open(Admission::new(listener.clone(), self.options, registry.clone(), self.spare.take()));
         acceptor.poller.watch(listener).ok()?;
         self.address = address.tcp();
         Some((self, address))
@@ -127,7 +128,7 @@ impl Host for SharedHost {
 
     fn stop(&mut self, grace: Duration) -> bool {
         self.registry.begin_stopping();
-        if let Some(listening) = self.listening.take()
+        if let Some(mut listening) = self.listening.take()
             && listening.pause().is_ok()
         {
             let mut paused = lock(&PAUSED);
