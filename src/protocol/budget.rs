@@ -14,7 +14,7 @@ pub(crate) const UNCOUNTED: usize = 8 << 10;
 const DECODED_MULTIPLE: usize = 32;
 
 /// Less than this is not worth a walk over the heap.
-const WORTH_RETURNING: usize = 512 << 10;
+const WORTH_RETURNING: usize = 1 << 20;
 
 #[derive(Debug)]
 pub(crate) struct Budget {
@@ -73,7 +73,7 @@ impl Reservation {
         self.denied.store(0, Relaxed);
         self.shrink_to(0);
         // Calls that each take much of the budget in turn would otherwise leave many times the budget behind.
-        if held >= WORTH_RETURNING && held >= self.budget.total / 8 && !self.budget.is_for_reply {
+        if held >= WORTH_RETURNING && held >= self.budget.total / 4 && !self.budget.is_for_reply {
             crate::os::heap::return_freed_memory();
         }
     }
