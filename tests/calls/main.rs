@@ -1,6 +1,7 @@
 //! Servers and clients, over real sockets on loopback.
 
 mod access;
+mod bulk;
 mod causes;
 mod client;
 mod declared_errors;

@@ -1,10 +1,12 @@
 //! The queue between a session's reading thread and whoever takes its input.
+//!
+//! Passing bulk data between threads costs more than reading it. So a consumer that keeps up is lent the receiver.
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::receiver::Event;
+use super::receiver::{Event, Receiver};
 use super::sender::PIECE;
 use crate::error::{Error, Result};
 use crate::protocol::budget::Reservation;
@@ -36,6 +38,25 @@ struct State {
     /// Set by a waiting side, so that the other pays for a wake-up only when one is needed.
     consumer_waits: bool,
     reader_waits: bool,
+    /// Whether the consumer last waited with a timeout, which a read of its own would not keep.
+    consumer_has_timeout: bool,
+    loan: Loan,
+}
+
+#[derive(Default)]
+struct Loan {
+    /// `None` while it is not lent, or is being read.
+    receiver: Option<Receiver>,
+    /// Since the reading thread last looked.
+    was_used: bool,
+    is_recalled: bool,
+}
+
+pub(super) enum Pushed {
+    /// The consumer was waiting for it, and could read the next for itself.
+    Awaited,
+    Queued,
+    Full,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +65,7 @@ pub(super) enum ReaderExit {
     Other,
 }
 
-/// An event, and whether others are queued behind it.
+/// An event, and whether others may be waiting behind it.
 pub(super) struct Popped {
     pub event: Event,
     pub has_backlog: bool,
@@ -61,21 +82,60 @@ impl Inbox {
         Inbox { state: Mutex::default(), changed: Condvar::new(), room: Condvar::new(), window, overflow }
     }
 
-    /// Returns whether the queue is now full.
-    pub fn push(&self, event: Event) -> bool {
+    pub fn push(&self, event: Event) -> Pushed {
         let mut state = lock(&self.state);
         if state.is_discarding {
-            return false;
+            return Pushed::Queued;
         }
         state.bytes += cost(&event);
         state.events.push_back(event);
-        let is_full = state.bytes >= self.window;
+        let pushed = if state.consumer_waits && !state.consumer_has_timeout {
+            Pushed::Awaited
+        } else if state.bytes >= self.window {
+            Pushed::Full
+        } else {
+            Pushed::Queued
+        };
+        self.wake_consumer(state);
+        pushed
+    }
+
+    fn wake_consumer(&self, mut state: MutexGuard<'_, State>) {
         let wakes = std::mem::take(&mut state.consumer_waits);
         drop(state);
         if wakes {
             self.changed.notify_all();
         }
-        is_full
+    }
+
+    /// Lets the consumer read for itself, once it has taken what is queued.
+    pub fn lend(&self, receiver: Receiver) {
+        let mut state = lock(&self.state);
+        state.loan = Loan { receiver: Some(receiver), was_used: false, is_recalled: state.is_discarding };
+        self.wake_consumer(state);
+    }
+
+    /// Takes the receiver back, unless the consumer reads bulk data with it during `interval`.
+    pub fn reclaim(&self, interval: Duration) -> Option<Receiver> {
+        let mut state = wait_until(&self.room, lock(&self.state), interval, |state| state.loan.is_recalled);
+        if std::mem::take(&mut state.loan.was_used) && !state.loan.is_recalled {
+            return None;
+        }
+        state.loan.is_recalled = true;
+        wait_until(&self.room, state, Duration::MAX, |state| state.loan.receiver.is_some()).loan.receiver.take()
+    }
+
+    /// A failure is left to the reading thread, which ends the input with it.
+    fn read_with(&self, mut receiver: Receiver) -> Option<Event> {
+        let event = receiver.next().ok();
+        let mut state = lock(&self.state);
+        let is_recalled = state.loan.is_recalled || !event.as_ref().is_some_and(Event::is_bulk);
+        state.loan = Loan { receiver: Some(receiver), was_used: true, is_recalled };
+        drop(state);
+        if is_recalled {
+            self.room.notify_one();
+        }
+        event
     }
 
     /// Queues an event whether there is room or not, up to the body limit.
@@ -123,11 +183,21 @@ impl Inbox {
             if let Some(error) = &state.ended {
                 return Err(error.clone());
             }
+            let may_read = timeout.is_none() && !state.loan.is_recalled;
+            if may_read && let Some(receiver) = state.loan.receiver.take() {
+                drop(state);
+                if let Some(event) = self.read_with(receiver) {
+                    return Ok(Some(Popped { event, has_backlog: true }));
+                }
+                state = lock(&self.state);
+                continue;
+            }
             let left = timeout.map(|timeout| timeout.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
             if left == Some(Duration::ZERO) {
                 return Ok(None);
             }
             state.consumer_waits = true;
+            state.consumer_has_timeout = timeout.is_some();
             state = wait(&self.changed, state, left);
         }
     }
@@ -148,11 +218,7 @@ impl Inbox {
     pub fn end(&self, error: Error) {
         let mut state = lock(&self.state);
         state.ended.get_or_insert(error);
-        let wakes = std::mem::take(&mut state.consumer_waits);
-        drop(state);
-        if wakes {
-            self.changed.notify_all();
-        }
+        self.wake_consumer(state);
     }
 
     /// Drops what is queued, and all that follows.
@@ -162,7 +228,9 @@ impl Inbox {
         state.events = VecDeque::new();
         state.bytes = 0;
         self.overflow.release();
-        let wakes = std::mem::take(&mut state.reader_waits);
+        let was_recalled = std::mem::replace(&mut state.loan.is_recalled, true);
+        let is_lent = state.loan.receiver.is_some() && !was_recalled;
+        let wakes = std::mem::take(&mut state.reader_waits) || is_lent;
         drop(state);
         if wakes {
             self.room.notify_one();

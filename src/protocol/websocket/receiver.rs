@@ -20,6 +20,13 @@ pub(super) enum Event {
     Binary { data: Vec<u8>, ends_message: bool },
 }
 
+impl Event {
+    /// Whether it looks like a part of a large transfer.
+    pub fn is_bulk(&self) -> bool {
+        matches!(self, Event::Binary { data, .. } if data.len() >= PIECE / 4)
+    }
+}
+
 pub(super) struct Receiver {
     source: BufReader<io::Chain<Cursor<Vec<u8>>, PingingReader>>,
     sender: Arc<Sender>,
@@ -30,6 +37,8 @@ pub(super) struct Receiver {
     left: u64,
     mask: Option<[u8; 4]>,
     is_final: bool,
+    /// Kept, since the thread that meets it may not be the one that acts on it.
+    failure: Option<Error>,
 }
 
 fn lost(error: io::Error) -> Error {
@@ -46,11 +55,18 @@ impl Receiver {
     pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, timeout: Option<Duration>) -> Self {
         let reader = PingingReader::new(sender.clone(), timeout);
         let source = BufReader::with_capacity(16 << 10, Cursor::new(early).chain(reader));
-        Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false }
+        Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false, failure: None }
     }
 
-    /// The next data. It answers pings on the way, and a close frame is an error.
+    /// The next data. It answers pings on the way. A close frame is an error, and nothing follows an error.
     pub fn next(&mut self) -> Result<Event> {
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
+        }
+        self.read_event().inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn read_event(&mut self) -> Result<Event> {
         let mut data = Vec::new();
         let mut reservation = None;
         loop {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::coding::{Control, Data};
 
-use super::inbox::{Inbox, ReaderExit, cost};
+use super::inbox::{Inbox, Pushed, ReaderExit, cost};
 use super::receiver::{Event, Receiver};
 use super::sender::{CloseCode, RECEIPT, Role, Sender};
 use crate::endpoint::Context;
@@ -23,6 +23,9 @@ const BLOCKED_AFTER: Duration = Duration::from_millis(100);
 
 /// The longest that we stay silent while our queue is full.
 const LONGEST_SILENCE: Duration = Duration::from_secs(1);
+
+/// How long a consumer may leave the lent receiver unused.
+const LOAN_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The least time between two receipts.
 const RECEIPT_INTERVAL: Duration = Duration::from_millis(100);
@@ -105,9 +108,16 @@ impl Session {
         // It spans the waits, since a slow but steady consumer keeps each of them short.
         let mut last_pong = Instant::now();
         let error = loop {
-            match receiver.next() {
-                Ok(event) => self.deliver(event, &mut last_pong),
+            let event = match receiver.next() {
+                Ok(event) => event,
                 Err(error) => break error,
+            };
+            let cost = cost(&event);
+            let is_bulk = event.is_bulk();
+            match self.inbox.push(event) {
+                Pushed::Awaited if is_bulk => receiver = self.lend(receiver, &mut last_pong),
+                Pushed::Full => self.wait_for_room(cost, &mut last_pong),
+                Pushed::Awaited | Pushed::Queued => {}
             }
         };
         let kind = error.kind();
@@ -138,18 +148,32 @@ impl Session {
         self.sender.violation(CloseCode::ProtocolError, message)
     }
 
-    fn deliver(&self, event: Event, last_pong: &mut Instant) {
-        let cost = cost(&event);
-        if self.inbox.push(event) {
-            self.wait_for_room(cost, last_pong);
+    /// Leaves the reading to the consumer for as long as that keeps up.
+    fn lend(&self, receiver: Receiver, last_pong: &mut Instant) -> Receiver {
+        self.inbox.lend(receiver);
+        loop {
+            if let Some(receiver) = self.inbox.reclaim(LOAN_INTERVAL) {
+                return receiver;
+            }
+            self.pong_if_due(last_pong);
+        }
+    }
+
+    fn pong_interval(&self) -> Duration {
+        (self.settings.timeout.unwrap_or(Duration::MAX) / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE)
+    }
+
+    /// The peer's pings are stuck behind its data, so it is told unasked that we are alive.
+    fn pong_if_due(&self, last_pong: &mut Instant) {
+        if last_pong.elapsed() >= self.pong_interval() {
+            self.sender.control(Control::Pong, Vec::new());
+            *last_pong = Instant::now();
         }
     }
 
     /// Holds the peer back. `cost` is that of the last event, which the next is likely to match.
     fn wait_for_room(&self, cost: usize, last_pong: &mut Instant) {
-        let timeout = self.settings.timeout.unwrap_or(Duration::MAX);
-        let pong_interval = (timeout / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE);
-        let interval = if self.settings.peer_reads_late { BLOCKED_AFTER } else { pong_interval };
+        let interval = if self.settings.peer_reads_late { BLOCKED_AFTER } else { self.pong_interval() };
         let mut write_before = None;
         loop {
             let write = self.sender.write_under_way();
@@ -161,11 +185,7 @@ impl Session {
             }
             write_before = write;
             let has_room = self.inbox.wait_for_room(interval);
-            // The peer's pings are stuck behind its data, so it is told unasked that we are alive.
-            if last_pong.elapsed() >= pong_interval {
-                self.sender.control(Control::Pong, Vec::new());
-                *last_pong = Instant::now();
-            }
+            self.pong_if_due(last_pong);
             if has_room {
                 return;
             }
