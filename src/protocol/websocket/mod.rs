@@ -7,12 +7,15 @@ pub(crate) mod handshake;
 mod inbox;
 mod liveness;
 pub(crate) mod messages;
+mod reading_thread;
 mod receiver;
 mod sender;
 mod session;
+mod settings;
 
 pub(crate) use sender::Role;
-pub(crate) use session::{Session, SessionSettings};
+pub(crate) use session::Session;
+pub(crate) use settings::SessionSettings;
 
 /// A client that sends this header reads while it writes, so the server need never buffer its input to get output out.
 pub(crate) const DUPLEX_HEADER: &str = "plaincall-duplex";

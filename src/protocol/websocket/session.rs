@@ -1,4 +1,4 @@
-//! An open WebSocket. A thread of its own reads it, so that pings are answered while the handler or caller is busy.
+//! An open WebSocket: what a call receives and sends over it, and the ways to end it.
 
 use std::net::Shutdown;
 use std::sync::atomic::Ordering;
@@ -7,52 +7,25 @@ use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::coding::{Control, Data};
 
-use super::inbox::{Inbox, Pushed, ReaderExit, cost};
+use super::inbox::{Inbox, ReaderExit};
+use super::reading_thread::{CLOSE_WAIT, ReadingThread};
 use super::receiver::{Event, Receiver};
 use super::sender::{CloseCode, RECEIPT, Role, Sender};
-use crate::endpoint::Context;
+use super::settings::SessionSettings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::Transport;
 use crate::os::threads::ThreadPool;
-use crate::protocol::budget::{Budget, Reservation};
+use crate::protocol::budget::Reservation;
 use crate::sync::lock;
 use crate::wire::Reading;
-
-/// A write that takes this long means that the peer is not reading.
-const BLOCKED_AFTER: Duration = Duration::from_millis(100);
-
-/// The longest that we stay silent while our queue is full.
-const LONGEST_SILENCE: Duration = Duration::from_secs(1);
-
-/// How long a consumer may leave the lent receiver unused.
-const LOAN_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The least time between two receipts.
 const RECEIPT_INTERVAL: Duration = Duration::from_millis(100);
 
-/// How long a peer that has nothing more to read gets to answer our close frame.
-const CLOSE_WAIT: Duration = Duration::from_secs(2);
-
-#[derive(Clone)]
-pub(crate) struct SessionSettings {
-    pub role: Role,
-    pub budget: Arc<Budget>,
-    pub reading: Reading,
-    pub legacy_files: bool,
-    /// With one, a read timeout of the transport leads to a ping, and a second one ends the session.
-    pub timeout: Option<Duration>,
-    /// Whether the peer may send all of its input before it reads, as kaia's client does.
-    pub peer_reads_late: bool,
-    /// Cancelled when the connection ends.
-    pub context: Context,
-    /// What is done to each text message before it is sent.
-    pub json_pass: Option<fn(&mut Vec<u8>)>,
-}
-
 pub(crate) struct Session {
     pub settings: SessionSettings,
     sender: Arc<Sender>,
-    inbox: Inbox,
+    inbox: Arc<Inbox>,
     /// Present when the transport cannot be read and written at once. Whoever wants input then reads it.
     on_demand: Option<Mutex<OnDemand>>,
     last_receipt: Mutex<Option<Instant>>,
@@ -90,106 +63,22 @@ impl Session {
     ) -> Arc<Session> {
         let sender = Arc::new(Sender::new(transport, settings.role));
         let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout);
-        let inbox = Inbox::new(Reservation::new(settings.budget.clone()));
+        let inbox = Arc::new(Inbox::new(Reservation::new(settings.budget.clone())));
         let session = Session { settings, sender, inbox, on_demand: None, last_receipt: Mutex::new(None) };
         let Some(threads) = threads else {
             return Arc::new(Session { on_demand: Some(Mutex::new(OnDemand { receiver, saw_end: false })), ..session });
         };
-        let session = Arc::new(session);
-        let reader = session.clone();
-        if let Err(error) = threads.spawn(Box::new(move || reader.read_all(receiver))) {
+        let reader = ReadingThread::new(session.settings.clone(), session.sender.clone(), session.inbox.clone());
+        if let Err(error) = threads.spawn(Box::new(move || reader.run(receiver))) {
             session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
             session.inbox.set_reader_exit(ReaderExit::Other);
         }
-        session
-    }
-
-    fn read_all(&self, mut receiver: Receiver) {
-        // It spans the waits, since a slow but steady consumer keeps each of them short.
-        let mut last_pong = Instant::now();
-        let error = loop {
-            let event = match receiver.next() {
-                Ok(event) => event,
-                Err(error) => break error,
-            };
-            let cost = cost(&event);
-            let is_bulk = event.is_bulk();
-            match self.inbox.push(event) {
-                Pushed::Awaited if is_bulk => receiver = self.lend(receiver, &mut last_pong),
-                Pushed::Full => self.wait_for_room(cost, &mut last_pong),
-                Pushed::Awaited | Pushed::Queued => {}
-            }
-        };
-        let kind = error.kind();
-        self.end(error);
-        match (kind, self.settings.role) {
-            (ErrorKind::Timeout, _) => self.sender.transport.close(),
-            // Our input stream would otherwise run on until the caller has read up to here.
-            (ErrorKind::Disconnected, Role::Client) => self.sender.transport.close(),
-            (ErrorKind::Refused, _) => self.drain(),
-            _ => {}
-        }
-        self.inbox.set_reader_exit(if kind == ErrorKind::Timeout {
-            ReaderExit::PeerStalled
-        } else {
-            ReaderExit::Other
-        });
-    }
-
-    /// The peer may still be sending, and must get to read our error before a reset.
-    fn drain(&self) {
-        let start = Instant::now();
-        let mut unwanted = [0; 4096];
-        while start.elapsed() < CLOSE_WAIT && self.sender.transport.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+        Arc::new(session)
     }
 
     /// The error for a peer whose messages break the protocol.
     pub fn violation(&self, message: String) -> Error {
         self.sender.violation(CloseCode::ProtocolError, message)
-    }
-
-    /// Leaves the reading to the consumer for as long as that keeps up.
-    fn lend(&self, receiver: Receiver, last_pong: &mut Instant) -> Receiver {
-        self.inbox.lend(receiver);
-        loop {
-            if let Some(receiver) = self.inbox.reclaim(LOAN_INTERVAL) {
-                return receiver;
-            }
-            self.pong_if_due(last_pong);
-        }
-    }
-
-    fn pong_interval(&self) -> Duration {
-        (self.settings.timeout.unwrap_or(Duration::MAX) / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE)
-    }
-
-    /// The peer's pings are stuck behind its data, so it is told unasked that we are alive.
-    fn pong_if_due(&self, last_pong: &mut Instant) {
-        if last_pong.elapsed() >= self.pong_interval() {
-            self.sender.control(Control::Pong, Vec::new());
-            *last_pong = Instant::now();
-        }
-    }
-
-    /// Holds the peer back. `cost` is that of the last event, which the next is likely to match.
-    fn wait_for_room(&self, cost: usize, last_pong: &mut Instant) {
-        let interval = if self.settings.peer_reads_late { BLOCKED_AFTER } else { self.pong_interval() };
-        let mut write_before = None;
-        loop {
-            let write = self.sender.write_under_way();
-            // Once it has overflowed, the same wait for each event would only slow the peer down.
-            let is_blocked = write.is_some() && (write == write_before || self.inbox.excess() > 2 * cost);
-            // A peer that sends all before it reads would never unblock that write.
-            if self.settings.peer_reads_late && is_blocked && self.inbox.overflow_by(cost) {
-                return;
-            }
-            write_before = write;
-            let has_room = self.inbox.wait_for_room(interval);
-            self.pong_if_due(last_pong);
-            if has_room {
-                return;
-            }
-        }
     }
 
     /// Ends the input. What is queued can still be read, and `error` follows it.
