@@ -1,5 +1,6 @@
 //! Locks that outlive a panic. Our critical sections leave their data whole, so poisoning tells us nothing.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -23,4 +24,31 @@ pub(crate) fn wait_until<'a, T>(
     mut done: impl FnMut(&mut T) -> bool,
 ) -> MutexGuard<'a, T> {
     signal.wait_timeout_while(guard, limit, |state| !done(state)).unwrap_or_else(PoisonError::into_inner).0
+}
+
+/// A `Condvar` that makes no system call when no one waits. What its waiters test must change under their lock.
+#[derive(Default)]
+pub(crate) struct Signal {
+    condvar: Condvar,
+    waiters: AtomicUsize,
+}
+
+impl Signal {
+    pub fn wait_until<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: Duration,
+        done: impl FnMut(&mut T) -> bool,
+    ) -> MutexGuard<'a, T> {
+        self.waiters.fetch_add(1, Ordering::Relaxed);
+        let guard = wait_until(&self.condvar, guard, limit, done);
+        self.waiters.fetch_sub(1, Ordering::Relaxed);
+        guard
+    }
+
+    pub fn notify_all(&self) {
+        if self.waiters.load(Ordering::Relaxed) > 0 {
+            self.condvar.notify_all();
+        }
+    }
 }

@@ -1,8 +1,7 @@
 //! Wraps a server's handlers, to record their calls and to inject faults.
 
 use std::any::Any;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::call::{Call, Declared, Input, RecordedText};
@@ -16,7 +15,7 @@ use crate::endpoint::{Context, Incoming, Request, Response};
 use crate::error::{Error, Result};
 use crate::server::intercept::{Interceptor, intercept};
 use crate::server::{Action, ServerBuilder, TypedRoute};
-use crate::sync::{lock, wait_until};
+use crate::sync::{Signal, lock};
 
 crate::service! {
     /// What a test asks of a recorder, be that in this process or in a child.
@@ -39,9 +38,7 @@ crate::service! {
 pub(super) struct Recorder {
     endpoints: Vec<String>,
     calls: Mutex<Vec<Call>>,
-    recorded: Condvar,
-    /// Until then no one needs waking, which is a system call.
-    has_had_waiter: AtomicBool,
+    recorded: Signal,
     faults: Mutex<Vec<(String, Fault)>>,
     pub mocks: Mutex<MockTable>,
     panics: Mutex<Vec<String>>,
@@ -57,8 +54,7 @@ impl Recorder {
         let recorder = Arc::new(Recorder {
             endpoints: endpoints.collect(),
             calls: Mutex::default(),
-            recorded: Condvar::new(),
-            has_had_waiter: false.into(),
+            recorded: Signal::default(),
             faults: Mutex::default(),
             mocks: Mutex::default(),
             panics: Mutex::default(),
@@ -117,9 +113,7 @@ impl Recorder {
         let input = context.identity::<Input>().as_deref().cloned().unwrap_or_default();
         let mock = context.identity::<MockId>().map(|id| id.0);
         lock(&self.calls).push(Call { endpoint: endpoint.map(String::from), status, mock, ..Call::of(context, input) });
-        if self.has_had_waiter.load(Ordering::SeqCst) {
-            self.recorded.notify_all();
-        }
+        self.recorded.notify_all();
     }
 
     fn record_panic(&self, payload: &(dyn Any + Send)) {
@@ -130,10 +124,9 @@ impl Recorder {
     }
 
     fn wait_for(&self, at_least: usize, limit: Duration, is_wanted: impl Fn(&&Call) -> bool) -> Vec<Call> {
-        self.has_had_waiter.store(true, Ordering::SeqCst);
-        let calls = wait_until(&self.recorded, lock(&self.calls), limit, |calls| {
-            calls.iter().filter(&is_wanted).count() >= at_least
-        });
+        let calls = self
+            .recorded
+            .wait_until(lock(&self.calls), limit, |calls| calls.iter().filter(&is_wanted).count() >= at_least);
         calls.iter().filter(is_wanted).cloned().collect()
     }
 

@@ -1,13 +1,13 @@
 //! The open connections: making room among them, and closing them at the end.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::connection::{Connection, SCHEDULING_DELAY};
 use crate::os::socket::{Transport, WAKE_DELAY};
 use crate::server::Router;
-use crate::sync::{lock, wait_until};
+use crate::sync::{Signal, lock};
 
 /// How long threads get to notice that their connection was cut. A silent channel takes a quarter of a second.
 const UNWINDING: Duration = Duration::from_millis(400);
@@ -18,7 +18,7 @@ pub(super) struct Registry {
     pub epoch: Instant,
     stopping: AtomicBool,
     open: Mutex<Vec<Arc<Connection>>>,
-    left: Condvar,
+    left: Signal,
 }
 
 /// A connection's place in the registry, given up on drop.
@@ -49,7 +49,7 @@ impl Registry {
             epoch: Instant::now(),
             stopping: false.into(),
             open: Mutex::default(),
-            left: Condvar::new(),
+            left: Signal::default(),
         }
     }
 
@@ -66,16 +66,16 @@ impl Registry {
         let mut open = lock(&self.open);
         let limit = self.router.limits().connections;
         if open.len() >= limit && idlest(&open).is_some_and(|idlest| idlest.is_new()) {
-            open = wait_until(&self.left, open, SCHEDULING_DELAY, |open| open.len() < limit);
+            open = self.left.wait_until(open, SCHEDULING_DELAY, |open| open.len() < limit);
         }
         if open.len() >= limit {
             if !open.iter().any(|open| open.is_closed()) && !self.shed_one(&open) {
                 return None;
             }
             // A closed connection keeps its place until its thread ends, or threads would have no bound.
-            open = wait_until(&self.left, open, WAKE_DELAY + Duration::from_millis(50), |open| open.len() < limit);
+            open = self.left.wait_until(open, WAKE_DELAY + Duration::from_millis(50), |open| open.len() < limit);
             if open.len() >= limit && self.shed_one(&open) {
-                open = wait_until(&self.left, open, UNWINDING, |open| open.len() < limit);
+                open = self.left.wait_until(open, UNWINDING, |open| open.len() < limit);
             }
         }
         (open.len() < limit).then(|| {
@@ -105,11 +105,11 @@ impl Registry {
         let mut open = lock(&self.open);
         let before = open.len();
         if idlest(&open).is_some_and(|idlest| idlest.is_new()) {
-            open = wait_until(&self.left, open, SCHEDULING_DELAY, |open| open.len() < before);
+            open = self.left.wait_until(open, SCHEDULING_DELAY, |open| open.len() < before);
         }
         let is_ending = open.len() < before || open.iter().any(|open| open.is_closed()) || self.shed_one(&open);
         let limit = if is_ending { UNWINDING } else { limit };
-        wait_until(&self.left, open, limit, |open| open.len() < before).len() < before
+        self.left.wait_until(open, limit, |open| open.len() < before).len() < before
     }
 
     pub fn begin_stopping(&self) {
@@ -136,14 +136,14 @@ impl Registry {
         open.iter().for_each(|open| open.begin_stopping());
         // A new connection's thread may have read its first bytes, and not yet said so.
         let open =
-            wait_until(&self.left, open, SCHEDULING_DELAY.min(grace), |open| !open.iter().any(|open| open.is_new()));
+            self.left.wait_until(open, SCHEDULING_DELAY.min(grace), |open| !open.iter().any(|open| open.is_new()));
         for connection in open.iter().filter(|open| !open.has_partial_request()) {
             connection.close_if_idle();
         }
-        let open = wait_until(&self.left, open, grace, |open| open.is_empty());
+        let open = self.left.wait_until(open, grace, |open| open.is_empty());
         let finished = open.iter().all(|open| open.is_closed());
         open.iter().for_each(|open| open.close());
-        drop(wait_until(&self.left, open, UNWINDING, |open| open.is_empty()));
+        drop(self.left.wait_until(open, UNWINDING, |open| open.is_empty()));
         finished
     }
 }
