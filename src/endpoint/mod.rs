@@ -32,7 +32,7 @@ pub(crate) use handler::{ArgumentSink, Described, send_result};
 pub use handler::{Arguments, Handler, HandlerResult, Named};
 pub(crate) use head::{Head, HeadError, check_header, is_token};
 pub use marshal::{Argument, Reply};
+pub(crate) use raw::{AskedFraming, percent_decode, query_pairs};
 pub use raw::{Request, Response};
-pub(crate) use raw::{percent_decode, query_pairs};
 pub use service_macro::{ServiceClient, service_name};
 pub use stream::{Sink, Stream};

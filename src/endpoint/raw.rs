@@ -110,22 +110,27 @@ impl Response {
         self
     }
 
-    /// Whether its head can be sent.
-    pub(crate) fn check(&self) -> Result<()> {
+    /// Fails unless its head can be sent.
+    pub(crate) fn check(&self) -> Result<AskedFraming> {
         if !(200..600).contains(&self.status) {
             return Err(Error::new(format!("a response cannot have the status {}", self.status)));
         }
+        let mut asked = AskedFraming::default();
         for (name, value) in &self.headers {
-            let is_one_of = |allowed: [&str; 2]| allowed.iter().any(|allowed| value.eq_ignore_ascii_case(allowed));
-            match name.to_ascii_lowercase().as_str() {
-                "connection" if is_one_of(["close", "keep-alive"]) => {}
-                "content-length" if value.trim().parse::<u64>().is_ok() => {}
-                "content-length" => return Err(Error::new(format!("a response's Content-Length cannot be {value:?}"))),
-                _ => check_header(name, value)?,
+            let is_connection = name.eq_ignore_ascii_case("connection");
+            if is_connection && value.eq_ignore_ascii_case("close") {
+                asked.closes = true;
+            } else if name.eq_ignore_ascii_case("content-length") {
+                let malformed = |_| Error::new(format!("a response's Content-Length cannot be {value:?}"));
+                asked.length = Some(value.trim().parse().map_err(malformed)?);
+            } else if !(is_connection && value.eq_ignore_ascii_case("keep-alive")) {
+                check_header(name, value)?;
             }
         }
-        let content_type = self.body.as_ref().ok().and_then(File::content_type);
-        content_type.into_iter().try_for_each(|value| check_header("Content-Type", value))
+        if let Some(content_type) = self.body.as_ref().ok().and_then(File::content_type) {
+            check_header("Content-Type", content_type)?;
+        }
+        Ok(asked)
     }
 
     /// Sets the body to a [`File`] or a [`ByteStream`](super::ByteStream).
@@ -147,5 +152,18 @@ impl Response {
     pub fn json(self, value: &(impl ToJson + ?Sized)) -> Response {
         let body = wire::json_of(value).map(|json| File::from_bytes(json).with_content_type("application/json"));
         Response { body: body.map_err(Error::from), is_json: true, ..self }
+    }
+}
+
+/// What a response's `Connection` and `Content-Length` say. The server writes those two itself.
+#[derive(Default)]
+pub(crate) struct AskedFraming {
+    pub closes: bool,
+    pub length: Option<u64>,
+}
+
+impl AskedFraming {
+    pub fn covers(header: &str) -> bool {
+        header.eq_ignore_ascii_case("connection") || header.eq_ignore_ascii_case("content-length")
     }
 }

@@ -8,7 +8,7 @@ use super::ranges;
 use super::settings::Settings;
 use crate::endpoint::origin::Origin;
 use crate::endpoint::spec::Spec;
-use crate::endpoint::{ByteStream, Context, File, Response, check_header};
+use crate::endpoint::{AskedFraming, ByteStream, Context, File, Response, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::http::reason;
 use crate::protocol::{disposition, problem};
@@ -261,17 +261,11 @@ impl<'a> Responder<'a> {
     }
 
     pub fn raw(&mut self, response: Response) -> Result<()> {
-        response.check()?;
+        let AskedFraming { closes, length } = response.check()?;
         let File { mut content, content_type, .. } = response.body?;
         let mut status = response.status;
-        let mut length = None;
-        for (name, value) in response.headers {
-            match name.to_ascii_lowercase().as_str() {
-                "connection" => self.closes |= value.eq_ignore_ascii_case("close"),
-                "content-length" => length = value.trim().parse().ok(),
-                _ => self.result_headers.push((name, value)),
-            }
-        }
+        self.closes |= closes;
+        self.result_headers.extend(response.headers.into_iter().filter(|(name, _)| !AskedFraming::covers(name)));
         if length.is_some() && (self.context.method() == "HEAD" || !has_body(status)) {
             self.begin(status, content_type.as_deref(), length);
             return self.flush(&[]);
