@@ -140,9 +140,12 @@ impl Binder<'_, '_> {
                     self.read(parameter, input)
                 }
                 Some(_) => input.skip(),
-                None if input.attempt(<()>::decode).is_some() => Ok(()),
                 None => {
-                    self.misspelt |= self.spec.resembling(key).map_or(0, |index| 1 << index);
+                    let Some(index) = self.spec.resembling(key) else { return input.skip() };
+                    if input.attempt(<()>::decode).is_some() {
+                        return Ok(());
+                    }
+                    self.misspelt |= 1 << index;
                     input.skip()
                 }
             })
