@@ -1,7 +1,7 @@
 //! The handle of a running server.
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use super::hosts::{Host, own};
@@ -50,8 +50,8 @@ impl Server {
     fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
         let scheme = if router.state.settings.has_tls() { "https" } else { "http" };
         let url = match &address {
-            Address::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => {
-                format!("{scheme}://127.0.0.1:{}", any.port())
+            Address::Tcp(SocketAddr::V4(own)) if matches!(*own.ip(), Ipv4Addr::UNSPECIFIED | Ipv4Addr::LOCALHOST) => {
+                [scheme, "://127.0.0.1:", itoa::Buffer::new().format(own.port())].concat()
             }
             Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
                 format!("{scheme}://[::1]:{}", any.port())

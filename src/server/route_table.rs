@@ -67,7 +67,7 @@ impl RouteTable {
     fn add_heartbeat_at(&mut self, name: &str) {
         let pattern = Pattern::get(name);
         if self.routes.insert(&pattern.steps, &pattern.method, self.mounted.len()).is_ok() {
-            self.mounted.push(Mounted { name: format!("/{name}"), guards: Vec::new(), pattern, action: None });
+            self.mounted.push(Mounted { name: ["/", name].concat(), guards: Vec::new(), pattern, action: None });
         }
     }
 

@@ -122,7 +122,7 @@ impl Call {
         Call {
             endpoint: None,
             method: context.method().to_owned(),
-            target: if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") },
+            target: if query.is_empty() { path.to_owned() } else { [path, "?", query].concat() },
             headers: context.headers().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
             status: 0,
             input,

@@ -69,7 +69,7 @@ impl Mock {
         }
         let text = |text: Option<std::borrow::Cow<'_, str>>| text.expect("a mock's query is UTF-8").into_owned();
         let conditions = query_pairs(query).map(|(name, value)| Condition::Query(text(name), Some(text(value))));
-        let path = format!("/{}", path.trim_start_matches('/'));
+        let path = ["/", path.trim_start_matches('/')].concat();
         let matcher = Matcher { method: method.to_ascii_uppercase(), path, conditions: conditions.collect() };
         let rule = Rule { matcher, times: None, sequence: None, is_optional: false, faults: Vec::new() };
         Mock { rule, typed: Typed(None), reply: PhantomData }

@@ -97,11 +97,16 @@ impl Connection {
     ///
     /// Only its input ends, so that its thread can still turn away a request that has just arrived.
     pub fn close_if_idle(&self) -> bool {
-        let closed = self.state.fetch_update(SeqCst, SeqCst, |state| (state != BUSY).then_some(CLOSED)).is_ok();
+        let closed = self.mark_closed_if_idle();
         if closed {
             self.socket.shutdown(Shutdown::Read);
         }
         closed
+    }
+
+    /// No call begins after this. Its thread goes on waiting until the input ends.
+    pub fn mark_closed_if_idle(&self) -> bool {
+        self.state.fetch_update(SeqCst, SeqCst, |state| (state != BUSY).then_some(CLOSED)).is_ok()
     }
 
     pub fn set_unfinished(&self, unfinished: bool) {

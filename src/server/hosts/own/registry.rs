@@ -120,10 +120,9 @@ impl Registry {
     #[cfg(target_os = "linux")]
     pub fn close_if_all_idle(&self) -> bool {
         lock(&self.open).iter().all(|open| {
-            let is_kept_by_peer = !open.socket.is_closed();
-            let is_closed = !open.is_new() && !open.has_partial_request() && open.close_if_idle();
+            let is_closed = !open.is_new() && !open.has_partial_request() && open.mark_closed_if_idle();
             // Its thread would close it too late for a client that is about to use it again.
-            if is_closed && is_kept_by_peer {
+            if is_closed && open.socket.has_input().is_ok() {
                 open.close();
             }
             is_closed
