@@ -8,6 +8,7 @@ use super::admission::{Admission, Caller};
 use super::http1::{self, ThreadMemory};
 use crate::os::listener::Listener;
 use crate::os::poller::Poller;
+use crate::os::socket::Socket;
 use crate::os::threads::MAX_IDLE_TIME;
 use crate::sync::lock;
 
@@ -26,11 +27,13 @@ pub(super) struct Acceptor {
     admission: Mutex<Option<Admission>>,
     /// How many finished threads are waiting for a caller.
     waiting: AtomicUsize,
+    /// Runs on a caller's thread before that reads.
+    before_reading: fn(&Socket),
 }
 
 impl Acceptor {
-    pub fn new(poller: Poller) -> Arc<Acceptor> {
-        Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into() })
+    pub fn new(poller: Poller, before_reading: fn(&Socket)) -> Arc<Acceptor> {
+        Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into(), before_reading })
     }
 
     pub fn open(&self, admission: Admission) {
@@ -81,6 +84,7 @@ impl Acceptor {
         let mut memory = ThreadMemory::new(&first.registration.registry.router);
         let mut next = Some(first);
         while let Some(caller) = next {
+            (self.before_reading)(&caller.registration.connection.socket);
             http1::run(&caller.registration, caller.address, &mut memory);
             drop(caller);
             next = self.wait_for_caller();

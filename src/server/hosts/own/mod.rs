@@ -34,7 +34,7 @@ pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<Ow
     let listener = Arc::new(listener);
     let registry = Arc::new(Registry::new(router, is_loopback));
     let (waker, poller) = Poller::new(&listener)?;
-    let acceptor = Acceptor::new(poller);
+    let acceptor = Acceptor::new(poller, |_| {});
     let options = admission::prepare(&listener, registry.router.limits());
     acceptor.open(Admission::new(listener.clone(), options, registry.clone(), acceptor.poller.spare()));
     let run = {

@@ -4,9 +4,9 @@
 //! that started the thread, so this is only for servers that have no handler of a user's. All must have the same limits.
 
 use std::net::{SocketAddr, TcpListener};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use super::acceptor::Acceptor;
@@ -15,11 +15,18 @@ use super::registry::Registry;
 use crate::error::Result;
 use crate::os::listener::{Address, Listener};
 use crate::os::poller::{Poller, Spare, Waker};
+use crate::os::socket::Socket;
 use crate::server::Router;
 use crate::server::hosts::Host;
 use crate::sync::lock;
 
 const MAX_PAUSED: usize = 16;
+
+/// A caller on another core sends its request within this time of connecting, or else is not worth spinning for.
+const SPIN_TIME: Duration = Duration::from_micros(40);
+
+/// When spinning keeps failing, as it does on one core, only one caller in this many gets another try.
+const SPIN_RETRY: u32 = 16;
 
 static PAUSED: Mutex<Vec<Listening>> = Mutex::new(Vec::new());
 
@@ -63,6 +70,21 @@ impl Accepting {
     }
 }
 
+/// Stays awake for a request that is about to arrive, since the test's thread would pay for waking this one.
+fn spin_for_request(socket: &Socket) {
+    static SINCE_SUCCESS: AtomicU32 = AtomicU32::new(0);
+    let since_success = SINCE_SUCCESS.fetch_add(1, Ordering::Relaxed);
+    if since_success > 2 && !since_success.is_multiple_of(SPIN_RETRY) {
+        return;
+    }
+    let start = Instant::now();
+    while start.elapsed() < SPIN_TIME {
+        if socket.is_readable() {
+            return SINCE_SUCCESS.store(0, Ordering::Relaxed);
+        }
+    }
+}
+
 impl Listening {
     fn start(loopback: &str, registry: &Arc<Registry>) -> io::Result<(Listening, Address)> {
         let listener = Arc::new(Listener::from(TcpListener::bind(loopback)?));
@@ -73,7 +95,7 @@ impl Listening {
         };
         let address = listener.address()?;
         let (waker, poller) = Poller::new(&listener)?;
-        let acceptor = Acceptor::new(poller);
+        let acceptor = Acceptor::new(poller, spin_for_request);
         acceptor.open(Admission::new(listener.clone(), options, registry.clone(), acceptor.poller.spare()));
         let accepting = Arc::new(Accepting { listener, acceptor, is_dropped: false.into() });
         accepting.spawn(Accepting::serve_first_caller)?;
