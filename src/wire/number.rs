@@ -3,6 +3,18 @@
 use super::decoder::{Decoded, Decoder};
 use super::fit::Exactness;
 
+const ONES: u64 = u64::MAX / 255;
+
+static POWERS_OF_TEN: [u64; 20] = {
+    let mut powers = [1; 20];
+    let mut index = 1;
+    while index < powers.len() {
+        powers[index] = powers[index - 1] * 10;
+        index += 1;
+    }
+    powers
+};
+
 /// An integer as sign and size, which covers `i128` and `u128` together.
 #[derive(Clone, Copy)]
 pub(super) struct Whole {
@@ -70,23 +82,31 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    /// As `gather_digits`, for as long as eight come together. That pays after a point, where there are often many.
+    /// As `gather_digits`, eight bytes at a time. That pays from about three digits.
     #[inline(always)]
     fn gather_words(&self, mut at: usize, value: &mut u64) -> usize {
-        while let Some(number) = self.text.as_bytes().get(at..).and_then(<[u8]>::first_chunk).and_then(eight_digits) {
-            *value = value.wrapping_mul(100_000_000).wrapping_add(number);
+        while let Some(word) = self.text.as_bytes().get(at..).and_then(<[u8]>::first_chunk) {
+            let digits = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'0'));
+            let above_nine = (digits.wrapping_add(ONES * (0x80 - 10)) | digits) & (ONES << 7);
+            if above_nine != 0 {
+                let count = above_nine.trailing_zeros() as usize / 8;
+                let padded = digits << 8 << (8 * (7 - count));
+                *value = value.wrapping_mul(POWERS_OF_TEN[count]).wrapping_add(join(padded));
+                return at + count;
+            }
+            *value = value.wrapping_mul(POWERS_OF_TEN[8]).wrapping_add(join(digits));
             at += 8;
         }
-        at
+        self.gather_digits(at, value)
     }
 
     /// The sign and the digits before any point: their start, their end and their value.
     #[inline(always)]
-    fn integer_part(&mut self) -> Option<(bool, usize, usize, u64)> {
+    fn integer_part(&mut self, gather: impl Fn(&Self, usize, &mut u64) -> usize) -> Option<(bool, usize, usize, u64)> {
         let negative = self.peek() == b'-';
         let start = self.at + usize::from(negative);
         let mut value = 0;
-        let end = self.gather_digits(start, &mut value);
+        let end = gather(self, start, &mut value);
         let well_formed = end == start + 1 || (end > start && self.byte(start) != b'0');
         well_formed.then_some((negative, start, end, value))
     }
@@ -94,7 +114,7 @@ impl<'a> Decoder<'a> {
     /// Reads a plain integer of up to 18 digits that fits `T`. On anything else it stays where it is.
     #[inline(always)]
     pub(super) fn short_integer<T: TryFrom<i64>>(&mut self) -> Option<T> {
-        let (negative, start, end, size) = self.integer_part()?;
+        let (negative, start, end, size) = self.integer_part(Self::gather_words)?;
         if end - start > 18 || matches!(self.byte(end), b'.' | b'e' | b'E') {
             return None;
         }
@@ -106,12 +126,11 @@ impl<'a> Decoder<'a> {
     /// Reads a number of up to 19 digits with no exponent. On anything else it stays where it is.
     #[inline]
     pub(super) fn short_float(&mut self) -> Option<f64> {
-        let (negative, start, point, mut digits) = self.integer_part()?;
+        let (negative, start, point, mut digits) = self.integer_part(Self::gather_digits)?;
         let mut end = point;
         let mut decimals = 0;
         if self.byte(point) == b'.' {
             end = self.gather_words(point + 1, &mut digits);
-            end = self.gather_digits(end, &mut digits);
             decimals = std::num::NonZero::new(end - point - 1)?.get();
         }
         if point - start + decimals > 19 || matches!(self.byte(end), b'e' | b'E') {
@@ -126,34 +145,19 @@ impl<'a> Decoder<'a> {
     }
 }
 
-/// The number that `text` spells, if it is all digits.
+/// The number with these eight digits, one in each byte and the first in the lowest.
 #[inline(always)]
-fn eight_digits(text: &[u8; 8]) -> Option<u64> {
-    const ONES: u64 = u64::MAX / 255;
-    let digits = u64::from_le_bytes(*text) ^ (ONES * u64::from(b'0'));
-    let above_nine = (digits.wrapping_add(ONES * (0x80 - 10)) | digits) & (ONES << 7);
-    if above_nine != 0 {
-        return None;
-    }
+fn join(digits: u64) -> u64 {
     // Each multiplication joins every lane with its neighbour.
     let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF;
     let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
-    Some(fours.wrapping_mul(10_000 << 32 | 1) >> 32)
+    fours.wrapping_mul(10_000 << 32 | 1) >> 32
 }
 
 /// The float nearest to `digits / 10^decimals`, for up to 19 decimals.
 #[inline]
 fn divide_by_power_of_ten(digits: u64, decimals: usize) -> f64 {
-    const POWERS: [u64; 20] = {
-        let mut powers = [1; 20];
-        let mut index = 1;
-        while index < powers.len() {
-            powers[index] = powers[index - 1] * 10;
-            index += 1;
-        }
-        powers
-    };
-    let power = POWERS[decimals];
+    let power = POWERS_OF_TEN[decimals];
     if digits < 1 << 53 || decimals == 0 {
         // Only one step rounds here, so it rounds right.
         return digits as f64 / power as f64;

@@ -12,22 +12,32 @@ const UNESCAPED: &str = "a line break or control character in a string must be e
 /// The index of the first quote, backslash or control character at or after `from`, or else the length.
 #[inline]
 pub(super) fn find_special(bytes: &[u8], mut from: usize) -> usize {
-    const ONES: u64 = u64::MAX / 255;
     while let Some(word) = bytes.get(from..).and_then(<[u8]>::first_chunk) {
-        let word = u64::from_le_bytes(*word);
-        // A byte's top bit is set here if it is below 0x20 or equals one of the two. The lowest hit is exact.
-        let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
-        let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
-        let hits = (below(word, 0x20) | equal(b'"') | equal(b'\\')) & (ONES << 7);
-        if hits != 0 {
-            return from + hits.trailing_zeros() as usize / 8;
+        if let Some(index) = first_special(u64::from_le_bytes(*word)) {
+            return from + index;
         }
         from += 8;
+    }
+    if let (Some(last), left @ 1..8) = (bytes.last_chunk(), bytes.len().wrapping_sub(from)) {
+        // The zeros that come in count as control characters, and so mark the end.
+        return from + first_special(u64::from_le_bytes(*last) >> (8 * (8 - left))).unwrap_or(left);
     }
     while bytes.get(from).is_some_and(|&byte| byte >= 0x20 && byte != b'"' && byte != b'\\') {
         from += 1;
     }
     from
+}
+
+#[inline(always)]
+fn first_special(word: u64) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 255;
+    // A byte's top bit is set here if it is below the limit. The lowest hit is exact.
+    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
+    // Without its second bit, a quote comes right after the control characters.
+    let quote_or_control = below(word ^ (ONES << 1), 0x21);
+    let backslash = below(word ^ (ONES * u64::from(b'\\')), 1);
+    let hits = (quote_or_control | backslash) & (ONES << 7);
+    (hits != 0).then(|| hits.trailing_zeros() as usize / 8)
 }
 
 impl<'a> Decoder<'a> {

@@ -83,3 +83,36 @@ fn a_value_has_the_order_that_serde_json_would_give_it() {
     let ours = plaincall::wire::to_value(&read::<plaincall::serde_json::Value>(json)).unwrap();
     assert_eq!(plaincall::wire::to_json(&ours).unwrap(), theirs);
 }
+
+/// Text is searched eight bytes at a time, and its end in another way.
+#[test]
+fn a_character_is_escaped_and_read_as_serde_json_does_wherever_it_stands() {
+    for character in ('\0'..='\u{7f}').chain(['é', '\u{a2}', '\u{71c}']) {
+        for (before, after) in (0..18).flat_map(|before| (0..10).map(move |after| (before, after))) {
+            let text = format!("{}{character}{}", "a".repeat(before), "!".repeat(after));
+            let json = serde_json::to_string(&text).unwrap();
+            assert_eq!(wire::to_json(&text).unwrap(), json);
+            assert_eq!(wire::from_json::<String>(&json).unwrap(), text);
+            let unescaped = format!("\"{text}\"");
+            assert_eq!(wire::from_json::<String>(&unescaped).ok(), serde_json::from_str(&unescaped).ok());
+        }
+    }
+}
+
+/// So are digits.
+#[test]
+fn a_number_of_any_length_ends_where_its_digits_do() {
+    for length in 1..=20 {
+        let digits = &"90817263544536271809"[..length];
+        for space in (0..10).map(|count| " ".repeat(count)) {
+            let json = format!("[{digits},-{digits}]{space}");
+            let number = digits.parse::<i128>().unwrap();
+            assert_eq!(wire::from_json::<[i128; 2]>(json).unwrap(), [number, -number]);
+            let float = format!("1.{digits}");
+            assert_eq!(wire::from_json::<f64>(float.clone() + &space).unwrap(), float.parse::<f64>().unwrap());
+            for neighbour in ['/', ':', 'é'] {
+                assert!(wire::from_json::<i128>(format!("{digits}{neighbour}1{space}")).is_err());
+            }
+        }
+    }
+}
