@@ -61,14 +61,22 @@ impl Decoder<'_> {
             return false;
         }
         if field.prefix.len() > SHORT {
-            return self.eat(field.prefix);
+            return self.eat_long_key(field);
         }
         self.at += field.prefix.len();
         true
     }
+
+    #[inline(never)]
+    fn eat_long_key(&mut self, field: &Field) -> bool {
+        self.eat(field.prefix)
+    }
 }
 
 /// Fills every slot, or else fails.
+///
+/// An optimized build copies the loop for input in order into each record, where its keys and calls are constant.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn read_fields(
     input: &mut Decoder<'_>,
     table: &Table,
@@ -112,6 +120,7 @@ enum Next {
     Bad(Invalid, usize),
 }
 
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn read_object(
     input: &mut Decoder<'_>,
     table: &Table,

@@ -25,6 +25,7 @@ impl<T: Wire> WriteField for T {
 }
 
 /// `values` has one for each of the table's fields.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn write_fields(out: &mut Encoder, table: &Table, reserved: Reserved<'_>, values: &[&dyn WriteField]) {
     if !reserved.is_none() {
         check_names(out, table, reserved);
