@@ -3,17 +3,14 @@
 use std::io::{self, BufRead, Write};
 use std::net::Shutdown;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::connection::Connection;
 use crate::endpoint::{ByteStream, Context};
 use crate::error::{Error, Result};
 use crate::os::socket::{Transport, is_timeout};
-use crate::sync::{lock, wait_until};
-
-/// A chunk up to this size is copied, so that it leaves in one write.
-const JOINED: usize = 16 << 10;
+use crate::sync::{Signal, lock};
 
 /// A reply can overtake the news that the last write has returned. This is longer than the scheduler delays that.
 const LAST_WRITE: Duration = Duration::from_millis(100);
@@ -23,7 +20,7 @@ pub(super) struct Upload {
     /// The source is read within it, so that cancelling it ends a silent channel.
     context: Context,
     state: Mutex<State>,
-    advanced: Condvar,
+    advanced: Signal,
     /// Held from a write until its outcome is in `state`.
     writing: Mutex<()>,
 }
@@ -49,7 +46,7 @@ impl Upload {
             connection,
             context,
             state: Mutex::new(State::Running),
-            advanced: Condvar::new(),
+            advanced: Signal::default(),
             writing: Mutex::new(()),
         });
         let shared = upload.clone();
@@ -77,23 +74,16 @@ impl Upload {
             let count = bytes.len();
             let goes_on = match left {
                 Some(left) => self.write(&mut buffer, bytes, left == count as u64),
-                None => self.write_chunk(&mut buffer, bytes),
+                None => {
+                    let _ = write!(buffer, "{count:x}\r\n");
+                    self.write(&mut buffer, body.with_line_end(), count == 0)
+                }
             };
             if !goes_on {
                 return Ok(());
             }
             body.consume(count);
         }
-    }
-
-    fn write_chunk(&self, buffer: &mut Vec<u8>, bytes: &[u8]) -> bool {
-        let _ = write!(buffer, "{:x}\r\n", bytes.len());
-        if bytes.len() > JOINED {
-            return self.write(buffer, bytes, false) && self.write(buffer, b"\r\n", false);
-        }
-        buffer.extend_from_slice(bytes);
-        buffer.extend_from_slice(b"\r\n");
-        self.write(buffer, &[], bytes.is_empty())
     }
 
     /// Sends and clears `buffer`, then `bytes`. Returns whether more is to be written.
@@ -139,7 +129,7 @@ impl Upload {
     /// Whether all of the body has gone out.
     pub fn is_complete(&self) -> bool {
         let has_settled = |state: &mut State| !matches!(state, State::Finishing);
-        matches!(*wait_until(&self.advanced, lock(&self.state), LAST_WRITE, has_settled), State::Complete)
+        matches!(*self.advanced.wait_until(lock(&self.state), LAST_WRITE, has_settled), State::Complete)
     }
 
     /// Sends no more, and drops the source as soon as it yields.

@@ -187,6 +187,17 @@ impl ByteStream {
         }
         Ok(&self.buffer[self.start..self.end])
     }
+
+    /// The pending bytes with a line end behind them, so that a chunk leaves in one write.
+    pub(crate) fn with_line_end(&mut self) -> &[u8] {
+        let line_end = self.end..self.end + 2;
+        if self.buffer.len() < line_end.end {
+            self.buffer.reserve_exact(line_end.end - self.buffer.len());
+            self.buffer.resize(line_end.end, 0);
+        }
+        self.buffer[line_end.clone()].copy_from_slice(b"\r\n");
+        &self.buffer[self.start..line_end.end]
+    }
 }
 
 fn read_once(reader: &mut dyn Read, into: &mut [u8]) -> Result<usize> {

@@ -234,7 +234,12 @@ impl<'a> Responder<'a> {
         loop {
             let bytes = content.next_to_send()?;
             let count = bytes.len();
-            self.piece(bytes)?;
+            if self.framing == ReplyFraming::Chunked {
+                let _ = write!(self.head.bytes, "{count:x}\r\n");
+                self.flush(content.with_line_end())?;
+            } else {
+                self.piece(bytes)?;
+            }
             if count == 0 {
                 return Ok(());
             }
