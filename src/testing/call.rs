@@ -47,7 +47,8 @@ crate::record! {
         pub(super) endpoint: Option<String>,
         pub(super) method: String,
         pub(super) target: String,
-        pub(super) headers: Vec<(String, String)>,
+        /// A line of `name:value` for each, so that recording a call allocates little.
+        pub(super) headers: String,
         pub(super) status: u16,
         pub(super) input: Input,
         /// The mock that answered it.
@@ -119,11 +120,13 @@ impl Call {
     /// A request that has no answer yet.
     pub(super) fn of(context: &Context, input: Input) -> Call {
         let (path, query) = context.head().path_and_query();
+        let mut headers = String::with_capacity(256);
+        headers.extend(context.headers().flat_map(|(name, value)| [name, ":", value, "\n"]));
         Call {
             endpoint: None,
             method: context.method().to_owned(),
             target: if query.is_empty() { path.to_owned() } else { [path, "?", query].concat() },
-            headers: context.headers().map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
+            headers,
             status: 0,
             input,
             mock: None,
@@ -187,7 +190,7 @@ impl Call {
 
     /// All request headers, as they came.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.headers.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+        self.headers.split('\n').filter_map(|line| line.split_once(':'))
     }
 
     /// The [`body`](Self::body) as a value, such as a `serde_json::Value`.
@@ -201,7 +204,7 @@ impl Call {
 
     /// The first request header with this name, in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
+        self.headers().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value)
     }
 
     /// The status that the reply began with. A WebSocket call that succeeds is 200, and a dropped connection 444.
