@@ -73,15 +73,13 @@ impl StreamedCall {
             body.pending()?;
         }
         let head = request_head(authority, &request);
-        let mut upload = None;
-        let mut written = Ok(());
-        match request.body {
-            Some(body) => match body.in_memory().filter(|bytes| bytes.len() <= MAX_BODY) {
-                Some(bytes) => written = connection.write(&head, bytes),
-                None => upload = Some(Upload::start(connection.clone(), head, body)?),
-            },
-            None => written = connection.write(&head, &[]),
-        }
+        let small =
+            request.body.as_ref().map_or(Some(&[][..]), |body| body.in_memory().filter(|all| all.len() <= MAX_BODY));
+        // The head leaves at once: a refusal must not wait for the source, and a full server closes idle connections.
+        let written = connection.write(&head, small.unwrap_or_default());
+        let has_more = written.is_ok() && small.is_none();
+        let rest = request.body.filter(|_| has_more);
+        let upload = rest.map(|body| Upload::start(connection.clone(), body)).transpose()?;
         connection.check_written(written)?;
         let input = BufReader::with_capacity(16 << 10, Input { connection, upload });
         let mut call = StreamedCall { head: Head::default(), input, framing: None, pool: None, is_released: false };

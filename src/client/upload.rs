@@ -1,6 +1,6 @@
 //! Writes a request's body from a thread of its own, so that the caller's thread can read the reply meanwhile.
 
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead};
 use std::net::Shutdown;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
@@ -40,7 +40,7 @@ enum State {
 
 impl Upload {
     /// The body is chunked unless it has a size.
-    pub fn start(connection: Arc<Connection>, head: Vec<u8>, body: ByteStream) -> Result<Arc<Upload>> {
+    pub fn start(connection: Arc<Connection>, body: ByteStream) -> Result<Arc<Upload>> {
         let context = Context::current().child();
         let upload = Arc::new(Upload {
             connection,
@@ -50,34 +50,27 @@ impl Upload {
             writing: Mutex::new(()),
         });
         let shared = upload.clone();
-        std::thread::Builder::new().name("plaincall-input".into()).spawn(move || shared.run(head, body))?;
+        std::thread::Builder::new().name("plaincall-input".into()).spawn(move || shared.run(body))?;
         Ok(upload)
     }
 
-    fn run(&self, head: Vec<u8>, body: ByteStream) {
+    fn run(&self, body: ByteStream) {
         let _entered = self.context.enter();
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.send(head, body)));
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.send(body)));
         if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::new("the input stream's producer panicked"))) {
             self.fail(error);
         }
     }
 
     /// An error is the source's.
-    fn send(&self, mut buffer: Vec<u8>, mut body: ByteStream) -> Result<()> {
-        // The head does not wait for the source, so that a refusal need not either.
-        if body.in_memory().is_none() && !self.write(&mut buffer, &[], false) {
-            return Ok(());
-        }
+    fn send(&self, mut body: ByteStream) -> Result<()> {
         loop {
             let left = body.size();
             let bytes = body.next_to_send()?;
             let count = bytes.len();
             let goes_on = match left {
-                Some(left) => self.write(&mut buffer, bytes, left == count as u64),
-                None => {
-                    let _ = write!(buffer, "{count:x}\r\n");
-                    self.write(&mut buffer, body.with_line_end(), count == 0)
-                }
+                Some(left) => self.write(&[], bytes, left == count as u64),
+                None => self.write(format!("{count:x}\r\n").as_bytes(), body.with_line_end(), count == 0),
             };
             if !goes_on {
                 return Ok(());
@@ -86,15 +79,13 @@ impl Upload {
         }
     }
 
-    /// Sends and clears `buffer`, then `bytes`. Returns whether more is to be written.
-    fn write(&self, buffer: &mut Vec<u8>, bytes: &[u8], is_last: bool) -> bool {
+    /// Returns whether more is to be written.
+    fn write(&self, size_line: &[u8], bytes: &[u8], is_last: bool) -> bool {
         let _writing = lock(&self.writing);
         if !self.advance(if is_last { State::Finishing } else { State::Running }) {
             return false;
         }
-        let written = self.connection.write(buffer, bytes);
-        buffer.clear();
-        match written {
+        match self.connection.write(size_line, bytes) {
             Ok(()) if !is_last => return true,
             Ok(()) => _ = self.advance(State::Complete),
             Err(error) if is_timeout(&error) => self.fail(Error::transport("sending the request", error)),
