@@ -98,3 +98,58 @@ fn a_steady_reader_sends_pongs_unasked() {
     });
     assert!(has_pong);
 }
+
+fn read_pieces(data: &mut ByteStream, count: usize, took: &mpsc::Sender<()>) {
+    for _ in 0..count {
+        data.read_exact(&mut [0; PIECE]).unwrap();
+        took.send(()).unwrap();
+    }
+}
+
+#[test]
+fn a_stream_on_another_thread_ends_with_its_call() {
+    let (took, taken) = mpsc::channel();
+    let (outcomes, ended) = mpsc::channel();
+    let (server, _) = start(Service::new("").websocket("take", ["data"], move |mut data: ByteStream| {
+        let (took, outcomes) = (took.clone(), outcomes.clone());
+        let (has_all, got_all) = mpsc::channel();
+        std::thread::spawn(move || {
+            read_pieces(&mut data, 10, &took);
+            has_all.send(()).unwrap();
+            outcomes.send(data.into_bytes())
+        });
+        Ok(got_all.recv()?)
+    }));
+    let mut socket = Socket::new(&server, "/take");
+    socket.send(&[r#"{"type":"args"}"#, r#"{"type":"stream"}"#]);
+    for _ in 0..10 {
+        dawdle(2);
+        socket.0.send(Message::binary(vec![0; PIECE])).unwrap();
+        next(&taken);
+    }
+    assert_eq!(next(&ended).unwrap_err().message(), "the call has ended");
+}
+
+/// A server that never reads would turn its close into a reset, and so cut its own reply.
+#[test]
+fn a_reader_that_keeps_up_sends_nothing_unasked() {
+    const DATA: Endpoint<(), ByteStream> = Endpoint::websocket("data", []);
+    let (took, taken) = mpsc::channel();
+    let (answers, answered) = mpsc::channel();
+    let url = foreign(move |socket| {
+        let mut socket = Socket(tungstenite::accept(socket).unwrap());
+        socket.json();
+        socket.send(&[r#"{"type":"stream"}"#]);
+        for _ in 0..1200 {
+            dawdle(1);
+            socket.0.send(Message::binary(vec![0; PIECE])).unwrap();
+            next(&taken);
+        }
+        socket.send(&[r#"{"type":"end"}"#]);
+        answers.send(socket.0.read().unwrap()).unwrap();
+    });
+    let mut data = Client::new(url).unwrap().call(&DATA, ()).unwrap();
+    read_pieces(&mut data, 1200, &took);
+    assert_eq!(data.into_bytes().unwrap(), [0; 0]);
+    assert!(next(&answered).is_close());
+}

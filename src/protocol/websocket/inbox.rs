@@ -4,6 +4,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use super::receiver::{Event, Receiver};
@@ -16,6 +17,9 @@ use crate::wire::Allowance;
 /// What a queued event costs beyond its data, so that empty messages cannot pile up without bound.
 const EVENT_COST: usize = 128;
 
+/// How often the reading thread looks whether the consumer still keeps up.
+const LOAN_INTERVAL: Duration = Duration::from_millis(10);
+
 pub(super) struct Inbox {
     state: Mutex<State>,
     changed: Condvar,
@@ -24,6 +28,8 @@ pub(super) struct Inbox {
     window: usize,
     /// Covers what is queued beyond the window.
     overflow: Reservation,
+    /// The thread of the call. Any other could be left waiting in a read of its own when that one ends the call.
+    borrower: ThreadId,
 }
 
 #[derive(Default)]
@@ -38,8 +44,8 @@ struct State {
     /// Set by a waiting side, so that the other pays for a wake-up only when one is needed.
     consumer_waits: bool,
     reader_waits: bool,
-    /// Whether the consumer last waited with a timeout, which a read of its own would not keep.
-    consumer_has_timeout: bool,
+    /// Whether the consumer that last waited could have read for itself.
+    consumer_may_borrow: bool,
     loan: Loan,
 }
 
@@ -79,7 +85,8 @@ pub(super) fn cost(event: &Event) -> usize {
 impl Inbox {
     pub fn new(overflow: Reservation) -> Inbox {
         let window = (overflow.budget.each / 8).clamp(PIECE, 8 * PIECE);
-        Inbox { state: Mutex::default(), changed: Condvar::new(), room: Condvar::new(), window, overflow }
+        let borrower = thread::current().id();
+        Inbox { state: Mutex::default(), changed: Condvar::new(), room: Condvar::new(), window, overflow, borrower }
     }
 
     pub fn push(&self, event: Event) -> Pushed {
@@ -89,7 +96,7 @@ impl Inbox {
         }
         state.bytes += cost(&event);
         state.events.push_back(event);
-        let pushed = if state.consumer_waits && !state.consumer_has_timeout {
+        let pushed = if state.consumer_waits && state.consumer_may_borrow {
             Pushed::Awaited
         } else if state.bytes >= self.window {
             Pushed::Full
@@ -108,21 +115,24 @@ impl Inbox {
         }
     }
 
-    /// Lets the consumer read for itself, once it has taken what is queued.
-    pub fn lend(&self, receiver: Receiver) {
+    /// Lets the consumer read for itself, once it has taken what is queued. Returns when that no longer keeps up.
+    pub fn lend(&self, receiver: Receiver) -> Receiver {
         let mut state = lock(&self.state);
         state.loan = Loan { receiver: Some(receiver), was_used: false, is_recalled: state.is_discarding };
         self.wake_consumer(state);
-    }
-
-    /// Takes the receiver back, unless the consumer reads bulk data with it during `interval`.
-    pub fn reclaim(&self, interval: Duration) -> Option<Receiver> {
-        let mut state = wait_until(&self.room, lock(&self.state), interval, |state| state.loan.is_recalled);
-        if std::mem::take(&mut state.loan.was_used) && !state.loan.is_recalled {
-            return None;
+        let mut state = lock(&self.state);
+        while !state.loan.is_recalled {
+            state = wait_until(&self.room, state, LOAN_INTERVAL, |state| state.loan.is_recalled);
+            // One that is slower than the peer is mostly found outside a read.
+            let keeps_up = std::mem::take(&mut state.loan.was_used) && state.loan.receiver.is_none();
+            state.loan.is_recalled |= !keeps_up;
         }
-        state.loan.is_recalled = true;
-        wait_until(&self.room, state, Duration::MAX, |state| state.loan.receiver.is_some()).loan.receiver.take()
+        loop {
+            match state.loan.receiver.take() {
+                Some(receiver) => return receiver,
+                None => state = wait(&self.room, state, None),
+            }
+        }
     }
 
     /// A failure is left to the reading thread, which ends the input with it.
@@ -183,8 +193,12 @@ impl Inbox {
             if let Some(error) = &state.ended {
                 return Err(error.clone());
             }
-            let may_read = timeout.is_none() && !state.loan.is_recalled;
-            if may_read && let Some(receiver) = state.loan.receiver.take() {
+            // A read of its own would not keep the timeout.
+            let may_borrow = timeout.is_none() && thread::current().id() == self.borrower;
+            if may_borrow
+                && !state.loan.is_recalled
+                && let Some(receiver) = state.loan.receiver.take()
+            {
                 drop(state);
                 if let Some(event) = self.read_with(receiver) {
                     return Ok(Some(Popped { event, has_backlog: true }));
@@ -197,7 +211,7 @@ impl Inbox {
                 return Ok(None);
             }
             state.consumer_waits = true;
-            state.consumer_has_timeout = timeout.is_some();
+            state.consumer_may_borrow = may_borrow;
             state = wait(&self.changed, state, left);
         }
     }

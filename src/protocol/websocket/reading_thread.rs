@@ -17,9 +17,6 @@ const BLOCKED_AFTER: Duration = Duration::from_millis(100);
 /// The longest that we stay silent while our queue is full.
 const LONGEST_SILENCE: Duration = Duration::from_secs(1);
 
-/// How long a consumer may leave the lent receiver unused.
-const LOAN_INTERVAL: Duration = Duration::from_millis(10);
-
 /// How long a peer that has nothing more to read gets to answer our close frame.
 pub(super) const CLOSE_WAIT: Duration = Duration::from_secs(2);
 
@@ -61,7 +58,7 @@ impl ReadingThread {
             let cost = cost(&event);
             let is_bulk = event.is_bulk();
             match self.inbox.push(event) {
-                Pushed::Awaited if is_bulk => receiver = self.lend(receiver),
+                Pushed::Awaited if is_bulk => receiver = self.inbox.lend(receiver),
                 Pushed::Full => self.wait_for_room(cost),
                 Pushed::Awaited | Pushed::Queued => {}
             }
@@ -73,17 +70,6 @@ impl ReadingThread {
         let start = Instant::now();
         let mut unwanted = [0; 4096];
         while start.elapsed() < CLOSE_WAIT && self.sender.transport.read(&mut unwanted).is_ok_and(|count| count > 0) {}
-    }
-
-    /// Leaves the reading to the consumer for as long as that keeps up.
-    fn lend(&mut self, receiver: Receiver) -> Receiver {
-        self.inbox.lend(receiver);
-        loop {
-            if let Some(receiver) = self.inbox.reclaim(LOAN_INTERVAL) {
-                return receiver;
-            }
-            self.pong_if_due();
-        }
     }
 
     fn pong_interval(&self) -> Duration {
