@@ -5,6 +5,7 @@ pub(crate) mod confined;
 #[cfg(windows)]
 mod console;
 pub(crate) mod heap;
+mod interrupts;
 pub(crate) mod listener;
 pub(crate) mod metadata;
 pub(crate) mod poller;

@@ -13,6 +13,7 @@ use std::time::Duration;
 #[cfg(unix)]
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
+use super::interrupts;
 #[cfg(target_os = "linux")]
 use super::stall::TIMEOUTS_PER_STEP;
 use super::stall::{Progress, StallTimer};
@@ -101,18 +102,14 @@ impl From<UnixStream> for Socket {
 /// Linux makes a caller wait while the listener's queue is full, for as long as the socket's write timeout.
 #[cfg(target_os = "linux")]
 pub(crate) fn connect_unix(path: &std::path::Path, timeout: Duration) -> io::Result<UnixStream> {
-    use nix::errno::Errno;
     use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
     let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
     stream.set_write_timeout(Some(positive(timeout)))?;
     let address = UnixAddr::new(path)?;
-    loop {
-        match connect(stream.as_raw_fd(), &address) {
-            Ok(()) => return Ok(stream),
-            Err(Errno::EINTR) => {}
-            Err(Errno::EAGAIN) => return Err(io::ErrorKind::TimedOut.into()),
-            Err(error) => return Err(error.into()),
-        }
+    match interrupts::resume(|| Ok(connect(stream.as_raw_fd(), &address)?), || Some(timeout)) {
+        Ok(()) => Ok(stream),
+        Err(error) if is_timeout(&error) => Err(io::ErrorKind::TimedOut.into()),
+        Err(error) => Err(error),
     }
 }
 
@@ -137,6 +134,15 @@ impl Socket {
 
     pub fn set_read_timeout(&self, timeout: Duration) -> io::Result<()> {
         either!(self, stream => stream.set_read_timeout(Some(positive(timeout))))
+    }
+
+    /// Only for waits that a signal has interrupted, and Windows has no such.
+    #[cold]
+    fn read_timeout(&self) -> Option<Duration> {
+        #[cfg(unix)]
+        return either!(self, stream => stream.read_timeout().ok().flatten());
+        #[cfg(not(unix))]
+        None
     }
 
     pub fn set_stall_timeout(&mut self, timeout: Duration) -> io::Result<()> {
@@ -257,12 +263,9 @@ impl Socket {
     #[cfg(feature = "tls")]
     pub fn peek(&self) -> io::Result<Option<u8>> {
         let mut byte = [0];
-        loop {
-            match self.tcp().ok_or(io::ErrorKind::Unsupported)?.peek(&mut byte) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                outcome => return Ok((outcome? > 0).then_some(byte[0])),
-            }
-        }
+        let stream = self.tcp().ok_or(io::ErrorKind::Unsupported)?;
+        let count = interrupts::resume(|| stream.peek(&mut byte), || self.read_timeout())?;
+        Ok((count > 0).then_some(byte[0]))
     }
 
     #[cfg(unix)]
@@ -325,12 +328,8 @@ impl AsFd for Socket {
 impl Transport for Socket {
     #[inline]
     fn read(&self, into: &mut [u8]) -> io::Result<usize> {
-        loop {
-            match either!(self, stream => (&mut &*stream).read(into)) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                outcome => return outcome.inspect(|&bytes| count(&self.received, bytes)),
-            }
-        }
+        let read = || either!(self, stream => (&mut &*stream).read(into));
+        interrupts::resume(read, || self.read_timeout()).inspect(|&bytes| count(&self.received, bytes))
     }
 
     fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
@@ -338,10 +337,10 @@ impl Transport for Socket {
         let mut second = second;
         let mut timer = StallTimer::new(self.stall_timeout);
         while !(first.is_empty() && second.is_empty()) {
-            let written = match self.write_some(first, second) {
+            let interval = || Some(StallTimer::interval(self.stall_timeout));
+            let written = match interrupts::resume(|| self.write_some(first, second), interval) {
                 Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
                 Ok(written) => written,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 Err(error) if is_interval_over(&error) && !timer.has_run_out(self.progress()) => continue,
                 Err(error) => return Err(error),
             };

@@ -31,6 +31,8 @@ mod serde_calls;
 #[path = "../support/serde_types.rs"]
 mod serde_types;
 mod service_macro;
+#[cfg(unix)]
+mod signals;
 mod signatures;
 mod slow_peers;
 mod static_files;
