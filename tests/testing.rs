@@ -246,3 +246,18 @@ fn a_recorded_empty_value_is_none_as_for_the_handler() {
         }
     });
 }
+
+#[test]
+fn a_call_that_was_stored_in_format_1_opens_and_its_headers_keep_their_form() {
+    use plaincall::{serde_json::Value, testing::Call, wire};
+    let stored = r#"{"endpoint":"/plan","method":"POST","target":"/plan/a%20b?limit=3",
+        "headers":[["content-length","14"],["host","127.0.0.1:42847"],["x-empty",""]],"status":200,
+        "input":{"texts":{"limit":"3","name":"a b"},"files":{},"body":"eyJ0YWdzIjpbIngiXX0=","lax":false}}"#;
+    let written = wire::to_json(&wire::from_json::<Call>(stored).unwrap()).unwrap();
+    let call: Call = wire::from_json(&written).unwrap();
+    let arguments: Planned = (call.argument("name"), call.argument("limit"), call.argument("tags"));
+    assert_eq!(arguments, ("a b".into(), Some(3), vec!["x".into()]));
+    assert_eq!((call.header("Host"), call.header("x-empty")), (Some("127.0.0.1:42847"), Some("")));
+    let [stored, written] = [stored, &written].map(|json| wire::from_json::<Value>(json).unwrap());
+    assert_eq!(written["headers"], stored["headers"]);
+}

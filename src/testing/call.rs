@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use super::headers::Headers;
 use crate::endpoint::texts::{Source, Text, Texts};
 use crate::endpoint::{Context, query_pairs};
 use crate::protocol::{disposition, multipart};
@@ -31,8 +32,12 @@ crate::record! {
 
     #[derive(Clone, Debug, Default)]
     pub(super) struct Input {
-        pub declared: Vec<Declared>,
-        pub texts: Vec<RecordedText>,
+        pub declared: Vec<Declared> = Vec::new(),
+        #[wire(rename = "sourced_texts")]
+        pub texts: Vec<RecordedText> = Vec::new(),
+        /// What a call that was stored in format 1 has in place of those two.
+        #[wire(rename = "texts")]
+        pub stored_texts: BTreeMap<String, String>,
         pub files: BTreeMap<String, Base64>,
         /// The JSON arguments, or the body of a raw route.
         pub body: Base64,
@@ -47,8 +52,7 @@ crate::record! {
         pub(super) endpoint: Option<String>,
         pub(super) method: String,
         pub(super) target: String,
-        /// A line of `name:value` for each, so that recording a call allocates little.
-        pub(super) headers: String,
+        pub(super) headers: Headers,
         pub(super) status: u16,
         pub(super) input: Input,
         /// The mock that answered it.
@@ -88,6 +92,9 @@ impl Input {
 
     /// Looks in the same places, in the same order, as the server does for a handler.
     fn argument<T: Wire>(&self, name: &str) -> Option<Result<T, wire::Error>> {
+        if let Some(text) = self.stored_texts.get(name) {
+            return Some(Reading::new().lax().convert(text));
+        }
         let usual = self.declared.iter().find(|declared| declared.name == name).and_then(|declared| declared.usual);
         usual
             .and_then(|source| self.text(name, source))
@@ -120,13 +127,11 @@ impl Call {
     /// A request that has no answer yet.
     pub(super) fn of(context: &Context, input: Input) -> Call {
         let (path, query) = context.head().path_and_query();
-        let mut headers = String::with_capacity(256);
-        headers.extend(context.headers().flat_map(|(name, value)| [name, ":", value, "\n"]));
         Call {
             endpoint: None,
             method: context.method().to_owned(),
             target: if query.is_empty() { path.to_owned() } else { [path, "?", query].concat() },
-            headers,
+            headers: Headers::of(context.headers()),
             status: 0,
             input,
             mock: None,
@@ -190,7 +195,7 @@ impl Call {
 
     /// All request headers, as they came.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.headers.split('\n').filter_map(|line| line.split_once(':'))
+        self.headers.iter()
     }
 
     /// The [`body`](Self::body) as a value, such as a `serde_json::Value`.

@@ -193,6 +193,7 @@ fn input_of(spec: &Spec, incoming: &Incoming<'_>) -> Input {
     Input {
         declared: declared.collect(),
         texts: incoming.texts.iter().map(RecordedText::of).collect(),
+        stored_texts: Default::default(),
         files: files.collect(),
         body: incoming.json.to_vec().into(),
         lax: spec.lax,
