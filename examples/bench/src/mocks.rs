@@ -7,7 +7,8 @@ use plaincall::{Response, Result};
 
 use crate::measure::*;
 
-const TESTS: u32 = 200;
+/// Turns are short, since the machine drifts by more than the contenders differ.
+const TESTS: u32 = 50;
 
 fn call(url: &str) -> Result<()> {
     let agent: ureq::Agent = ureq::Agent::config_builder().proxy(None).build().into();
@@ -65,7 +66,7 @@ fn report(name: &str, [own, first, second]: [Samples; 3]) {
 pub fn run() -> Result<()> {
     let in_a_row =
         |index: usize| Ok(seconds(|| (0..TESTS).try_for_each(|_| CONTENDERS[index]()))? * 1e6 / f64::from(TESTS));
-    report("tests in a row", interleave(75, in_a_row)?);
+    report("tests in a row", interleave(225, in_a_row)?);
     let alone = |index: usize| {
         let output = Command::new(std::env::current_exe()?).args(["mock-once", &index.to_string()]).output()?;
         Ok(String::from_utf8(output.stdout)?.trim().parse::<f64>()? * 1e6)

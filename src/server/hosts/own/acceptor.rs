@@ -5,10 +5,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::admission::{Admission, Caller};
-use super::http1::{self, ThreadMemory};
+use super::http1::{self, BeforeRequest, ThreadMemory};
 use crate::os::listener::Listener;
 use crate::os::poller::Poller;
-use crate::os::socket::Socket;
 use crate::os::threads::MAX_IDLE_TIME;
 use crate::sync::lock;
 
@@ -27,13 +26,12 @@ pub(super) struct Acceptor {
     admission: Mutex<Option<Admission>>,
     /// How many finished threads are waiting for a caller.
     waiting: AtomicUsize,
-    /// Runs on a caller's thread before that reads.
-    before_reading: fn(&Socket),
+    before_request: BeforeRequest,
 }
 
 impl Acceptor {
-    pub fn new(poller: Poller, before_reading: fn(&Socket)) -> Arc<Acceptor> {
-        Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into(), before_reading })
+    pub fn new(poller: Poller, before_request: BeforeRequest) -> Arc<Acceptor> {
+        Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into(), before_request })
     }
 
     pub fn open(&self, admission: Admission) {
@@ -84,8 +82,7 @@ impl Acceptor {
         let mut memory = ThreadMemory::new(&first.registration.registry.router);
         let mut next = Some(first);
         while let Some(caller) = next {
-            (self.before_reading)(&caller.registration.connection.socket);
-            http1::run(&caller.registration, caller.address, &mut memory);
+            http1::run(&caller, &mut memory, self.before_request);
             drop(caller);
             next = self.wait_for_caller();
         }

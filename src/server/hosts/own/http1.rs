@@ -1,16 +1,17 @@
 //! One connection's thread: it reads each request head under its deadlines, and hands the rest to the router.
 
 use std::io::{self, BufRead, BufReader, Read};
-use std::net::{Shutdown, SocketAddr};
+use std::net::Shutdown;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Instant;
 
+use super::admission::Caller;
 use super::connection::{Connection, discard_input, turn_away};
 use super::reader::{TimedReader, Timeout};
 use super::registry::{Registration, Registry};
 use crate::endpoint::{Context, Head, HeadError, Peer};
 use crate::error::{Error, Result};
-use crate::os::socket::{Transport, is_timeout};
+use crate::os::socket::{Socket, Transport, is_timeout};
 use crate::protocol::http::{BodyReader, Framing, read_head};
 use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
 use crate::server::limits::Limits;
@@ -49,6 +50,9 @@ struct Http1<'a> {
     is_head_late: bool,
 }
 
+/// Runs on a connection's thread before that reads a request.
+pub(super) type BeforeRequest = fn(&Socket);
+
 /// What a thread keeps from one connection to the next, so that it need not allocate for each.
 pub(super) struct ThreadMemory {
     context: Context,
@@ -61,15 +65,18 @@ impl ThreadMemory {
     }
 }
 
-pub(super) fn run(registration: &Registration, address: Option<SocketAddr>, memory: &mut ThreadMemory) {
+pub(super) fn run(caller: &Caller, memory: &mut ThreadMemory, before_request: BeforeRequest) {
+    let Caller { registration, address } = caller;
     let router = &registration.registry.router;
     let ThreadMemory { context, buffers } = memory;
     buffers.attach(router);
     let mut http1 = Http1::new(registration);
     let connection = &registration.connection;
     let Ok(is_secure_enough) = connection.security.begin(&connection.socket, router.settings()) else { return };
-    context.reconnect(address, Arc::downgrade(&registration.connection) as Weak<dyn Peer>);
-    while let Some(checked) = context.renew(|head| http1.next_request(head)) {
+    context.reconnect(*address, Arc::downgrade(&registration.connection) as Weak<dyn Peer>);
+    loop {
+        before_request(&connection.socket);
+        let Some(checked) = context.renew(|head| http1.next_request(head)) else { break };
         let refusal = if is_secure_enough { checked.err() } else { Some(https_required()) };
         let keep_alive = router.serve(&mut http1, context, buffers, refusal);
         if !keep_alive || !http1.become_idle() {

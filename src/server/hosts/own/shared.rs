@@ -22,10 +22,10 @@ use crate::sync::lock;
 
 const MAX_PAUSED: usize = 16;
 
-/// A caller on another core sends its request within this time of connecting, or else is not worth spinning for.
-const SPIN_TIME: Duration = Duration::from_micros(40);
+/// A caller on another core sends or closes within this time of connecting or of a reply, or is not worth spinning for.
+const SPIN_TIME: Duration = Duration::from_micros(60);
 
-/// When spinning keeps failing, as it does on one core, only one caller in this many gets another try.
+/// When spinning keeps failing, as it does on one core, only one wait in this many gets another try.
 const SPIN_RETRY: u32 = 16;
 
 static PAUSED: Mutex<Vec<Listening>> = Mutex::new(Vec::new());
@@ -70,7 +70,7 @@ impl Accepting {
     }
 }
 
-/// Stays awake for a request that is about to arrive, since the test's thread would pay for waking this one.
+/// Stays awake for a request or a close that is about to arrive, since the test's thread would pay for waking this one.
 fn spin_for_request(socket: &Socket) {
     static SINCE_SUCCESS: AtomicU32 = AtomicU32::new(0);
     let since_success = SINCE_SUCCESS.fetch_add(1, Ordering::Relaxed);
@@ -82,6 +82,8 @@ fn spin_for_request(socket: &Socket) {
         if socket.is_readable() {
             return SINCE_SUCCESS.store(0, Ordering::Relaxed);
         }
+        // The caller may be waiting for this core.
+        thread::yield_now();
     }
 }
 
