@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::net::{TcpListener, ToSocketAddrs};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::access::Access;
 use super::handle::Server;
@@ -31,8 +31,8 @@ pub struct ServerBuilder {
     pub(crate) describer: Option<fn(&ServerBuilder) -> Service>,
     pub(crate) observer: Option<Observer>,
     pub(crate) intercept: Option<Intercept>,
-    /// Whether `GET /` is no heartbeat.
-    pub(crate) leaves_root_free: bool,
+    /// Routes that stand in for those of the services.
+    table: Option<Arc<RouteTable>>,
     limits: Limits,
     access: Access,
     hooks: Vec<Hook>,
@@ -170,16 +170,32 @@ impl ServerBuilder {
         Ok(router)
     }
 
-    fn into_router(mut self) -> Result<Router> {
+    /// For a server whose one route is `/heartbeat`. All such share their table.
+    pub(crate) fn heartbeat_only() -> ServerBuilder {
+        static TABLE: OnceLock<Arc<RouteTable>> = OnceLock::new();
+        let table = TABLE.get_or_init(|| {
+            let mut table = RouteTable::default();
+            table.add_heartbeat_at("heartbeat");
+            Arc::new(table)
+        });
+        ServerBuilder { table: Some(table.clone()), ..Default::default() }
+    }
+
+    fn mount_services(&mut self) -> Result<Arc<RouteTable>> {
         if let Some(describe) = self.describer {
-            self.services.push(describe(&self));
+            self.services.push(describe(self));
         }
         let mut table = RouteTable::default();
-        for service in self.services {
+        for service in std::mem::take(&mut self.services) {
             table.mount(service, &self.guards)?;
         }
         table.add_other_spellings();
-        table.add_heartbeat(!self.leaves_root_free);
+        table.add_heartbeat();
+        Ok(Arc::new(table))
+    }
+
+    fn into_router(mut self) -> Result<Router> {
+        let table = self.table.take().map_or_else(|| self.mount_services(), Ok)?;
         let reading = Reading::new().max_depth(self.limits.json_depth);
         let settings = Settings {
             limits: self.limits,

@@ -57,14 +57,14 @@ impl RouteTable {
     }
 
     /// A route may have taken either path, and one that catches every path takes the root.
-    pub fn add_heartbeat(&mut self, also_at_root: bool) {
-        if also_at_root && self.routes.find("GET", "/", &mut Search::default()).is_none() {
+    pub fn add_heartbeat(&mut self) {
+        if self.routes.find("GET", "/", &mut Search::default()).is_none() {
             self.add_heartbeat_at("");
         }
         self.add_heartbeat_at("heartbeat");
     }
 
-    fn add_heartbeat_at(&mut self, name: &str) {
+    pub fn add_heartbeat_at(&mut self, name: &str) {
         let pattern = Pattern::get(name);
         if self.routes.insert(&pattern.steps, &pattern.method, self.mounted.len()).is_ok() {
             self.mounted.push(Mounted { name: ["/", name].concat(), guards: Vec::new(), pattern, action: None });

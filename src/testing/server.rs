@@ -79,9 +79,7 @@ impl TestServer {
 
     /// Starts a server in this process that has only `/heartbeat` and the [mocks](Self::mock) that it is given.
     pub fn empty() -> Result<TestServer> {
-        let mut builder = Server::builder();
-        builder.leaves_root_free = true;
-        Self::here(builder, ServerBuilder::bind_shared)
+        Self::here(ServerBuilder::heartbeat_only(), ServerBuilder::bind_shared)
     }
 
     fn here(builder: ServerBuilder, bind: Bind) -> Result<TestServer> {
