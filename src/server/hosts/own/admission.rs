@@ -55,7 +55,11 @@ fn set_options(socket: &mut Socket, limits: &Limits) -> io::Result<()> {
 pub(super) fn prepare(listener: &Listener, limits: &Limits) -> Options {
     listener.lengthen_queue();
     let has_options = listener.as_template().is_some_and(|mut template| set_options(&mut template, limits).is_ok());
-    if has_options { Options::InheritedSoon } else { Options::SetOnEach }
+    match has_options {
+        false => Options::SetOnEach,
+        true if listener.has_caller() => Options::InheritedSoon,
+        true => Options::Inherited,
+    }
 }
 
 impl Admission {

@@ -90,11 +90,7 @@ fn spin_for_request(socket: &Socket) {
 impl Listening {
     fn start(loopback: &str, registry: &Arc<Registry>) -> io::Result<(Listening, Address)> {
         let listener = Arc::new(Listener::from(TcpListener::bind(loopback)?));
-        let options = match admission::prepare(&listener, registry.router.limits()) {
-            // No caller knows the port yet.
-            Options::InheritedSoon => Options::Inherited,
-            other => other,
-        };
+        let options = admission::prepare(&listener, registry.router.limits());
         let address = listener.address()?;
         let (waker, poller) = Poller::new(&listener)?;
         let acceptor = Acceptor::new(poller, spin_for_request);
