@@ -12,7 +12,14 @@ const MAX_IDLE: usize = 8;
 /// How long a thread waits for another job. After that an idle program has no wake-ups.
 pub(crate) const MAX_IDLE_TIME: Duration = Duration::from_secs(1);
 
-type Job = Box<dyn FnOnce() + Send>;
+type Job = Box<dyn FnOnce() -> AfterJob + Send>;
+
+/// What a job's thread does next.
+#[derive(PartialEq)]
+pub(crate) enum AfterJob {
+    Wait,
+    End,
+}
 
 /// A job never waits for another: with no idle thread, it gets a new one. Dropping the pool ends the idle threads.
 #[derive(Default)]
@@ -57,10 +64,12 @@ impl Drop for ThreadPool {
 }
 
 fn work(first: Job, state: &Mutex<State>) {
-    first();
+    let mut after_job = first();
     let worker = Arc::new(Worker { thread: thread::current(), next_job: Mutex::new(None) });
-    while let Some(job) = wait_for_job(&worker, state) {
-        job();
+    while after_job == AfterJob::Wait
+        && let Some(job) = wait_for_job(&worker, state)
+    {
+        after_job = job();
     }
 }
 

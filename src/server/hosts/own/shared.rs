@@ -57,7 +57,9 @@ impl Accepting {
     fn serve_first_caller(self: &Arc<Self>) {
         let first = self.acceptor.wait_for_caller();
         let is_replaced = first.is_some() && self.spawn(Self::run).is_ok();
-        first.into_iter().for_each(|caller| self.acceptor.serve(caller));
+        if let Some(caller) = first {
+            self.acceptor.serve(caller);
+        }
         if !is_replaced {
             self.run();
         }
