@@ -2,7 +2,7 @@
 
 use std::io::Read;
 use std::sync::mpsc::{self, Receiver};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use plaincall::{ByteStream, Client, Context, Endpoint, ErrorKind, Result, Server, Service};
 use tungstenite::Message;
@@ -90,10 +90,13 @@ fn a_steady_reader_sends_pongs_unasked() {
         while input.0.read().is_ok_and(|message| !message.is_pong() || pongs.send(()).is_ok()) {}
     });
     let mut data = Client::builder(url).timeout(Duration::from_secs(2)).build().unwrap().call(&DATA, ()).unwrap();
-    let has_pong = (0..3000).any(|count| {
+    let start = Instant::now();
+    read_pieces(&mut data, 10, &took);
+    // Slower than the transport, which under emulation takes milliseconds for a piece.
+    let pause = 1 + 3 * (start.elapsed() / 10).as_millis() as u64;
+    let has_pong = (0..3000).any(|_| {
         data.read_exact(&mut [0; PIECE]).unwrap();
-        let _ = took.send(());
-        dawdle(u64::from(count >= 10));
+        dawdle(pause);
         arrived.try_recv().is_ok()
     });
     assert!(has_pong);
