@@ -1,8 +1,9 @@
 //! The client. Each file imports only from those above it here.
 //!
-//! `settings`, `connection`, `dial`, `message`, `pool`, `ordinary`, `upload`, `streamed`, `channel`, `outgoing`,
-//! `http`, `websocket`, `handle`, `builder`.
+//! `settings`, `connection`, `dial`, `message`, `pool`, `buffers`, `ordinary`, `upload`, `streamed`, `channel`,
+//! `outgoing`, `http`, `websocket`, `handle`, `builder`.
 
+mod buffers;
 mod builder;
 mod capture;
 mod channel;

@@ -10,19 +10,30 @@ use ureq::config::Config;
 use ureq::http::uri::{Authority, Parts, Scheme};
 use ureq::http::{HeaderName, HeaderValue, Request, Response, Uri, header};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
-use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, LazyBuffers, NextTimeout, Transport};
+use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTimeout, Transport};
 
+use super::buffers::{GrowingBuffers, OUTPUT_ROOM};
 use super::connection::Connection;
 use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque};
 use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
+use crate::endpoint::ByteStream;
 use crate::error::{Error, Result};
 use crate::os::socket::Transport as _;
 
 /// A body up to this size fits into the sockets even if the server answers without reading it.
 pub(super) const MAX_BODY: usize = 64 << 10;
 
-const BUFFER: usize = 128 << 10;
+/// What a line of the head may hold besides its method, version and separators.
+const MAX_LINE: usize = OUTPUT_ROOM - 32;
+
+/// Whether ureq can send this request.
+pub(super) fn is_small(request: &HttpRequest) -> bool {
+    let is_small_body = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= MAX_BODY);
+    request.target.len() <= MAX_LINE
+        && request.headers.iter().all(|(name, value)| name.as_str().len() + value.len() <= MAX_LINE)
+        && request.body.as_ref().is_none_or(is_small_body)
+}
 
 pub(super) struct Agent {
     inner: ureq::Agent,
@@ -50,7 +61,7 @@ impl Agent {
         })
     }
 
-    /// The request's body must be in memory.
+    /// The request must be [small](is_small).
     pub fn send(&self, request: HttpRequest) -> Result<HttpReply> {
         let HttpRequest { method, target, mut headers, body } = request;
         headers.entry(header::HOST).or_insert_with(|| self.host.clone());
@@ -130,23 +141,20 @@ impl Connector for AgentConnector {
 
     fn connect(&self, _: &ConnectionDetails<'_>, _: Option<()>) -> Result<Option<AgentTransport>, ureq::Error> {
         let connection = self.0.connect(None).map_err(opaque)?;
-        let buffers = LazyBuffers::new(BUFFER, BUFFER);
-        Ok(Some(AgentTransport { connection, buffers, request: Vec::new(), is_pooled: false }))
+        Ok(Some(AgentTransport { connection, buffers: GrowingBuffers::default(), is_pooled: false }))
     }
 }
 
 struct AgentTransport {
     connection: Connection,
-    buffers: LazyBuffers,
-    /// Gathers the head and the body, which leave together when ureq asks for the reply.
-    request: Vec<u8>,
+    buffers: GrowingBuffers,
     is_pooled: bool,
 }
 
 impl AgentTransport {
+    /// The request leaves only now that ureq asks for the reply.
     fn exchange(&mut self) -> Result<usize> {
-        let written = self.connection.write(&self.request, &[]);
-        self.request.clear();
+        let written = self.connection.write(self.buffers.take_gathered(), &[]);
         self.connection.check_written(written)?;
         let read = self.connection.read_unless_stalled(self.buffers.input_append_buf(), || false);
         read.map_err(|error| Error::transport("waiting for the server", error))
@@ -160,7 +168,7 @@ impl Transport for AgentTransport {
 
     fn transmit_output(&mut self, amount: usize, _: NextTimeout) -> Result<(), ureq::Error> {
         self.is_pooled = false;
-        self.request.extend_from_slice(&self.buffers.output()[..amount]);
+        self.buffers.gather(amount);
         Ok(())
     }
 

@@ -106,6 +106,26 @@ fn default_headers_go_with_every_kind_of_call() {
 }
 
 #[test]
+fn urls_headers_and_bodies_of_any_length_arrive_whole() {
+    const IN_URL: Endpoint<(String,), String> = Endpoint::get("in_url", ["text"]);
+    const IN_BODY: Endpoint<(String,), String> = Endpoint::post("in_body", ["text"]).force_json();
+    const IN_HEADER: Endpoint<(), Option<String>> = Endpoint::get("in_header", []);
+    let header = || Ok(Context::current().header("x-text").map(String::from));
+    let service = Service::new("").endpoint(IN_URL, Ok).endpoint(IN_BODY, Ok).endpoint(IN_HEADER, header);
+    let (_server, client) = start(service);
+    let text = |length| (0..length).map(|at: usize| char::from(b'a' + (at % 23) as u8)).collect::<String>();
+    // Around the sizes of the client's buffers.
+    for text in (1_780..1_900).chain(4_030..4_110).chain([12_000, 1]).map(text) {
+        assert_eq!(client.call(&IN_URL, (text.clone(),)).unwrap(), text);
+        assert_eq!(client.call(&IN_BODY, (text.clone(),)).unwrap(), text);
+        assert_eq!(client.with_header("X-Text", &text).unwrap().call(&IN_HEADER, ()).unwrap(), Some(text));
+    }
+    for text in [65_000, 3, 300_000, 2].map(text) {
+        assert_eq!(client.call(&IN_BODY, (text.clone(),)).unwrap(), text);
+    }
+}
+
+#[test]
 fn waiting_for_a_reply() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let client = Client::new(format!("http://{}", listener.local_addr().unwrap())).unwrap();

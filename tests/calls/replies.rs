@@ -66,6 +66,32 @@ fn a_reply_that_ends_with_its_connection_needs_close_notify() {
 }
 
 #[test]
+fn a_long_head_and_many_chunks_make_one_value() {
+    let numbers: Vec<u32> = (0..60_000).collect();
+    let json = plaincall::wire::to_json(&numbers).unwrap();
+    let padding = "p".repeat(60_000);
+    let mut reply = format!("HTTP/1.1 200 OK\r\nx-padding: {padding}\r\ntransfer-encoding: chunked\r\n\r\n");
+    for chunk in json.as_bytes().chunks(17) {
+        reply += &format!("{:x}\r\n{}\r\n", chunk.len(), str::from_utf8(chunk).unwrap());
+    }
+    let client = answering(move |mut socket| socket.write_all((reply + "0\r\n\r\n").as_bytes()).unwrap());
+    assert_eq!(client.call(&Endpoint::<(), Vec<u32>>::get("e", []), ()).unwrap(), numbers);
+}
+
+#[test]
+fn a_head_or_a_chunk_size_without_an_end_is_an_error() {
+    for beginning in ["HTTP/1.1 200 OK\r\nx-long: ", "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n1;"] {
+        let endless = move || {
+            answering(move |mut socket| {
+                socket.write_all(beginning.as_bytes()).unwrap();
+                while socket.write_all(&[b'a'; 4096]).is_ok() {}
+            })
+        };
+        assert!(in_time(move || outcomes(endless)).iter().all(Result::is_err));
+    }
+}
+
+#[test]
 fn an_encoded_reply_is_not_taken_for_the_content() {
     for reply in [
         "HTTP/1.1 200 OK\r\nContent-Encoding: compress\r\nContent-Length: 2\r\n\r\n1\n",

@@ -1,0 +1,83 @@
+//! Buffers for ureq that grow with the traffic. Its own have one size, and clearing them would outlast a small call.
+
+use ureq::unversioned::transport::Buffers;
+
+/// The room that ureq gets for each write. It cannot split a line of the request's head.
+pub(super) const OUTPUT_ROOM: usize = 4 << 10;
+
+const MIN_INPUT: usize = 2 << 10;
+
+/// Above ureq's limit on a reply's head, which must be here in one piece.
+const MAX_INPUT: usize = 128 << 10;
+
+#[derive(Default)]
+pub(super) struct GrowingBuffers {
+    input: Vec<u8>,
+    consumed: usize,
+    filled: usize,
+    /// Whether ureq could use any of the input when it last looked.
+    has_progress: bool,
+    output: Vec<u8>,
+    gathered: usize,
+}
+
+impl GrowingBuffers {
+    /// Keeps what ureq has just written, so that the head and the body can leave together.
+    pub fn gather(&mut self, amount: usize) {
+        self.gathered += amount;
+    }
+
+    pub fn take_gathered(&mut self) -> &[u8] {
+        &self.output[..std::mem::take(&mut self.gathered)]
+    }
+
+    fn make_room_for_output(&mut self) {
+        if self.output.len() < self.gathered + OUTPUT_ROOM {
+            self.output.resize(self.gathered + OUTPUT_ROOM, 0);
+        }
+    }
+
+    fn make_room_for_input(&mut self) {
+        let was_too_small = self.filled == self.input.len();
+        if was_too_small {
+            self.input.resize((self.input.len() * 4).clamp(MIN_INPUT, MAX_INPUT), 0);
+        }
+        self.input.copy_within(self.consumed..self.filled, 0);
+        self.filled -= std::mem::take(&mut self.consumed);
+    }
+}
+
+impl Buffers for GrowingBuffers {
+    fn output(&mut self) -> &mut [u8] {
+        self.make_room_for_output();
+        &mut self.output[self.gathered..]
+    }
+
+    fn input(&self) -> &[u8] {
+        &self.input[self.consumed..self.filled]
+    }
+
+    fn input_append_buf(&mut self) -> &mut [u8] {
+        self.make_room_for_input();
+        &mut self.input[self.filled..]
+    }
+
+    fn input_appended(&mut self, amount: usize) {
+        self.filled += amount;
+    }
+
+    fn input_consume(&mut self, amount: usize) {
+        self.consumed += amount;
+        self.has_progress = amount > 0;
+    }
+
+    fn tmp_and_output(&mut self) -> (&mut [u8], &mut [u8]) {
+        self.make_room_for_input();
+        self.make_room_for_output();
+        (&mut self.input[self.filled..], &mut self.output[self.gathered..])
+    }
+
+    fn can_use_input(&self) -> bool {
+        self.has_progress && self.consumed < self.filled
+    }
+}
