@@ -3,47 +3,57 @@
 //! After each [`Poller::wait`] that returns true, [`Poller::resume`] must be called.
 
 #[cfg(not(unix))]
-pub(crate) use blocking::{Poller, Spare, Waker};
+pub(crate) use blocking::Poller;
 #[cfg(unix)]
-pub(crate) use unix::{Poller, Spare, Waker};
+pub(crate) use unix::Poller;
 
 #[cfg(unix)]
 mod unix {
     use std::io;
+    use std::os::fd::{AsFd, OwnedFd};
+    #[cfg(not(target_os = "linux"))]
     use std::os::unix::net::UnixStream;
+    use std::sync::Mutex;
     use std::time::Duration;
 
     use nix::poll::PollTimeout;
     #[cfg(target_os = "linux")]
-    use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
+    use nix::sys::{
+        epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags},
+        eventfd::{EfdFlags, EventFd},
+    };
 
     use crate::os::listener::Listener;
-
-    pub struct Waker(UnixStream);
-
-    /// A descriptor that is good only for being closed.
-    pub type Spare = UnixStream;
+    use crate::sync::lock;
 
     pub struct Poller {
-        /// Readable for good once the waker has been used.
-        signal: UnixStream,
+        #[cfg(target_os = "linux")]
+        signal: EventFd,
         #[cfg(target_os = "linux")]
         epoll: Epoll,
-    }
-
-    impl Waker {
-        pub fn wake(&self) {
-            let _ = self.0.shutdown(std::net::Shutdown::Both);
-        }
+        #[cfg(not(target_os = "linux"))]
+        signal: UnixStream,
+        #[cfg(not(target_os = "linux"))]
+        waker: UnixStream,
+        /// A descriptor that is good only for being closed.
+        spare: Mutex<Option<OwnedFd>>,
     }
 
     fn timeout(limit: Option<Duration>) -> PollTimeout {
         limit.and_then(|limit| limit.try_into().ok()).unwrap_or(PollTimeout::NONE)
     }
 
+    fn duplicate(signal: &impl AsFd) -> Option<OwnedFd> {
+        signal.as_fd().try_clone_to_owned().ok()
+    }
+
     impl Poller {
-        pub fn spare(&self) -> Option<Spare> {
-            self.signal.try_clone().ok()
+        /// Lends `action` a descriptor, so that a caller can be answered when the process has no other.
+        pub fn with_spare_descriptor(&self, action: impl FnOnce()) {
+            let mut spare = lock(&self.spare);
+            *spare = None;
+            action();
+            *spare = duplicate(&self.signal);
         }
     }
 
@@ -52,14 +62,18 @@ mod unix {
         /// A caller wakes one thread alone: the last that began to wait.
         const CALLER: EpollFlags = EpollFlags::EPOLLIN.union(EpollFlags::EPOLLONESHOT);
 
-        pub fn new(listener: &Listener) -> io::Result<(Waker, Poller)> {
+        pub fn new(listener: &Listener) -> io::Result<Poller> {
             listener.set_nonblocking(true)?;
-            let (waker, signal) = UnixStream::pair()?;
+            let signal = EventFd::from_flags(EfdFlags::EFD_CLOEXEC)?;
             let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
             epoll.add(&signal, EpollEvent::new(EpollFlags::EPOLLIN, 0))?;
-            let poller = Poller { signal, epoll };
+            let poller = Poller { spare: duplicate(&signal).into(), signal, epoll };
             poller.watch(listener)?;
-            Ok((Waker(waker), poller))
+            Ok(poller)
+        }
+
+        pub fn wake(&self) {
+            let _ = self.signal.write(1);
         }
 
         /// Neither this nor [`ignore`](Self::ignore) wakes the threads that are waiting.
@@ -71,7 +85,7 @@ mod unix {
             Ok(self.epoll.delete(listener.descriptor())?)
         }
 
-        /// Waits for a caller or the waker. Returns false if `limit` passed first.
+        /// Waits for a caller or [`wake`](Self::wake). Returns false if `limit` passed first.
         pub fn wait(&self, _: &Listener, limit: Option<Duration>) -> bool {
             self.epoll.wait(&mut [EpollEvent::empty()], timeout(limit)) != Ok(0)
         }
@@ -88,14 +102,17 @@ mod unix {
 
     #[cfg(not(target_os = "linux"))]
     impl Poller {
-        pub fn new(listener: &Listener) -> io::Result<(Waker, Poller)> {
+        pub fn new(listener: &Listener) -> io::Result<Poller> {
             listener.set_nonblocking(true)?;
-            UnixStream::pair().map(|(waker, signal)| (Waker(waker), Poller { signal }))
+            let (waker, signal) = UnixStream::pair()?;
+            Ok(Poller { spare: duplicate(&signal).into(), signal, waker })
+        }
+
+        pub fn wake(&self) {
+            let _ = self.waker.shutdown(std::net::Shutdown::Both);
         }
 
         pub fn wait(&self, listener: &Listener, limit: Option<Duration>) -> bool {
-            use std::os::fd::AsFd;
-
             use nix::poll::{PollFd, PollFlags, poll};
             let descriptors = [listener.descriptor(), self.signal.as_fd()];
             poll(&mut descriptors.map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN)), timeout(limit)) != Ok(0)
@@ -119,28 +136,24 @@ mod blocking {
 
     use crate::os::listener::{Address, Listener};
 
-    pub struct Waker(SocketAddr);
-    pub struct Poller;
-    pub type Spare = ();
-
-    impl Waker {
-        pub fn wake(&self) {
-            let _ = TcpStream::connect_timeout(&self.0, Duration::from_secs(1));
-        }
-    }
+    pub struct Poller(SocketAddr);
 
     impl Poller {
-        pub fn new(listener: &Listener) -> io::Result<(Waker, Poller)> {
+        pub fn new(listener: &Listener) -> io::Result<Poller> {
             listener.set_nonblocking(false)?;
             let Address::Tcp(mut address) = listener.address()?;
             if address.ip().is_unspecified() {
                 address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
             }
-            Ok((Waker(address), Poller))
+            Ok(Poller(address))
         }
 
-        pub fn spare(&self) -> Option<Spare> {
-            None
+        pub fn wake(&self) {
+            let _ = TcpStream::connect_timeout(&self.0, Duration::from_secs(1));
+        }
+
+        pub fn with_spare_descriptor(&self, action: impl FnOnce()) {
+            action();
         }
 
         pub fn wait(&self, _: &Listener, _: Option<Duration>) -> bool {

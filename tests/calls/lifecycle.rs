@@ -111,6 +111,23 @@ fn shutdown_cuts_an_endless_stream_at_the_deadline() {
 }
 
 #[test]
+fn a_first_caller_is_served_and_holds_no_port_however_soon_the_server_stops() {
+    for _ in 0..100 {
+        let (release, released) = mpsc::channel::<u8>();
+        let released = Mutex::new(released);
+        let slow = Service::new("").get("slow", [], move || Ok(released.lock().unwrap().recv()?));
+        let server = Server::builder().service(slow).bind("127.0.0.1:0").unwrap();
+        let address = server.address().unwrap();
+        let mut first = Peer::new(&server);
+        first.send(head("GET /slow", &[]));
+        let stopping = std::thread::spawn(move || server.shutdown(LIMIT));
+        eventually(|| TcpListener::bind(address).is_ok());
+        release.send(7).unwrap();
+        assert_eq!((first.reply().body.as_str(), stopping.join().unwrap()), ("7", true));
+    }
+}
+
+#[test]
 fn dropping_the_handle_stops_the_server() {
     let (server, client) = start(service());
     let address = server.address().unwrap();

@@ -1,5 +1,6 @@
 //! Gives each caller a thread: one that has just finished and is waiting for it, or else another.
 
+use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -24,7 +25,7 @@ const MAX_TRAFFIC_FOR_REUSE: u64 = 256 << 10;
 const LINGER: Duration = Duration::from_secs(1);
 
 pub(super) struct Acceptor {
-    pub poller: Poller,
+    poller: Poller,
     /// `None` while callers are not taken.
     admission: Mutex<Option<Admission>>,
     /// How many finished threads are waiting for a caller.
@@ -33,41 +34,61 @@ pub(super) struct Acceptor {
 }
 
 impl Acceptor {
-    pub fn new(poller: Poller, before_request: BeforeRequest) -> Arc<Acceptor> {
-        Arc::new(Acceptor { poller, admission: Mutex::new(None), waiting: 0.into(), before_request })
+    pub fn new(listener: &Listener, admission: Admission, before_request: BeforeRequest) -> io::Result<Arc<Acceptor>> {
+        let poller = Poller::new(listener)?;
+        Ok(Arc::new(Acceptor { poller, admission: Some(admission).into(), waiting: 0.into(), before_request }))
     }
 
-    pub fn open(&self, admission: Admission) {
-        *lock(&self.admission) = Some(admission);
+    /// Ends the waiting of all threads, for good.
+    pub fn wake(&self) {
+        self.poller.wake();
     }
 
     /// One turn of the accepting thread, which gets the callers that no finished thread is waiting for.
-    pub fn accept(self: &Arc<Self>, listener: &Listener) {
+    pub fn accept(&self, listener: &Listener) -> Option<Caller> {
         let has_lingering = self.admit(|admission| Some(admission.has_lingering())) == Some(true);
         if self.poller.wait(listener, has_lingering.then_some(LINGER)) {
-            self.start_thread();
-        } else if let Some(admission) = &mut *lock(&self.admission) {
-            admission.keep_lingering(0);
+            return self.take_caller();
         }
+        lock(&self.admission).as_mut()?.keep_lingering(0);
+        None
     }
 
     /// Takes the callers that are still queued, and then no more.
-    pub fn close(self: &Arc<Self>, listener: &Listener) -> Option<Admission> {
+    pub fn close(self: &Arc<Self>, listener: &Listener) {
         for _ in 0..BACKLOG {
-            if !listener.has_caller() {
+            if lock(&self.admission).is_none() || !listener.has_caller() {
                 break;
             }
-            self.start_thread();
+            if let Some(caller) = self.take_caller() {
+                self.start_thread(caller);
+            }
         }
-        lock(&self.admission).take()
+        *lock(&self.admission) = None;
+    }
+
+    /// As [`close`](Self::close), for a listener that is to be [reopened](Self::reopen). The threads go on waiting.
+    #[cfg(target_os = "linux")]
+    pub fn pause(self: &Arc<Self>, listener: &Listener) -> io::Result<()> {
+        self.close(listener);
+        self.poller.ignore(listener)
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn reopen(&self, listener: &Listener, admission: Admission) -> io::Result<()> {
+        *lock(&self.admission) = Some(admission);
+        self.poller.watch(listener)
     }
 
     fn admit<T>(&self, action: impl FnOnce(&mut Admission) -> Option<T>) -> Option<T> {
         action(lock(&self.admission).as_mut()?)
     }
 
-    fn start_thread(self: &Arc<Self>) {
-        let Some(caller) = self.admit(|admission| admission.take_caller(&self.poller)) else { return };
+    fn take_caller(&self) -> Option<Caller> {
+        self.admit(|admission| admission.take_caller(&self.poller))
+    }
+
+    pub fn start_thread(self: &Arc<Self>, caller: Caller) {
         let connection = caller.registration.connection.clone();
         let registry = caller.registration.registry.clone();
         let acceptor = self.clone();
@@ -97,10 +118,10 @@ impl Acceptor {
     }
 
     /// Waiting here spares the accepting thread a wake-up, and the handing over another.
-    pub fn wait_for_caller(&self) -> Option<Caller> {
+    fn wait_for_caller(&self) -> Option<Caller> {
         let has_place = self.waiting.fetch_add(1, Ordering::Relaxed) < MAX_WAITING;
         let has_caller = has_place && self.poller.wait_too(MAX_IDLE_TIME);
         self.waiting.fetch_sub(1, Ordering::Relaxed);
-        if has_caller { self.admit(|admission| admission.take_caller(&self.poller)) } else { None }
+        if has_caller { self.take_caller() } else { None }
     }
 }

@@ -11,7 +11,7 @@ use super::reader::first_read_timeout;
 use super::registry::{Registration, Registry};
 use super::security::Security;
 use crate::os::listener::Listener;
-use crate::os::poller::{Poller, Spare};
+use crate::os::poller::Poller;
 use crate::os::socket::{Socket, Transport};
 use crate::server::limits::Limits;
 
@@ -24,8 +24,6 @@ pub(super) struct Admission {
     options: Options,
     /// Newest first.
     lingering: VecDeque<Arc<Connection>>,
-    /// A descriptor to give up, so that a caller can be answered when the process has no other.
-    pub spare: Option<Spare>,
     /// Whether accepting has failed since a caller was last taken.
     is_starved: bool,
 }
@@ -63,8 +61,8 @@ pub(super) fn prepare(listener: &Listener, limits: &Limits) -> Options {
 }
 
 impl Admission {
-    pub fn new(listener: Arc<Listener>, options: Options, registry: Arc<Registry>, spare: Option<Spare>) -> Admission {
-        Admission { listener, registry, options, lingering: VecDeque::new(), spare, is_starved: false }
+    pub fn new(listener: Arc<Listener>, options: Options, registry: Arc<Registry>) -> Admission {
+        Admission { listener, registry, options, lingering: VecDeque::new(), is_starved: false }
     }
 
     /// To be called when the poller has seen a caller. `None` if that has gone, or was turned away.
@@ -130,12 +128,10 @@ impl Admission {
             self.keep_lingering(0);
             return self.listener.accept();
         }
-        self.spare = None;
-        match self.listener.accept() {
+        poller.with_spare_descriptor(|| match self.listener.accept() {
             Ok((socket, _)) => self.turn_away_at_once(&socket),
             Err(_) => std::thread::sleep(SCHEDULING_DELAY / 2),
-        }
-        self.spare = poller.spare();
+        });
         Err(error)
     }
 

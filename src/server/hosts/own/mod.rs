@@ -1,5 +1,6 @@
 //! Our own host: an accept loop, and one thread per connection.
 
+mod accept_loop;
 mod acceptor;
 mod admission;
 mod connection;
@@ -11,9 +12,9 @@ mod security;
 pub(in crate::server) mod shared;
 
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use accept_loop::AcceptLoop;
 use acceptor::Acceptor;
 use admission::Admission;
 use registry::Registry;
@@ -21,33 +22,20 @@ use registry::Registry;
 use super::Host;
 use crate::error::Result;
 use crate::os::listener::Listener;
-use crate::os::poller::{Poller, Waker};
 use crate::server::Router;
 
 pub struct OwnHost {
     registry: Arc<Registry>,
-    waker: Waker,
-    acceptor: Option<JoinHandle<()>>,
+    accept_loop: Option<AcceptLoop>,
 }
 
 pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<OwnHost> {
     let listener = Arc::new(listener);
     let registry = Arc::new(Registry::new(router, is_loopback));
-    let (waker, poller) = Poller::new(&listener)?;
-    let acceptor = Acceptor::new(poller, |_| {});
     let options = admission::prepare(&listener, registry.router.limits());
-    acceptor.open(Admission::new(listener.clone(), options, registry.clone(), acceptor.poller.spare()));
-    let run = {
-        let registry = registry.clone();
-        move || {
-            while !registry.is_stopping() {
-                acceptor.accept(&listener);
-            }
-            acceptor.close(&listener);
-        }
-    };
-    let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(run)?;
-    Ok(OwnHost { registry, waker, acceptor: Some(acceptor) })
+    let admission = Admission::new(listener.clone(), options, registry.clone());
+    let acceptor = Acceptor::new(&listener, admission, |_| {})?;
+    Ok(OwnHost { registry, accept_loop: Some(AcceptLoop::start(acceptor, listener)?) })
 }
 
 impl Host for OwnHost {
@@ -57,10 +45,7 @@ impl Host for OwnHost {
 
     fn stop(&mut self, grace: Duration) -> bool {
         self.registry.begin_stopping();
-        self.waker.wake();
-        if let Some(acceptor) = self.acceptor.take() {
-            let _ = acceptor.join();
-        }
+        self.accept_loop = None;
         self.registry.drain(grace)
     }
 }

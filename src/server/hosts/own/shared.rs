@@ -4,17 +4,17 @@
 //! that started the thread, so this is only for servers that have no handler of a user's. All must have the same limits.
 
 use std::net::{SocketAddr, TcpListener};
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use super::accept_loop::AcceptLoop;
 use super::acceptor::Acceptor;
 use super::admission::{self, Admission, Options};
 use super::registry::Registry;
 use crate::error::Result;
 use crate::os::listener::{Address, Listener};
-use crate::os::poller::{Poller, Spare, Waker};
 use crate::os::socket::Socket;
 use crate::server::Router;
 use crate::server::hosts::Host;
@@ -32,44 +32,11 @@ static PAUSED: Mutex<Vec<Listening>> = Mutex::new(Vec::new());
 
 /// A listener with its accepting thread, which ends when this is dropped.
 struct Listening {
-    accepting: Arc<Accepting>,
-    waker: Waker,
-    options: Options,
-    address: Option<SocketAddr>,
-    /// The admission's, while this is paused.
-    spare: Option<Spare>,
-}
-
-/// What the thread holds.
-struct Accepting {
     listener: Arc<Listener>,
     acceptor: Arc<Acceptor>,
-    is_dropped: AtomicBool,
-}
-
-impl Accepting {
-    fn spawn(self: &Arc<Self>, job: fn(&Arc<Accepting>)) -> io::Result<()> {
-        let accepting = self.clone();
-        thread::Builder::new().name("plaincall-accept".into()).spawn(move || job(&accepting)).map(drop)
-    }
-
-    /// The first caller gets this thread, so that it need not wait for a second one to start.
-    fn serve_first_caller(self: &Arc<Self>) {
-        let first = self.acceptor.wait_for_caller();
-        let is_replaced = first.is_some() && self.spawn(Self::run).is_ok();
-        if let Some(caller) = first {
-            self.acceptor.serve(caller);
-        }
-        if !is_replaced {
-            self.run();
-        }
-    }
-
-    fn run(self: &Arc<Self>) {
-        while !self.is_dropped.load(Ordering::SeqCst) {
-            self.acceptor.accept(&self.listener);
-        }
-    }
+    options: Options,
+    address: Option<SocketAddr>,
+    _accept_loop: AcceptLoop,
 }
 
 /// Stays awake for a request or a close that is about to arrive, since the test's thread would pay for waking this one.
@@ -94,39 +61,27 @@ impl Listening {
         let listener = Arc::new(Listener::from(TcpListener::bind(loopback)?));
         let options = admission::prepare(&listener, registry.router.limits());
         let address = listener.address()?;
-        let (waker, poller) = Poller::new(&listener)?;
-        let acceptor = Acceptor::new(poller, spin_for_request);
-        acceptor.open(Admission::new(listener.clone(), options, registry.clone(), acceptor.poller.spare()));
-        let accepting = Arc::new(Accepting { listener, acceptor, is_dropped: false.into() });
-        accepting.spawn(Accepting::serve_first_caller)?;
-        Ok((Listening { accepting, waker, options, address: address.tcp(), spare: None }, address))
+        let admission = Admission::new(listener.clone(), options, registry.clone());
+        let acceptor = Acceptor::new(&listener, admission, spin_for_request)?;
+        let _accept_loop = AcceptLoop::start(acceptor.clone(), listener.clone())?;
+        Ok((Listening { listener, acceptor, options, address: address.tcp(), _accept_loop }, address))
     }
 
-    fn pause(&mut self) -> io::Result<()> {
-        let Accepting { listener, acceptor, .. } = &*self.accepting;
-        self.spare = acceptor.close(listener).and_then(|admission| admission.spare);
-        let ignored = acceptor.poller.ignore(listener);
-        listener.pause().and(ignored)
+    fn pause(&self) -> io::Result<()> {
+        let paused = self.acceptor.pause(&self.listener);
+        self.listener.pause().and(paused)
     }
 
     /// `None` unless it gets another port, so that a late caller of the last server does not reach this one.
     fn resume(mut self, registry: &Arc<Registry>) -> Option<(Listening, Address)> {
-        let Accepting { listener, acceptor, .. } = &*self.accepting;
-        let address = listener.reopen().ok()?;
+        let address = self.listener.reopen().ok()?;
         if address.tcp() == self.address || !address.is_loopback() {
             return None;
         }
-        acceptor.open(Admission::new(listener.clone(), self.options, registry.clone(), self.spare.take()));
-        acceptor.poller.watch(listener).ok()?;
+        let admission = Admission::new(self.listener.clone(), self.options, registry.clone());
+        self.acceptor.reopen(&self.listener, admission).ok()?;
         self.address = address.tcp();
         Some((self, address))
-    }
-}
-
-impl Drop for Listening {
-    fn drop(&mut self) {
-        self.accepting.is_dropped.store(true, Ordering::SeqCst);
-        self.waker.wake();
     }
 }
 
@@ -150,7 +105,7 @@ impl Host for SharedHost {
 
     fn stop(&mut self, grace: Duration) -> bool {
         self.registry.begin_stopping();
-        if let Some(mut listening) = self.listening.take()
+        if let Some(listening) = self.listening.take()
             && listening.pause().is_ok()
         {
             let mut paused = lock(&PAUSED);
