@@ -16,9 +16,10 @@ pub trait WriteField {
     fn write_flattened(&self, _: &mut Encoder, _: Reserved<'_>) {}
 }
 
-/// A field with no options.
+/// A field with no options. An optimized build copies this into each record, for about 300 bytes, to save a call.
 #[diagnostic::do_not_recommend]
 impl<T: Wire> WriteField for T {
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn write(&self, out: &mut Encoder, field: &Field) {
         write_named(self, out, field, &T::absent);
     }
