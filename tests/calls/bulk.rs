@@ -11,15 +11,19 @@ use crate::support::*;
 
 const PIECE: usize = 64 << 10;
 
+fn read_pieces(data: &mut ByteStream, count: usize, took: &mpsc::Sender<()>) {
+    for _ in 0..count {
+        data.read_exact(&mut [0; PIECE]).unwrap();
+        took.send(()).unwrap();
+    }
+}
+
 /// Sends ten pieces to a handler that waits for each, and then goes on with `rest`.
 fn midway<T: Send + 'static>(rest: fn(ByteStream) -> T) -> (Server, Socket, Receiver<T>) {
     let (took, taken) = mpsc::channel();
     let (outcomes, ended) = mpsc::channel();
     let (server, _) = start(Service::new("").websocket("take", ["data"], move |mut data: ByteStream| {
-        for _ in 0..10 {
-            data.read_exact(&mut [0; PIECE])?;
-            took.send(())?;
-        }
+        read_pieces(&mut data, 10, &took);
         Ok(outcomes.send(rest(data)).is_ok())
     }));
     let mut socket = Socket::new(&server, "/take");
@@ -100,13 +104,6 @@ fn a_steady_reader_sends_pongs_unasked() {
         arrived.try_recv().is_ok()
     });
     assert!(has_pong);
-}
-
-fn read_pieces(data: &mut ByteStream, count: usize, took: &mpsc::Sender<()>) {
-    for _ in 0..count {
-        data.read_exact(&mut [0; PIECE]).unwrap();
-        took.send(()).unwrap();
-    }
 }
 
 #[test]
