@@ -1,9 +1,11 @@
-//! Buffers for ureq that grow with the traffic. Its own have one size, and clearing them would outlast a small call.
+//! Buffers for ureq that take memory as it is used. Its own are cleared in full, which outlasts a small call.
 
 use ureq::unversioned::transport::Buffers;
 
-/// The room that ureq gets for each write. It cannot split a line of the request's head.
-pub(super) const OUTPUT_ROOM: usize = 4 << 10;
+/// ureq cannot split a line of the request's head, and may add a long one of its own, with cookies.
+const ROOM_FOR_HEAD: usize = 128 << 10;
+
+const ROOM_FOR_BODY: usize = 4 << 10;
 
 const MIN_INPUT: usize = 2 << 10;
 
@@ -22,6 +24,11 @@ pub(super) struct GrowingBuffers {
 }
 
 impl GrowingBuffers {
+    pub fn new() -> GrowingBuffers {
+        // Unlike `resize`, this leaves fresh pages untouched.
+        GrowingBuffers { output: vec![0; ROOM_FOR_HEAD], ..Default::default() }
+    }
+
     /// Keeps what ureq has just written, so that the head and the body can leave together.
     pub fn gather(&mut self, amount: usize) {
         self.gathered += amount;
@@ -31,9 +38,9 @@ impl GrowingBuffers {
         &self.output[..std::mem::take(&mut self.gathered)]
     }
 
-    fn make_room_for_output(&mut self) {
-        if self.output.len() < self.gathered + OUTPUT_ROOM {
-            self.output.resize(self.gathered + OUTPUT_ROOM, 0);
+    fn make_room_for_output(&mut self, room: usize) {
+        if self.output.len() < self.gathered + room {
+            self.output.resize(self.gathered + room, 0);
         }
     }
 
@@ -49,7 +56,7 @@ impl GrowingBuffers {
 
 impl Buffers for GrowingBuffers {
     fn output(&mut self) -> &mut [u8] {
-        self.make_room_for_output();
+        self.make_room_for_output(ROOM_FOR_HEAD);
         &mut self.output[self.gathered..]
     }
 
@@ -73,7 +80,7 @@ impl Buffers for GrowingBuffers {
 
     fn tmp_and_output(&mut self) -> (&mut [u8], &mut [u8]) {
         self.make_room_for_input();
-        self.make_room_for_output();
+        self.make_room_for_output(ROOM_FOR_BODY);
         (&mut self.input[self.filled..], &mut self.output[self.gathered..])
     }
 

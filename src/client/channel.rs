@@ -9,6 +9,7 @@ use super::ordinary;
 use super::pool::Pool;
 use super::settings::Settings;
 use super::streamed::StreamedCall;
+use crate::endpoint::ByteStream;
 use crate::endpoint::marshal::PayloadKind;
 use crate::error::Result;
 use crate::os::threads::ThreadPool;
@@ -44,7 +45,8 @@ impl Channel {
 
     /// ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
     pub fn send(&self, request: HttpRequest, result: PayloadKind) -> Result<HttpReply> {
-        if matches!(result, PayloadKind::Value(_)) && ordinary::is_small(&request) {
+        let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
+        if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
             return self.agent.send(request);
         }
         let connection = match self.pool.take() {

@@ -12,28 +12,16 @@ use ureq::http::{HeaderName, HeaderValue, Request, Response, Uri, header};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTimeout, Transport};
 
-use super::buffers::{GrowingBuffers, OUTPUT_ROOM};
+use super::buffers::GrowingBuffers;
 use super::connection::Connection;
 use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque};
 use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
-use crate::endpoint::ByteStream;
 use crate::error::{Error, Result};
 use crate::os::socket::Transport as _;
 
 /// A body up to this size fits into the sockets even if the server answers without reading it.
 pub(super) const MAX_BODY: usize = 64 << 10;
-
-/// What a line of the head may hold besides its method, version and separators.
-const MAX_LINE: usize = OUTPUT_ROOM - 32;
-
-/// Whether ureq can send this request.
-pub(super) fn is_small(request: &HttpRequest) -> bool {
-    let is_small_body = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= MAX_BODY);
-    request.target.len() <= MAX_LINE
-        && request.headers.iter().all(|(name, value)| name.as_str().len() + value.len() <= MAX_LINE)
-        && request.body.as_ref().is_none_or(is_small_body)
-}
 
 pub(super) struct Agent {
     inner: ureq::Agent,
@@ -61,7 +49,7 @@ impl Agent {
         })
     }
 
-    /// The request must be [small](is_small).
+    /// The request's body must be in memory.
     pub fn send(&self, request: HttpRequest) -> Result<HttpReply> {
         let HttpRequest { method, target, mut headers, body } = request;
         headers.entry(header::HOST).or_insert_with(|| self.host.clone());
@@ -141,7 +129,7 @@ impl Connector for AgentConnector {
 
     fn connect(&self, _: &ConnectionDetails<'_>, _: Option<()>) -> Result<Option<AgentTransport>, ureq::Error> {
         let connection = self.0.connect(None).map_err(opaque)?;
-        Ok(Some(AgentTransport { connection, buffers: GrowingBuffers::default(), is_pooled: false }))
+        Ok(Some(AgentTransport { connection, buffers: GrowingBuffers::new(), is_pooled: false }))
     }
 }
 

@@ -114,8 +114,8 @@ fn urls_headers_and_bodies_of_any_length_arrive_whole() {
     let service = Service::new("").endpoint(IN_URL, Ok).endpoint(IN_BODY, Ok).endpoint(IN_HEADER, header);
     let (_server, client) = start(service);
     let text = |length| (0..length).map(|at: usize| char::from(b'a' + (at % 23) as u8)).collect::<String>();
-    // Around the sizes of the client's buffers.
-    for text in (1_780..1_900).chain(4_030..4_110).chain([12_000, 1]).map(text) {
+    // Replies around the first size of the client's buffer.
+    for text in (1_780..1_900).chain([8_000, 12_000, 1]).map(text) {
         assert_eq!(client.call(&IN_URL, (text.clone(),)).unwrap(), text);
         assert_eq!(client.call(&IN_BODY, (text.clone(),)).unwrap(), text);
         assert_eq!(client.with_header("X-Text", &text).unwrap().call(&IN_HEADER, ()).unwrap(), Some(text));

@@ -79,6 +79,15 @@ fn a_long_head_and_many_chunks_make_one_value() {
 }
 
 #[test]
+fn a_long_request_header_does_not_change_which_replies_are_read() {
+    for length in [1, 5_000, 100_000] {
+        let reply = format!("HTTP/1.1 200 OK\r\n{}content-length: 1\r\n\r\n7", "x-many: 1\r\n".repeat(110));
+        let client = answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap());
+        assert_eq!(client.with_header("X-Long", &"a".repeat(length)).unwrap().call(&NUMBER, ()).unwrap(), 7);
+    }
+}
+
+#[test]
 fn a_head_or_a_chunk_size_without_an_end_is_an_error() {
     for beginning in ["HTTP/1.1 200 OK\r\nx-long: ", "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n1;"] {
         let endless = move || {

@@ -16,7 +16,7 @@ pub trait WriteField {
     fn write_flattened(&self, _: &mut Encoder, _: Reserved<'_>) {}
 }
 
-/// A field with no options. An optimized build copies this into each record, for about 300 bytes, to save a call.
+/// A field with no options. A release build copies this into each record, for about 300 bytes, to save a call.
 #[diagnostic::do_not_recommend]
 impl<T: Wire> WriteField for T {
     #[cfg_attr(not(debug_assertions), inline(always))]
