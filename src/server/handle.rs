@@ -37,7 +37,7 @@ impl Server {
         if router.state.settings.has_tls() && address.tcp().is_none() {
             return Err(Error::new("a Unix socket cannot have TLS; leave out the certificate"));
         }
-        let host = own::start(router.clone(), listener, address.is_loopback())?;
+        let host = own::Unstarted::new(router.clone(), listener, address.is_loopback())?.start()?;
         Ok(Server::new(router, Box::new(host), address))
     }
 

@@ -32,6 +32,8 @@ mod websocket;
 
 pub use builder::ServerBuilder;
 pub use handle::Server;
+#[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
+pub(crate) use hosts::own::Unstarted;
 pub use limits::Limits;
 pub use report::{CallReport, Stats};
 pub use router::Router;

@@ -76,9 +76,7 @@ impl State {
     fn run(self: &Arc<Self>) {
         let Some(duty) = &*lock(&self.duty) else { return };
         while !self.is_stopping.load(Ordering::SeqCst) {
-            if let Some(caller) = self.acceptor.accept(&duty.listener) {
-                self.acceptor.start_thread(caller);
-            }
+            self.acceptor.accept_for_another_thread(&duty.listener);
         }
     }
 }

@@ -54,6 +54,12 @@ impl Acceptor {
         None
     }
 
+    pub fn accept_for_another_thread(self: &Arc<Self>, listener: &Listener) {
+        if let Some(caller) = self.accept(listener) {
+            self.start_thread(caller);
+        }
+    }
+
     /// Takes the callers that are still queued, and then no more.
     pub fn close(self: &Arc<Self>, listener: &Listener) {
         for _ in 0..BACKLOG {

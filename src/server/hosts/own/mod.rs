@@ -29,13 +29,34 @@ pub struct OwnHost {
     accept_loop: Option<AcceptLoop>,
 }
 
-pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<OwnHost> {
-    let listener = Arc::new(listener);
-    let registry = Arc::new(Registry::new(router, is_loopback));
-    let options = admission::prepare(&listener, registry.router.limits());
-    let admission = Admission::new(listener.clone(), options, registry.clone());
-    let acceptor = Acceptor::new(&listener, admission, |_| {})?;
-    Ok(OwnHost { registry, accept_loop: Some(AcceptLoop::start(acceptor, listener)?) })
+/// A host that is ready for callers, and lacks only a thread to accept them.
+pub(crate) struct Unstarted {
+    registry: Arc<Registry>,
+    acceptor: Arc<Acceptor>,
+    listener: Arc<Listener>,
+}
+
+impl Unstarted {
+    pub fn new(router: Router, listener: Listener, is_loopback: bool) -> Result<Unstarted> {
+        let listener = Arc::new(listener);
+        let registry = Arc::new(Registry::new(router, is_loopback));
+        let options = admission::prepare(&listener, registry.router.limits());
+        let admission = Admission::new(listener.clone(), options, registry.clone());
+        Ok(Unstarted { acceptor: Acceptor::new(&listener, admission, |_| {})?, registry, listener })
+    }
+
+    pub fn start(self) -> Result<OwnHost> {
+        let accept_loop = AcceptLoop::start(self.acceptor, self.listener)?;
+        Ok(OwnHost { registry: self.registry, accept_loop: Some(accept_loop) })
+    }
+
+    /// Accepts on this thread until the process ends.
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
+    pub fn run_here(self) -> ! {
+        loop {
+            self.acceptor.accept_for_another_thread(&self.listener);
+        }
+    }
 }
 
 impl Host for OwnHost {
