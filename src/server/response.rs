@@ -31,7 +31,6 @@ fn half_closed() -> Error {
 pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync>;
 
 /// Kept from one reply to the next.
-#[derive(Default)]
 pub(super) struct HeadBuffer {
     pub bytes: Vec<u8>,
     date: String,
@@ -39,12 +38,19 @@ pub(super) struct HeadBuffer {
 }
 
 impl HeadBuffer {
+    /// Allocates before any body is read. Later it would lie above that in the heap, which then could not shrink.
+    pub fn new() -> HeadBuffer {
+        HeadBuffer { bytes: Vec::with_capacity(256), date: String::with_capacity(32), date_second: 0 }
+    }
+
     fn push_date(&mut self) {
         // httpdate panics on a clock outside the years 1970 to 9999, and devices do start with wild clocks.
         let second =
             SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().min(253_402_300_799));
         if second != self.date_second || self.date.is_empty() {
-            self.date = httpdate::fmt_http_date(UNIX_EPOCH + Duration::from_secs(second));
+            let now = httpdate::HttpDate::from(UNIX_EPOCH + Duration::from_secs(second));
+            self.date.clear();
+            let _ = std::fmt::Write::write_fmt(&mut self.date, format_args!("{now}"));
             self.date_second = second;
         }
         push_header(&mut self.bytes, "date", &self.date);

@@ -53,7 +53,7 @@ impl ConnectionBuffers {
     pub fn new(router: &Router) -> Self {
         let reservation = Reservation::new(router.state.settings.budget.clone());
         let call = Buffers { input: Vec::new(), output: Vec::new(), reservation };
-        ConnectionBuffers { head: HeadBuffer::default(), call }
+        ConnectionBuffers { head: HeadBuffer::new(), call }
     }
 
     /// A thread may go on to a connection of another server, which has a budget of its own.
