@@ -62,8 +62,12 @@ impl Acceptor {
 
     /// Takes the callers that are still queued, and then no more.
     pub fn close(self: &Arc<Self>, listener: &Listener) {
+        // A paused listener seems to have a caller for ever.
+        if lock(&self.admission).is_none() {
+            return;
+        }
         for _ in 0..BACKLOG {
-            if lock(&self.admission).is_none() || !listener.has_caller() {
+            if !listener.has_caller() {
                 break;
             }
             if let Some(caller) = self.take_caller() {
