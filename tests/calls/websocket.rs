@@ -38,6 +38,23 @@ fn a_client_can_wait_for_each_reply_before_it_sends_more() {
 }
 
 #[test]
+fn all_of_a_burst_arrives_in_order_while_its_sender_is_silent() {
+    const BURST: u64 = 20_000;
+    let answer_with_a_burst = |mut numbers: Stream<u64>| {
+        let sum = numbers.by_ref().take(BURST as usize).sum::<Result<u64>>()?;
+        Ok(Stream::new((sum..sum + BURST).map(Ok).chain(numbers)))
+    };
+    let (_server, client) = start(Service::new("").endpoint(DOUBLE, answer_with_a_burst));
+    let (sender, input) = mpsc::channel();
+    (0..BURST).for_each(|number| sender.send(number).unwrap());
+    let mut replies = client.call(&DOUBLE, (Stream::from_channel(input),)).unwrap();
+    let sum: u64 = (0..BURST).sum();
+    assert!(replies.by_ref().take(BURST as usize).map(Result::unwrap).eq(sum..sum + BURST));
+    drop(sender);
+    assert!(replies.next().is_none());
+}
+
+#[test]
 fn a_handler_can_emit_while_its_input_is_silent() {
     let (_server, client) = start(
         Service::new("").endpoint(DOUBLE, |numbers: Stream<u64>| Ok(Stream::new((1..=3).map(Ok).chain(numbers)))),

@@ -78,8 +78,7 @@ pub(super) struct Popped {
 }
 
 pub(super) fn cost(event: &Event) -> usize {
-    let (Event::Text(data, _) | Event::Binary { data, .. }) = event;
-    data.len() + EVENT_COST
+    event.size() + EVENT_COST
 }
 
 impl Inbox {

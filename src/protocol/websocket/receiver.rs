@@ -11,6 +11,7 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 use super::liveness::PingingReader;
 use super::sender::{CloseCode, PIECE, RECEIPT, Role, Sender, apply_mask};
 use crate::error::{Error, ErrorKind, Result};
+use crate::os::socket::Socket;
 use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 
 pub(super) enum Event {
@@ -21,6 +22,11 @@ pub(super) enum Event {
 }
 
 impl Event {
+    pub fn size(&self) -> usize {
+        let (Event::Text(data, _) | Event::Binary { data, .. }) = self;
+        data.len()
+    }
+
     /// Whether it looks like a part of a large transfer.
     pub fn is_bulk(&self) -> bool {
         matches!(self, Event::Binary { data, .. } if data.len() >= PIECE / 4)
@@ -64,6 +70,12 @@ impl Receiver {
             return Err(failure.clone());
         }
         self.read_event().inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    /// Whether all that has arrived has been read. It is false where the host keeps its socket to itself.
+    pub fn has_caught_up(&self) -> bool {
+        let is_empty = |socket: &Socket| matches!(socket.has_input(), Ok(false));
+        self.source.buffer().is_empty() && self.sender.transport.socket().is_some_and(is_empty)
     }
 
     fn read_event(&mut self) -> Result<Event> {
