@@ -92,7 +92,7 @@ impl StreamedCall {
         while is_interim(self.head.status) {
             match read_head(&mut self.input, MAX_HEAD, |_| {}, |bytes| self.head.parse_response(bytes)) {
                 Ok(Some(Ok(()))) => {}
-                Ok(Some(Err(_))) => return Err(not_http(&"its head is malformed")),
+                Ok(Some(Err(error))) => return Err(not_http(&error.in_reply())),
                 Ok(None) => return Err(not_http(&format_args!("its head is longer than {MAX_HEAD} bytes"))),
                 Err(error) => return Err(Error::transport("waiting for the server", error)),
             }

@@ -7,6 +7,9 @@ use crate::error::{Error, Result};
 
 const MAX_HEADERS: usize = 100;
 
+/// As many as ureq takes, which reads the other replies.
+const MAX_REPLY_HEADERS: usize = 128;
+
 /// It keeps its buffers from one request to the next.
 #[derive(Clone, Default)]
 pub(crate) struct Head {
@@ -43,6 +46,16 @@ impl HeadError {
             HeadError::Malformed(part) => format!("{part} is malformed"),
         };
         Error::refusal(400, "bad_request", message)
+    }
+
+    /// What is wrong with a reply.
+    #[cold]
+    pub fn in_reply(self) -> String {
+        match self {
+            HeadError::TooManyHeaders => format!("it has more than {MAX_REPLY_HEADERS} headers"),
+            HeadError::Version => "it must begin with HTTP/1.1 or HTTP/1.0".to_owned(),
+            HeadError::Malformed(part) => format!("{part} is malformed"),
+        }
     }
 }
 
@@ -115,7 +128,7 @@ impl Head {
 
     pub fn parse_response(&mut self, bytes: &[u8]) -> Result<(), HeadError> {
         self.load(bytes);
-        let mut room = [httparse::EMPTY_HEADER; MAX_HEADERS];
+        let mut room = [httparse::EMPTY_HEADER; MAX_REPLY_HEADERS];
         let mut response = httparse::Response::new(&mut room);
         complete(response.parse(self.text.as_bytes()))?;
         let span = |part: &[u8]| span(&self.text, part);

@@ -88,6 +88,18 @@ fn a_long_request_header_does_not_change_which_replies_are_read() {
 }
 
 #[test]
+fn every_shape_of_result_may_have_as_many_headers() {
+    let with_headers = |count: usize| {
+        let reply = format!("HTTP/1.1 200 OK\r\n{}content-length: 2\r\n\r\n7\n", "x-many: 1\r\n".repeat(count - 1));
+        answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
+    };
+    assert_eq!(outcomes(|| with_headers(128)), [Ok(()); 4]);
+    assert_eq!(outcomes(|| with_headers(129)), [Err(ErrorKind::BadReply); 4]);
+    let error = with_headers(129).call(&FILE, ()).unwrap_err();
+    assert!(error.message().contains("more than 128 headers"), "{error}");
+}
+
+#[test]
 fn a_head_or_a_chunk_size_without_an_end_is_an_error() {
     for beginning in ["HTTP/1.1 200 OK\r\nx-long: ", "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n1;"] {
         let endless = move || {
