@@ -13,6 +13,9 @@ pub(super) const USER_AGENT: &str = concat!("plaincall/", env!("CARGO_PKG_VERSIO
 /// The most that is read of an error's body.
 const MAX_ERROR_BODY: u64 = 1 << 20;
 
+/// Each 1xx reply counts as progress, so only this ends a call that gets nothing else.
+const MAX_INTERIM_REPLIES: u32 = 100_000;
+
 pub(super) struct HttpRequest {
     pub method: Method,
     /// The path and the query.
@@ -69,6 +72,16 @@ impl HttpReply {
 
 pub(super) fn not_http(problem: &dyn std::fmt::Display) -> Error {
     Error::of(ErrorKind::BadReply, format!("the reply is not valid HTTP: {problem}"))
+}
+
+pub(super) fn check_interim_replies(count: u32) -> Result<()> {
+    if count <= MAX_INTERIM_REPLIES {
+        return Ok(());
+    }
+    Err(Error::of(
+        ErrorKind::BadReply,
+        format!("the server sent over {MAX_INTERIM_REPLIES} interim replies and no final one"),
+    ))
 }
 
 /// Wraps an error so that no layer above takes it for the end of the data, as ureq does with a reset.

@@ -15,7 +15,7 @@ use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTi
 use super::buffers::GrowingBuffers;
 use super::connection::Connection;
 use super::dial::Dialer;
-use super::message::{HttpReply, HttpRequest, USER_AGENT, coding, not_http, opaque};
+use super::message::{HttpReply, HttpRequest, USER_AGENT, check_interim_replies, coding, not_http, opaque};
 use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
 use crate::error::{Error, Result};
 use crate::os::socket::Transport as _;
@@ -142,6 +142,7 @@ struct AgentTransport {
 impl AgentTransport {
     /// The request leaves only now that ureq asks for the reply.
     fn exchange(&mut self) -> Result<usize> {
+        check_interim_replies(self.buffers.interim_replies())?;
         let written = self.connection.write(self.buffers.take_gathered(), &[]);
         self.connection.check_written(written)?;
         let read = self.connection.read_unless_stalled(self.buffers.input_append_buf(), || false);

@@ -100,6 +100,21 @@ fn every_shape_of_result_may_have_as_many_headers() {
 }
 
 #[test]
+fn interim_replies_are_skipped_but_not_for_ever() {
+    let after_interim = |count: usize| {
+        let interim = "HTTP/1.1 102 Processing\r\n\r\n".repeat(count);
+        let reply = interim + "HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\n7\n";
+        answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
+    };
+    assert_eq!(outcomes(|| after_interim(1_000)), [Ok(()); 4]);
+    for interim in ["HTTP/1.1 100 Continue\r\n\r\n", "\r\nHTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\n"] {
+        let endless =
+            move || answering(move |mut socket| while socket.write_all(interim.repeat(100).as_bytes()).is_ok() {});
+        assert_eq!(in_time(move || outcomes(endless)), [Err(ErrorKind::BadReply); 4]);
+    }
+}
+
+#[test]
 fn a_head_or_a_chunk_size_without_an_end_is_an_error() {
     for beginning in ["HTTP/1.1 200 OK\r\nx-long: ", "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n1;"] {
         let endless = move || {
