@@ -21,12 +21,6 @@ pub(super) struct GrowingBuffers {
     has_progress: bool,
     output: Vec<u8>,
     gathered: usize,
-    /// `Some` until the final head. ureq skips them without a limit, and they show only here.
-    interim_replies: Option<u32>,
-}
-
-fn is_interim(head: &[u8]) -> bool {
-    head.trim_ascii_start().get("HTTP/1.1".len()..).is_some_and(|rest| rest.trim_ascii_start().starts_with(b"1"))
 }
 
 impl GrowingBuffers {
@@ -38,11 +32,6 @@ impl GrowingBuffers {
     /// Keeps what ureq has just written, so that the head and the body can leave together.
     pub fn gather(&mut self, amount: usize) {
         self.gathered += amount;
-        self.interim_replies = Some(0);
-    }
-
-    pub fn interim_replies(&self) -> u32 {
-        self.interim_replies.unwrap_or(0)
     }
 
     pub fn take_gathered(&mut self) -> &[u8] {
@@ -85,9 +74,6 @@ impl Buffers for GrowingBuffers {
     }
 
     fn input_consume(&mut self, amount: usize) {
-        if let Some(count) = self.interim_replies.filter(|_| amount > 0) {
-            self.interim_replies = is_interim(self.input()).then_some(count + 1);
-        }
         self.consumed += amount;
         self.has_progress = amount > 0;
     }

@@ -13,8 +13,8 @@ pub(super) const USER_AGENT: &str = concat!("plaincall/", env!("CARGO_PKG_VERSIO
 /// The most that is read of an error's body.
 const MAX_ERROR_BODY: u64 = 1 << 20;
 
-/// Each 1xx reply counts as progress, so only this ends a call that gets nothing else.
-const MAX_INTERIM_REPLIES: u32 = 100_000;
+/// Interim replies and trailers count as progress, so only this ends a call that gets nothing else.
+const MAX_WITHOUT_CONTENT: u64 = 4 << 20;
 
 pub(super) struct HttpRequest {
     pub method: Method,
@@ -74,14 +74,13 @@ pub(super) fn not_http(problem: &dyn std::fmt::Display) -> Error {
     Error::of(ErrorKind::BadReply, format!("the reply is not valid HTTP: {problem}"))
 }
 
-pub(super) fn check_interim_replies(count: u32) -> Result<()> {
-    if count <= MAX_INTERIM_REPLIES {
+/// `received` is how many bytes have come while the final head, or more of the body, was awaited.
+pub(super) fn check_overhead(received: u64) -> Result<()> {
+    if received <= MAX_WITHOUT_CONTENT {
         return Ok(());
     }
-    Err(Error::of(
-        ErrorKind::BadReply,
-        format!("the server sent over {MAX_INTERIM_REPLIES} interim replies and no final one"),
-    ))
+    let message = format!("the server sent over {MAX_WITHOUT_CONTENT} bytes of interim replies or trailers");
+    Err(Error::of(ErrorKind::BadReply, message))
 }
 
 /// Wraps an error so that no layer above takes it for the end of the data, as ureq does with a reset.

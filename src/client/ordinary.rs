@@ -2,6 +2,7 @@
 //!
 //! ureq runs on our own connections, which brings Unix sockets and one write for each call.
 
+use std::cell::Cell;
 use std::fmt;
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -15,13 +16,19 @@ use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTi
 use super::buffers::GrowingBuffers;
 use super::connection::Connection;
 use super::dial::Dialer;
-use super::message::{HttpReply, HttpRequest, USER_AGENT, check_interim_replies, coding, not_http, opaque};
+use super::message::{HttpReply, HttpRequest, USER_AGENT, check_overhead, coding, not_http, opaque};
 use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
 use crate::error::{Error, Result};
 use crate::os::socket::Transport as _;
 
 /// A body up to this size fits into the sockets even if the server answers without reading it.
 pub(super) const MAX_BODY: usize = 64 << 10;
+
+thread_local! {
+    /// Bytes read since ureq was last asked for a head or for content. It skips what is neither without a limit, and
+    /// gives a reply no way to its transport.
+    static RECEIVED_IN_STEP: Cell<u64> = const { Cell::new(0) };
+}
 
 pub(super) struct Agent {
     inner: ureq::Agent,
@@ -58,6 +65,7 @@ impl Agent {
         *head.method_mut() = method;
         *head.uri_mut() = self.uri(target)?;
         *head.headers_mut() = headers;
+        RECEIVED_IN_STEP.set(0);
         let response = match body {
             Some(body) => {
                 let bytes = body.into_bytes()?;
@@ -108,6 +116,7 @@ struct ReplyBody(ureq::BodyReader<'static>);
 
 impl Read for ReplyBody {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        RECEIVED_IN_STEP.set(0);
         self.0.read(into).map_err(|error| failure("receiving the reply", error.into()).into())
     }
 }
@@ -142,7 +151,7 @@ struct AgentTransport {
 impl AgentTransport {
     /// The request leaves only now that ureq asks for the reply.
     fn exchange(&mut self) -> Result<usize> {
-        check_interim_replies(self.buffers.interim_replies())?;
+        check_overhead(RECEIVED_IN_STEP.get())?;
         let written = self.connection.write(self.buffers.take_gathered(), &[]);
         self.connection.check_written(written)?;
         let read = self.connection.read_unless_stalled(self.buffers.input_append_buf(), || false);
@@ -164,6 +173,7 @@ impl Transport for AgentTransport {
     fn await_input(&mut self, _: NextTimeout) -> Result<bool, ureq::Error> {
         let count = self.exchange().map_err(opaque)?;
         self.buffers.input_appended(count);
+        RECEIVED_IN_STEP.set(RECEIVED_IN_STEP.get() + count as u64);
         Ok(count > 0)
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ureq::http::{Method, header};
 
 use super::connection::Connection;
-use super::message::{HttpReply, HttpRequest, USER_AGENT, check_interim_replies, coding, not_http};
+use super::message::{HttpReply, HttpRequest, USER_AGENT, check_overhead, coding, not_http};
 use super::ordinary::MAX_BODY;
 use super::pool::Pool;
 use super::upload::Upload;
@@ -89,10 +89,9 @@ impl StreamedCall {
 
     fn read_final_head(&mut self) -> Result<()> {
         let is_interim = |status: u16| status < 200 && status != 101;
-        let mut heads = 0;
+        let before = self.received();
         while is_interim(self.head.status) {
-            check_interim_replies(heads)?;
-            heads += 1;
+            check_overhead(self.received() - before)?;
             match read_head(&mut self.input, MAX_HEAD, |_| {}, |bytes| self.head.parse_response(bytes)) {
                 Ok(Some(Ok(()))) => {}
                 Ok(Some(Err(error))) => return Err(not_http(&error.in_reply())),
@@ -105,6 +104,10 @@ impl StreamedCall {
             upload.stop();
         }
         Ok(())
+    }
+
+    fn received(&self) -> u64 {
+        self.input.get_ref().connection.socket.received()
     }
 
     pub fn head(&self) -> &Head {

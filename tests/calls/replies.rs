@@ -128,6 +128,26 @@ fn a_head_or_a_chunk_size_without_an_end_is_an_error() {
 }
 
 #[test]
+fn trailers_without_an_end_are_an_error() {
+    let endless = || {
+        answering(|mut socket| {
+            socket.write_all(b"HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n2\r\n7\n\r\n0\r\n").unwrap();
+            while socket.write_all("x-more: 1\r\n".repeat(100).as_bytes()).is_ok() {}
+        })
+    };
+    assert_eq!(in_time(move || outcomes(endless)), [Err(ErrorKind::BadReply); 4]);
+}
+
+#[test]
+fn content_does_not_count_as_overhead() {
+    const TEXT: Endpoint<(), String> = Endpoint::get("e", []);
+    let (_server, client) = start(Service::new("").endpoint(TEXT, || Ok("a".repeat(9 << 20))));
+    for _ in 0..2 {
+        assert_eq!(client.call(&TEXT, ()).unwrap().len(), 9 << 20);
+    }
+}
+
+#[test]
 fn an_encoded_reply_is_not_taken_for_the_content() {
     for reply in [
         "HTTP/1.1 200 OK\r\nContent-Encoding: compress\r\nContent-Length: 2\r\n\r\n1\n",
