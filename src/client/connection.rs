@@ -51,15 +51,6 @@ impl Connection {
             }
         }
     }
-
-    /// Whether the server has neither closed it nor sent anything unasked.
-    pub fn is_reusable(&self) -> bool {
-        #[cfg(feature = "tls")]
-        if let Some(tls) = &self.tls {
-            return tls.has_input(&self.socket).is_ok_and(|waiting| !waiting);
-        }
-        self.socket.has_input().is_ok_and(|waiting| !waiting)
-    }
 }
 
 impl Transport for Connection {
@@ -87,5 +78,13 @@ impl Transport for Connection {
 
     fn socket(&self) -> Option<&Socket> {
         Some(&self.socket)
+    }
+
+    fn is_drained(&self) -> bool {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return tls.is_drained(&self.socket);
+        }
+        self.socket.is_drained()
     }
 }

@@ -179,7 +179,7 @@ impl Transport for AgentTransport {
 
     /// ureq asks as it puts a connection into the pool, and again as it takes it out. Only the second matters.
     fn is_open(&mut self) -> bool {
-        !std::mem::replace(&mut self.is_pooled, true) || self.connection.is_reusable()
+        !std::mem::replace(&mut self.is_pooled, true) || self.connection.is_drained()
     }
 }
 

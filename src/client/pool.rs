@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::connection::Connection;
+use crate::os::socket::Transport;
 use crate::sync::lock;
 
 pub(super) const MAX_IDLE: usize = 32;
@@ -19,7 +20,7 @@ impl Pool {
     pub fn take(&self) -> Option<Arc<Connection>> {
         let mut idle = lock(&self.0);
         idle.retain(|(since, _)| since.elapsed() < MAX_IDLE_AGE);
-        std::iter::from_fn(|| idle.pop()).map(|(_, connection)| connection).find(|connection| connection.is_reusable())
+        std::iter::from_fn(|| idle.pop()).map(|(_, connection)| connection).find(|connection| connection.is_drained())
     }
 
     pub fn put(&self, connection: Arc<Connection>) {

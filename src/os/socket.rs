@@ -38,6 +38,10 @@ pub(crate) trait Transport: Send + Sync {
     fn close(&self);
     /// The socket underneath, unless the host keeps it to itself.
     fn socket(&self) -> Option<&Socket>;
+    /// Whether it is known to be open, with nothing to read.
+    fn is_drained(&self) -> bool {
+        self.socket().is_some_and(|socket| matches!(socket.has_input(), Ok(false)))
+    }
 }
 
 pub(crate) fn is_timeout(error: &io::Error) -> bool {

@@ -149,6 +149,10 @@ impl Encrypted {
         }
     }
 
+    pub fn is_drained(&self, socket: &Socket) -> bool {
+        matches!(self.has_input(socket), Ok(false))
+    }
+
     /// Without waiting. Bytes on the socket need not be input: they may be a session ticket, or the peer's goodbye.
     pub fn has_input(&self, socket: &Socket) -> io::Result<bool> {
         // Whoever is reading will find out.

@@ -11,7 +11,6 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 use super::liveness::PingingReader;
 use super::sender::{CloseCode, PIECE, RECEIPT, Role, Sender, apply_mask};
 use crate::error::{Error, ErrorKind, Result};
-use crate::os::socket::Socket;
 use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 
 pub(super) enum Event {
@@ -74,8 +73,7 @@ impl Receiver {
 
     /// Whether all that has arrived has been read. It is false where the host keeps its socket to itself.
     pub fn has_caught_up(&self) -> bool {
-        let is_empty = |socket: &Socket| matches!(socket.has_input(), Ok(false));
-        self.source.buffer().is_empty() && self.sender.transport.socket().is_some_and(is_empty)
+        self.source.buffer().is_empty() && self.sender.transport.is_drained()
     }
 
     fn read_event(&mut self) -> Result<Event> {

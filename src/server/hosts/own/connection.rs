@@ -205,6 +205,10 @@ impl Transport for Connection {
         Some(&self.socket)
     }
 
+    fn is_drained(&self) -> bool {
+        self.security.is_drained(&self.socket)
+    }
+
     fn close(&self) {
         self.state.store(CLOSED, SeqCst);
         // An unfinished reply is left to its thread's reset. If that thread is blocked, the reset overtakes our close.

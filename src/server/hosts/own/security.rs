@@ -64,6 +64,10 @@ impl Security {
         self.tls.get().inspect(|tls| tls.send_close_notify(socket));
     }
 
+    pub fn is_drained(&self, socket: &Socket) -> bool {
+        self.tls.get().map_or_else(|| socket.is_drained(), |tls| tls.is_drained(socket))
+    }
+
     /// Whether the peer has said goodbye inside TLS, which the socket shows only as unread input.
     pub fn has_ended(&self, socket: &Socket) -> bool {
         self.tls.get().is_some_and(|tls| tls.has_input(socket).is_err())
@@ -99,6 +103,10 @@ impl Security {
     }
 
     pub fn end_output(&self, _: &Socket) {}
+
+    pub fn is_drained(&self, socket: &Socket) -> bool {
+        socket.is_drained()
+    }
 
     pub fn has_ended(&self, _: &Socket) -> bool {
         false
