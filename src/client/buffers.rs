@@ -9,8 +9,8 @@ const ROOM_FOR_BODY: usize = 4 << 10;
 
 const MIN_INPUT: usize = 2 << 10;
 
-/// Above ureq's limit on a reply's head, which must be here in one piece.
-const MAX_INPUT: usize = 128 << 10;
+/// It bounds a reply's head too, which must be here in one piece.
+pub(super) const MAX_INPUT: usize = 128 << 10;
 
 #[derive(Default)]
 pub(super) struct GrowingBuffers {

@@ -13,7 +13,7 @@ use ureq::http::{HeaderName, HeaderValue, Request, Response, Uri, header};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTimeout, Transport};
 
-use super::buffers::GrowingBuffers;
+use super::buffers::{GrowingBuffers, MAX_INPUT};
 use super::connection::Connection;
 use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest, USER_AGENT, check_overhead, coding, not_http, opaque};
@@ -46,6 +46,8 @@ impl Agent {
             .accept("")
             // Another crate in the program may have turned on ureq's decoders.
             .accept_encoding("")
+            // ureq would count all that follows an interim head as a part of it. Our buffer is the limit.
+            .max_response_header_size(usize::MAX)
             .max_idle_connections(MAX_IDLE)
             .max_idle_connections_per_host(MAX_IDLE)
             .max_idle_age(MAX_IDLE_AGE);
@@ -107,7 +109,7 @@ fn failure(doing: &str, error: ureq::Error) -> Error {
     match error {
         ureq::Error::Io(error) => Error::transport(doing, error),
         ureq::Error::BodyStalled => Error::transport(doing, io::ErrorKind::UnexpectedEof.into()),
-        ureq::Error::Protocol(_) | ureq::Error::LargeResponseHeader(..) => not_http(&error),
+        ureq::Error::Protocol(_) => not_http(&error),
         _ => Error::new(format!("the request cannot be made: {error}")),
     }
 }
@@ -154,7 +156,11 @@ impl AgentTransport {
         check_overhead(RECEIVED_IN_STEP.get())?;
         let written = self.connection.write(self.buffers.take_gathered(), &[]);
         self.connection.check_written(written)?;
-        let read = self.connection.read_unless_stalled(self.buffers.input_append_buf(), || false);
+        let room = self.buffers.input_append_buf();
+        if room.is_empty() {
+            return Err(not_http(&format_args!("its head or a line is longer than {MAX_INPUT} bytes")));
+        }
+        let read = self.connection.read_unless_stalled(room, || false);
         read.map_err(|error| Error::transport("waiting for the server", error))
     }
 }

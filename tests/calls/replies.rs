@@ -106,11 +106,13 @@ fn interim_replies_are_skipped_but_not_for_ever() {
         let reply = interim + "HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\n7\n";
         answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
     };
-    assert_eq!(outcomes(|| after_interim(1_000)), [Ok(()); 4]);
+    assert_eq!(outcomes(|| after_interim(100_000)), [Ok(()); 4]);
     for interim in ["HTTP/1.1 100 Continue\r\n\r\n", "\r\nHTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\n"] {
         let endless =
             move || answering(move |mut socket| while socket.write_all(interim.repeat(100).as_bytes()).is_ok() {});
         assert_eq!(in_time(move || outcomes(endless)), [Err(ErrorKind::BadReply); 4]);
+        let error = in_time(move || endless().call(&NUMBER, ())).unwrap_err();
+        assert!(error.message().contains("interim replies"), "{error}");
     }
 }
 
@@ -123,7 +125,7 @@ fn a_head_or_a_chunk_size_without_an_end_is_an_error() {
                 while socket.write_all(&[b'a'; 4096]).is_ok() {}
             })
         };
-        assert!(in_time(move || outcomes(endless)).iter().all(Result::is_err));
+        assert_eq!(in_time(move || outcomes(endless)), [Err(ErrorKind::BadReply); 4], "{beginning}");
     }
 }
 
