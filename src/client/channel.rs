@@ -28,12 +28,13 @@ pub(super) struct Channel {
 impl Channel {
     pub fn new(settings: &Settings) -> Result<Channel> {
         let dialer = Arc::new(Dialer::new(settings)?);
+        let pool = Arc::new(Pool::new(dialer.clone()));
         Ok(Channel {
-            agent: ordinary::Agent::new(dialer.clone())?,
+            agent: ordinary::Agent::new(&dialer.authority, pool.clone())?,
             dialer,
             legacy_files: settings.legacy_files,
             threads: ThreadPool::default(),
-            pool: Arc::default(),
+            pool,
             body_limit: settings.body_limit,
         })
     }
@@ -49,10 +50,7 @@ impl Channel {
         if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
             return self.agent.send(request);
         }
-        let connection = match self.pool.take() {
-            Some(connection) => connection,
-            None => Arc::new(self.dialer.connect(None)?),
-        };
+        let connection = self.pool.take_or_connect()?.connection;
         Ok(StreamedCall::begin(connection, &self.dialer.authority, request)?.into_reply(Some(self.pool.clone())))
     }
 

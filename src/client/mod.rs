@@ -1,6 +1,6 @@
 //! The client. Each file imports only from those above it here.
 //!
-//! `settings`, `connection`, `dial`, `message`, `pool`, `buffers`, `ordinary`, `upload`, `streamed`, `channel`,
+//! `settings`, `connection`, `dial`, `message`, `buffers`, `pool`, `ordinary`, `upload`, `streamed`, `channel`,
 //! `outgoing`, `http`, `websocket`, `handle`, `builder`.
 
 mod buffers;

@@ -15,9 +15,8 @@ use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTi
 
 use super::buffers::{GrowingBuffers, MAX_INPUT};
 use super::connection::Connection;
-use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest, USER_AGENT, check_overhead, coding, not_http, opaque};
-use super::pool::{MAX_IDLE, MAX_IDLE_AGE};
+use super::pool::{Pool, Pooled};
 use crate::error::{Error, Result};
 use crate::os::socket::Transport as _;
 
@@ -38,7 +37,7 @@ pub(super) struct Agent {
 }
 
 impl Agent {
-    pub fn new(dialer: Arc<Dialer>) -> Result<Agent> {
+    pub fn new(authority: &str, pool: Arc<Pool>) -> Result<Agent> {
         let config = Config::builder()
             .http_status_as_error(false)
             .max_redirects(0)
@@ -48,13 +47,12 @@ impl Agent {
             .accept_encoding("")
             // ureq would count all that follows an interim head as a part of it. Our buffer is the limit.
             .max_response_header_size(usize::MAX)
-            .max_idle_connections(MAX_IDLE)
-            .max_idle_connections_per_host(MAX_IDLE)
-            .max_idle_age(MAX_IDLE_AGE);
+            // Streamed calls could not use a connection in its pool.
+            .max_idle_connections(0);
         Ok(Agent {
-            authority: dialer.authority.parse()?,
-            host: dialer.authority.parse()?,
-            inner: ureq::Agent::with_parts(config.build(), AgentConnector(dialer), NoResolver),
+            authority: authority.parse()?,
+            host: authority.parse()?,
+            inner: ureq::Agent::with_parts(config.build(), AgentConnector(pool), NoResolver),
         })
     }
 
@@ -133,21 +131,22 @@ impl Resolver for NoResolver {
     }
 }
 
-struct AgentConnector(Arc<Dialer>);
+struct AgentConnector(Arc<Pool>);
 
 impl Connector for AgentConnector {
     type Out = AgentTransport;
 
     fn connect(&self, _: &ConnectionDetails<'_>, _: Option<()>) -> Result<Option<AgentTransport>, ureq::Error> {
-        let connection = self.0.connect(None).map_err(opaque)?;
-        Ok(Some(AgentTransport { connection, buffers: GrowingBuffers::new(), is_pooled: false }))
+        let Pooled { connection, buffers } = self.0.take_or_connect().map_err(opaque)?;
+        let buffers = buffers.unwrap_or_else(GrowingBuffers::new);
+        Ok(Some(AgentTransport { connection, buffers, pool: self.0.clone() }))
     }
 }
 
 struct AgentTransport {
-    connection: Connection,
+    connection: Arc<Connection>,
     buffers: GrowingBuffers,
-    is_pooled: bool,
+    pool: Arc<Pool>,
 }
 
 impl AgentTransport {
@@ -171,7 +170,6 @@ impl Transport for AgentTransport {
     }
 
     fn transmit_output(&mut self, amount: usize, _: NextTimeout) -> Result<(), ureq::Error> {
-        self.is_pooled = false;
         self.buffers.gather(amount);
         Ok(())
     }
@@ -183,9 +181,11 @@ impl Transport for AgentTransport {
         Ok(count > 0)
     }
 
-    /// ureq asks as it puts a connection into the pool, and again as it takes it out. Only the second matters.
+    /// ureq asks only when a reply is whole and the connection may be used again. Our pool takes it in place of ureq's.
     fn is_open(&mut self) -> bool {
-        !std::mem::replace(&mut self.is_pooled, true) || self.connection.is_drained()
+        let buffers = Some(std::mem::take(&mut self.buffers));
+        self.pool.put(Pooled { connection: self.connection.clone(), buffers });
+        false
     }
 }
 

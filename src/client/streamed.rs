@@ -8,7 +8,7 @@ use ureq::http::{Method, header};
 use super::connection::Connection;
 use super::message::{HttpReply, HttpRequest, USER_AGENT, check_overhead, coding, not_http};
 use super::ordinary::MAX_BODY;
-use super::pool::Pool;
+use super::pool::{Pool, Pooled};
 use super::upload::Upload;
 use crate::endpoint::{ByteStream, Head};
 use crate::error::{Error, ErrorKind, Result};
@@ -142,7 +142,7 @@ impl StreamedCall {
         let Input { connection, upload } = self.input.get_ref();
         let Some(pool) = self.pool.take() else { return };
         if self.input.buffer().is_empty() && upload.as_deref().is_none_or(Upload::is_complete) {
-            pool.put(connection.clone());
+            pool.put(Pooled { connection: connection.clone(), buffers: None });
             self.is_released = true;
         }
     }

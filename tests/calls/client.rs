@@ -189,3 +189,22 @@ fn connecting_to_a_full_unix_socket_times_out() {
     assert!(error.kind() == ErrorKind::Connect && error.message().contains("timed out"), "{error:?}");
     assert!(in_time(move || Server::builder().bind_unix(path).is_err()));
 }
+
+#[test]
+fn calls_of_every_shape_take_the_connection_that_was_used_last() {
+    const PORT: Endpoint<(), u16> = Endpoint::get("port", []);
+    const PORT_AS_ITEM: Endpoint<(), plaincall::Stream<u16>> = Endpoint::get("port_as_item", []);
+    let port = || plaincall::Context::current().peer().unwrap().port();
+    let service = Service::new("")
+        .endpoint(PORT, move || Ok(port()))
+        .endpoint(PORT_AS_ITEM, move || Ok(plaincall::Stream::from_items([port()])));
+    let (_server, client) = start(service);
+    let open = || client.call(&PORT_AS_ITEM, ()).unwrap();
+    let finish = |items: plaincall::Stream<u16>| items.last().unwrap().unwrap();
+    let [first, last] = [open(), open()].map(finish);
+    assert_ne!(first, last);
+    for _ in 0..3 {
+        assert_eq!(client.call(&PORT, ()).unwrap(), last);
+        assert_eq!(finish(open()), last);
+    }
+}
