@@ -177,8 +177,13 @@ impl Drop for StreamedCall {
         if let Some(upload) = upload {
             upload.stop();
         }
-        if !self.is_released {
-            connection.close();
+        if self.is_released {
+            return;
         }
+        let is_mid_reply = self.head.status >= 200 && self.framing != Some(Framing::Length(0));
+        if is_mid_reply {
+            connection.abandon_input();
+        }
+        connection.close();
     }
 }

@@ -111,11 +111,13 @@ fn receive_value(session: &Session, input_thread: Option<&JoinHandle<()>>, read:
 /// The stream closes the session when it ends or is dropped.
 fn result_stream(session: Arc<Session>, awaits_opening: bool, has_input: bool) -> InboundStream {
     let finished = session.clone();
-    let on_finish = move |is_complete| match is_complete {
-        true => finished.close(),
+    let on_finish = move |is_complete| {
+        if is_complete {
+            return finished.close();
+        }
+        finished.abandon_input();
         // A close frame could wait long behind input that the server is not taking.
-        false if has_input => finished.abort(),
-        false => finished.cancel(),
+        if has_input { finished.abort() } else { finished.cancel() }
     };
     let reading = session.settings.reading;
     InboundStream { session, name: None, awaits_opening, reading, on_finish: Some(Box::new(on_finish)) }

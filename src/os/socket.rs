@@ -38,6 +38,12 @@ pub(crate) trait Transport: Send + Sync {
     fn close(&self);
     /// The socket underneath, unless the host keeps it to itself.
     fn socket(&self) -> Option<&Socket>;
+    /// Tells a peer that may still be writing, once this is dropped, that no one reads.
+    ///
+    /// `close` alone does not: input that is read after it makes no room, and so the peer's write would go on waiting.
+    fn abandon_input(&self) {
+        self.socket().inspect(|socket| socket.reset_on_close(true));
+    }
     /// Whether it is known to be open, with nothing to read.
     fn is_drained(&self) -> bool {
         self.socket().is_some_and(|socket| matches!(socket.has_input(), Ok(false)))

@@ -1,5 +1,6 @@
 //! Servers and clients, over real sockets on loopback.
 
+mod abandoned;
 mod access;
 mod bulk;
 mod causes;

@@ -227,6 +227,11 @@ impl Session {
         self.sender.transport.close();
     }
 
+    /// To be called before leaving a peer that may still be writing.
+    pub fn abandon_input(&self) {
+        self.sender.transport.abandon_input();
+    }
+
     /// Says goodbye and leaves without waiting for the answer.
     pub fn cancel(&self) {
         self.sender.send_close();
