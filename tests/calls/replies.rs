@@ -74,7 +74,7 @@ fn a_long_head_and_many_chunks_make_one_value() {
     for chunk in json.as_bytes().chunks(17) {
         reply += &format!("{:x}\r\n{}\r\n", chunk.len(), str::from_utf8(chunk).unwrap());
     }
-    let client = answering(move |mut socket| socket.write_all((reply + "0\r\n\r\n").as_bytes()).unwrap());
+    let client = canned(reply + "0\r\n\r\n");
     assert_eq!(client.call(&Endpoint::<(), Vec<u32>>::get("e", []), ()).unwrap(), numbers);
 }
 
@@ -82,7 +82,7 @@ fn a_long_head_and_many_chunks_make_one_value() {
 fn a_long_request_header_does_not_change_which_replies_are_read() {
     for length in [1, 5_000, 100_000] {
         let reply = format!("HTTP/1.1 200 OK\r\n{}content-length: 1\r\n\r\n7", "x-many: 1\r\n".repeat(110));
-        let client = answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap());
+        let client = canned(reply);
         assert_eq!(client.with_header("X-Long", &"a".repeat(length)).unwrap().call(&NUMBER, ()).unwrap(), 7);
     }
 }
@@ -91,7 +91,7 @@ fn a_long_request_header_does_not_change_which_replies_are_read() {
 fn every_shape_of_result_may_have_as_many_headers() {
     let with_headers = |count: usize| {
         let reply = format!("HTTP/1.1 200 OK\r\n{}content-length: 2\r\n\r\n7\n", "x-many: 1\r\n".repeat(count - 1));
-        answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
+        canned(reply)
     };
     assert_eq!(outcomes(|| with_headers(128)), [Ok(()); 4]);
     assert_eq!(outcomes(|| with_headers(129)), [Err(ErrorKind::BadReply); 4]);
@@ -104,7 +104,7 @@ fn interim_replies_are_skipped_but_not_for_ever() {
     let after_interim = |count: usize| {
         let interim = "HTTP/1.1 102 Processing\r\n\r\n".repeat(count);
         let reply = interim + "HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\n7\n";
-        answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
+        canned(reply)
     };
     assert_eq!(outcomes(|| after_interim(100_000)), [Ok(()); 4]);
     for interim in ["HTTP/1.1 100 Continue\r\n\r\n", "\r\nHTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\n"] {

@@ -133,12 +133,9 @@ pub fn foreign(serve: impl FnOnce(TcpStream) + Send + 'static) -> String {
 }
 
 /// A server that answers a request with no body with these bytes, and closes.
-pub fn canned(reply: &'static str) -> Client {
-    let url = foreign(move |mut socket| {
-        BufReader::new(&socket).lines().find(|line| line.as_ref().unwrap().is_empty());
-        socket.write_all(reply.as_bytes()).unwrap();
-    });
-    Client::new(url).unwrap()
+pub fn canned(reply: impl Into<String>) -> Client {
+    let reply = reply.into();
+    answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
 }
 
 /// Tells when it is dropped, and so when what owns it is.
