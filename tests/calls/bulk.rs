@@ -1,4 +1,4 @@
-//! Large WebSocket transfers, in which the consumer reads the socket itself for as long as it keeps up.
+//! Large WebSocket transfers.
 
 use std::io::Read;
 use std::sync::mpsc::{self, Receiver};
@@ -62,7 +62,7 @@ fn large_and_small_pieces_keep_their_order() {
     let (_server, mut socket, ended) = midway(|mut data| -> Result<Vec<u8>> {
         let mut all = Vec::new();
         while data.by_ref().take(1 << 20).read_to_end(&mut all)? > 0 {
-            // Long enough for the reading thread to take over again.
+            // Long enough for the queue to fill.
             dawdle(30);
         }
         Ok(all)

@@ -1,13 +1,13 @@
 //! The queue between a session's reading thread and whoever takes its input.
 //!
-//! Passing bulk data between threads costs more than reading it. So a consumer that keeps up is lent the receiver.
+//! It is open, ended (what is queued can still be taken, and an error follows it) or discarding (input is dropped as it
+//! arrives). It has one lock, and no other is taken while that is held.
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard};
-use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
-use super::receiver::{Event, Receiver};
+use super::receiver::Event;
 use super::sender::PIECE;
 use crate::error::{Error, Result};
 use crate::protocol::budget::Reservation;
@@ -17,9 +17,6 @@ use crate::wire::Allowance;
 /// What a queued event costs beyond its data, so that empty messages cannot pile up without bound.
 const EVENT_COST: usize = 128;
 
-/// How often the reading thread looks whether the consumer still keeps up.
-const LOAN_INTERVAL: Duration = Duration::from_millis(10);
-
 pub(super) struct Inbox {
     state: Mutex<State>,
     changed: Condvar,
@@ -28,8 +25,6 @@ pub(super) struct Inbox {
     window: usize,
     /// Covers what is queued beyond the window.
     overflow: Reservation,
-    /// The thread of the call. Any other could be left waiting in a read of its own when that one ends the call.
-    borrower: ThreadId,
 }
 
 #[derive(Default)]
@@ -44,25 +39,6 @@ struct State {
     /// Set by a waiting side, so that the other pays for a wake-up only when one is needed.
     consumer_waits: bool,
     reader_waits: bool,
-    /// Whether the consumer that last waited could have read for itself.
-    consumer_may_borrow: bool,
-    loan: Loan,
-}
-
-#[derive(Default)]
-struct Loan {
-    /// `None` while it is not lent, or is being read.
-    receiver: Option<Receiver>,
-    /// Since the reading thread last looked.
-    was_used: bool,
-    is_recalled: bool,
-}
-
-pub(super) enum Pushed {
-    /// The consumer was waiting for it, and could read the next for itself.
-    Awaited,
-    Queued,
-    Full,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -84,26 +60,20 @@ pub(super) fn cost(event: &Event) -> usize {
 impl Inbox {
     pub fn new(overflow: Reservation) -> Inbox {
         let window = (overflow.budget.each / 8).clamp(PIECE, 8 * PIECE);
-        let borrower = thread::current().id();
-        Inbox { state: Mutex::default(), changed: Condvar::new(), room: Condvar::new(), window, overflow, borrower }
+        Inbox { state: Mutex::default(), changed: Condvar::new(), room: Condvar::new(), window, overflow }
     }
 
-    pub fn push(&self, event: Event) -> Pushed {
+    /// Returns whether there is room for more.
+    pub fn push(&self, event: Event) -> bool {
         let mut state = lock(&self.state);
         if state.is_discarding {
-            return Pushed::Queued;
+            return true;
         }
         state.bytes += cost(&event);
         state.events.push_back(event);
-        let pushed = if state.consumer_waits && state.consumer_may_borrow {
-            Pushed::Awaited
-        } else if state.bytes >= self.window {
-            Pushed::Full
-        } else {
-            Pushed::Queued
-        };
+        let has_room = state.bytes < self.window;
         self.wake_consumer(state);
-        pushed
+        has_room
     }
 
     fn wake_consumer(&self, mut state: MutexGuard<'_, State>) {
@@ -112,39 +82,6 @@ impl Inbox {
         if wakes {
             self.changed.notify_all();
         }
-    }
-
-    /// Lets the consumer read for itself, once it has taken what is queued. Returns when that no longer keeps up.
-    pub fn lend(&self, receiver: Receiver) -> Receiver {
-        let mut state = lock(&self.state);
-        state.loan = Loan { receiver: Some(receiver), was_used: false, is_recalled: state.is_discarding };
-        self.wake_consumer(state);
-        let mut state = lock(&self.state);
-        while !state.loan.is_recalled {
-            state = wait_until(&self.room, state, LOAN_INTERVAL, |state| state.loan.is_recalled);
-            // One that is slower than the peer is mostly found outside a read.
-            let keeps_up = std::mem::take(&mut state.loan.was_used) && state.loan.receiver.is_none();
-            state.loan.is_recalled |= !keeps_up;
-        }
-        loop {
-            match state.loan.receiver.take() {
-                Some(receiver) => return receiver,
-                None => state = wait(&self.room, state, None),
-            }
-        }
-    }
-
-    /// A failure is left to the reading thread, which ends the input with it.
-    fn read_with(&self, mut receiver: Receiver) -> Option<Event> {
-        let event = receiver.next().ok();
-        let mut state = lock(&self.state);
-        let is_recalled = state.loan.is_recalled || !event.as_ref().is_some_and(Event::is_bulk);
-        state.loan = Loan { receiver: Some(receiver), was_used: true, is_recalled };
-        drop(state);
-        if is_recalled {
-            self.room.notify_one();
-        }
-        event
     }
 
     /// Queues an event whether there is room or not, up to the body limit.
@@ -192,25 +129,11 @@ impl Inbox {
             if let Some(error) = &state.ended {
                 return Err(error.clone());
             }
-            // A read of its own would not keep the timeout.
-            let may_borrow = timeout.is_none() && thread::current().id() == self.borrower;
-            if may_borrow
-                && !state.loan.is_recalled
-                && let Some(receiver) = state.loan.receiver.take()
-            {
-                drop(state);
-                if let Some(event) = self.read_with(receiver) {
-                    return Ok(Some(Popped { event, has_backlog: true }));
-                }
-                state = lock(&self.state);
-                continue;
-            }
             let left = timeout.map(|timeout| timeout.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
             if left == Some(Duration::ZERO) {
                 return Ok(None);
             }
             state.consumer_waits = true;
-            state.consumer_may_borrow = may_borrow;
             state = wait(&self.changed, state, left);
         }
     }
@@ -241,9 +164,7 @@ impl Inbox {
         state.events = VecDeque::new();
         state.bytes = 0;
         self.overflow.release();
-        let was_recalled = std::mem::replace(&mut state.loan.is_recalled, true);
-        let is_lent = state.loan.receiver.is_some() && !was_recalled;
-        let wakes = std::mem::take(&mut state.reader_waits) || is_lent;
+        let wakes = std::mem::take(&mut state.reader_waits);
         drop(state);
         if wakes {
             self.room.notify_one();

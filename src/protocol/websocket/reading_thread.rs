@@ -5,8 +5,7 @@ use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::coding::Control;
 
-use super::burst::{Burst, PAUSE};
-use super::inbox::{Inbox, Pushed, ReaderExit, cost};
+use super::inbox::{Inbox, ReaderExit, cost};
 use super::receiver::Receiver;
 use super::sender::{Role, Sender};
 use super::settings::SessionSettings;
@@ -53,22 +52,14 @@ impl ReadingThread {
     }
 
     fn read_until_error(&mut self, mut receiver: Receiver) -> Error {
-        let mut burst = Burst::new();
         loop {
             let event = match receiver.next() {
                 Ok(event) => event,
                 Err(error) => return error,
             };
-            burst.count(event.size());
             let cost = cost(&event);
-            let is_bulk = event.is_bulk();
-            match self.inbox.push(event) {
-                Pushed::Awaited if is_bulk => receiver = self.inbox.lend(receiver),
-                Pushed::Full => self.wait_for_room(cost),
-                Pushed::Awaited | Pushed::Queued => {}
-            }
-            if burst.has_sample() && receiver.has_caught_up() && burst.end_sample(self.sender.activity()) {
-                std::thread::sleep(PAUSE);
+            if !self.inbox.push(event) {
+                self.wait_for_room(cost);
             }
         }
     }

@@ -25,11 +25,6 @@ impl Event {
         let (Event::Text(data, _) | Event::Binary { data, .. }) = self;
         data.len()
     }
-
-    /// Whether it looks like a part of a large transfer.
-    pub fn is_bulk(&self) -> bool {
-        matches!(self, Event::Binary { data, .. } if data.len() >= PIECE / 4)
-    }
 }
 
 pub(super) struct Receiver {
@@ -42,8 +37,6 @@ pub(super) struct Receiver {
     left: u64,
     mask: Option<[u8; 4]>,
     is_final: bool,
-    /// Kept, since the thread that meets it may not be the one that acts on it.
-    failure: Option<Error>,
 }
 
 fn lost(error: io::Error) -> Error {
@@ -60,23 +53,11 @@ impl Receiver {
     pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, timeout: Option<Duration>) -> Self {
         let reader = PingingReader::new(sender.clone(), timeout);
         let source = BufReader::with_capacity(16 << 10, Cursor::new(early).chain(reader));
-        Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false, failure: None }
+        Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false }
     }
 
-    /// The next data. It answers pings on the way. A close frame is an error, and nothing follows an error.
+    /// The next data. It answers pings on the way. A close frame is an error. After an error it must not be asked again.
     pub fn next(&mut self) -> Result<Event> {
-        if let Some(failure) = &self.failure {
-            return Err(failure.clone());
-        }
-        self.read_event().inspect_err(|error| self.failure = Some(error.clone()))
-    }
-
-    /// Whether all that has arrived has been read. It is false where the host keeps its socket to itself.
-    pub fn has_caught_up(&self) -> bool {
-        self.source.buffer().is_empty() && self.sender.transport.is_drained()
-    }
-
-    fn read_event(&mut self) -> Result<Event> {
         let mut data = Vec::new();
         let mut reservation = None;
         loop {

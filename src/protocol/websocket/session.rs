@@ -34,11 +34,18 @@ pub(crate) struct Session {
 struct OnDemand {
     receiver: Receiver,
     saw_end: bool,
+    has_failed: bool,
 }
 
 impl OnDemand {
     fn next(&mut self) -> Result<Event> {
-        self.receiver.next().inspect(|event| self.saw_end |= matches!(event, Event::Text(text, _) if ends_input(text)))
+        if self.has_failed {
+            return Err(Error::of(ErrorKind::Disconnected, "the connection has failed".into()));
+        }
+        let event = self.receiver.next();
+        self.has_failed = event.is_err();
+        self.saw_end |= matches!(&event, Ok(Event::Text(text, _)) if ends_input(text));
+        event
     }
 }
 
@@ -66,7 +73,10 @@ impl Session {
         let inbox = Arc::new(Inbox::new(Reservation::new(settings.budget.clone())));
         let session = Session { settings, sender, inbox, on_demand: None, last_receipt: Mutex::new(None) };
         let Some(threads) = threads else {
-            return Arc::new(Session { on_demand: Some(Mutex::new(OnDemand { receiver, saw_end: false })), ..session });
+            return Arc::new(Session {
+                on_demand: Some(Mutex::new(OnDemand { receiver, saw_end: false, has_failed: false })),
+                ..session
+            });
         };
         let reader = ReadingThread::new(session.settings.clone(), session.sender.clone(), session.inbox.clone());
         if let Err(error) = threads.spawn(Box::new(move || reader.run(receiver))) {
