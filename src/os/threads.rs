@@ -1,4 +1,6 @@
 //! Threads that take another job when theirs is done. Starting one costs more than a small call.
+//!
+//! A thread is running a job, idle or gone. The pool's lock is taken before a worker's `next_job`.
 
 use std::io;
 use std::sync::{Arc, Mutex};
@@ -12,14 +14,7 @@ const MAX_IDLE: usize = 8;
 /// How long a thread waits for another job. After that an idle program has no wake-ups.
 pub(crate) const MAX_IDLE_TIME: Duration = Duration::from_secs(1);
 
-type Job = Box<dyn FnOnce() -> AfterJob + Send>;
-
-/// What a job's thread does next.
-#[derive(PartialEq)]
-pub(crate) enum AfterJob {
-    Wait,
-    End,
-}
+type Job = Box<dyn FnOnce() + Send>;
 
 /// A job never waits for another: with no idle thread, it gets a new one. Dropping the pool ends the idle threads.
 #[derive(Default)]
@@ -64,12 +59,10 @@ impl Drop for ThreadPool {
 }
 
 fn work(first: Job, state: &Mutex<State>) {
-    let mut after_job = first();
+    first();
     let worker = Arc::new(Worker { thread: thread::current(), next_job: Mutex::new(None) });
-    while after_job == AfterJob::Wait
-        && let Some(job) = wait_for_job(&worker, state)
-    {
-        after_job = job();
+    while let Some(job) = wait_for_job(&worker, state) {
+        job();
     }
 }
 

@@ -13,9 +13,6 @@ pub(crate) const UNCOUNTED: usize = 8 << 10;
 /// How many times its body limit a client lets one decoded value take. Real documents need less than ten.
 const DECODED_MULTIPLE: usize = 32;
 
-/// Less than this is not worth a walk over the heap.
-const WORTH_RETURNING: usize = 1 << 20;
-
 #[derive(Debug)]
 pub(crate) struct Budget {
     /// The most for one body, file or message.
@@ -69,13 +66,8 @@ impl Reservation {
     }
 
     pub fn release(&self) {
-        let held = self.held.load(Relaxed);
         self.denied.store(0, Relaxed);
         self.shrink_to(0);
-        // Calls that each take much of the budget in turn would otherwise leave many times the budget behind.
-        if held >= WORTH_RETURNING && held >= self.budget.total / 4 && !self.budget.is_for_reply {
-            crate::os::heap::return_freed_memory();
-        }
     }
 
     /// Gives back what is held beyond `bytes`. It must not race with a claim.

@@ -327,23 +327,6 @@ fn a_finished_connections_thread_serves_the_next_with_nothing_of_the_last_and_th
 }
 
 #[test]
-fn a_thread_that_has_carried_much_serves_no_other_connection() {
-    let (server, _) = start(Service::new("").post("who", ["size", "text"], |size: usize, _: Vec<String>| {
-        Ok((format!("{:?}", std::thread::current().id()), "x".repeat(size)))
-    }));
-    let mut threads = std::collections::BTreeSet::new();
-    for (up, down) in [(300_000, 0), (0, 300_000)].repeat(5) {
-        const WHO: plaincall::Endpoint<(usize, Vec<String>), (String, String)> =
-            plaincall::Endpoint::post("who", ["size", "text"]);
-        let client = plaincall::Client::new(server.url()).unwrap();
-        threads.insert(client.call(&WHO, (down, vec!["x".repeat(up)])).unwrap().0);
-        drop(client);
-        eventually(|| server.stats().connections == 0);
-    }
-    assert_eq!(threads.len(), 10);
-}
-
-#[test]
 fn a_caller_that_was_queued_before_the_server_started_has_the_timeouts_too() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let queued = [(); 3].map(|()| TcpStream::connect(listener.local_addr().unwrap()).unwrap());

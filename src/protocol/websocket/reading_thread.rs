@@ -10,7 +10,6 @@ use super::receiver::Receiver;
 use super::sender::{Role, Sender};
 use super::settings::SessionSettings;
 use crate::error::{Error, ErrorKind};
-use crate::os::threads::AfterJob;
 
 /// A write that takes this long means that the peer is not reading.
 const BLOCKED_AFTER: Duration = Duration::from_millis(100);
@@ -34,7 +33,7 @@ impl ReadingThread {
         ReadingThread { settings, sender, inbox, last_pong: Instant::now() }
     }
 
-    pub fn run(mut self, receiver: Receiver) -> AfterJob {
+    pub fn run(mut self, receiver: Receiver) {
         let error = self.read_until_error(receiver);
         let kind = error.kind();
         self.settings.context.cancel();
@@ -48,7 +47,6 @@ impl ReadingThread {
         }
         let exit = if kind == ErrorKind::Timeout { ReaderExit::PeerStalled } else { ReaderExit::Other };
         self.inbox.set_reader_exit(exit);
-        AfterJob::Wait
     }
 
     fn read_until_error(&mut self, mut receiver: Receiver) -> Error {

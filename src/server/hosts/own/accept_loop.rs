@@ -55,7 +55,7 @@ impl State {
     /// The first caller gets this thread, so that it need not wait for a second one to start.
     fn serve_first_caller(self: &Arc<Self>) {
         match self.accept_and_hand_over() {
-            Some(caller) => _ = self.acceptor.serve(caller),
+            Some(caller) => self.acceptor.serve(caller),
             None => self.run(),
         }
     }

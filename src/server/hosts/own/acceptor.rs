@@ -9,7 +9,7 @@ use super::admission::{Admission, Caller};
 use super::http1::{self, BeforeRequest, ThreadMemory};
 use crate::os::listener::Listener;
 use crate::os::poller::Poller;
-use crate::os::threads::{AfterJob, MAX_IDLE_TIME};
+use crate::os::threads::MAX_IDLE_TIME;
 use crate::sync::lock;
 
 /// The most callers that the system queues. Those that wait there at shutdown have connected, and are served.
@@ -17,9 +17,6 @@ const BACKLOG: usize = 4096;
 
 /// How many finished threads wait for a caller. The others go to the pool.
 const MAX_WAITING: usize = 32;
-
-/// A thread ends after a connection that carried more bytes, since it would pin the heap and the stack that they took.
-const MAX_TRAFFIC_FOR_REUSE: u64 = 256 << 10;
 
 /// How long turned-away connections stay open.
 const LINGER: Duration = Duration::from_secs(1);
@@ -112,19 +109,14 @@ impl Acceptor {
         }
     }
 
-    pub fn serve(&self, first: Caller) -> AfterJob {
+    pub fn serve(&self, first: Caller) {
         let mut memory = ThreadMemory::new(&first.registration.registry.router);
         let mut next = Some(first);
         while let Some(caller) = next {
             http1::run(&caller, &mut memory, self.before_request);
-            let socket = &caller.registration.connection.socket;
-            if socket.received() + socket.sent() > MAX_TRAFFIC_FOR_REUSE {
-                return AfterJob::End;
-            }
             drop(caller);
             next = self.wait_for_caller();
         }
-        AfterJob::Wait
     }
 
     /// Waiting here spares the accepting thread a wake-up, and the handing over another.

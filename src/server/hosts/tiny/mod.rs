@@ -13,7 +13,6 @@ use tiny_http::{ListenAddr, Request};
 use super::Host;
 use crate::error::Result;
 use crate::os::listener::Address;
-use crate::os::threads::AfterJob;
 use crate::server::router::Router;
 use crate::sync::{lock, wait, wait_until};
 
@@ -121,7 +120,6 @@ fn dispatch(router: &Router, request: Request, is_loopback: bool, state: &Arc<St
     let run = move |job: Arc<(Router, Mutex<Option<Request>>, Running)>| {
         let (router, request, running) = &*job;
         lock(request).take().into_iter().for_each(|request| answer(router, request, is_loopback, &running.0.shutdown));
-        AfterJob::Wait
     };
     let for_thread = job.clone();
     if router.threads().spawn(Box::new(move || run(for_thread))).is_err() {
