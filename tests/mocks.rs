@@ -281,7 +281,7 @@ fn a_test_server_can_speak_https() -> Result<()> {
 }
 
 #[test]
-fn a_dropped_server_closes_its_connections_though_the_next_gets_its_threads() -> Result<()> {
+fn a_dropped_server_closes_its_connections() -> Result<()> {
     const NUMBER: Endpoint<(), u32> = Endpoint::get("number", []);
     for number in 0..50 {
         let server = TestServer::empty()?;

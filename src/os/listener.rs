@@ -155,20 +155,6 @@ mod unix {
             let _ = nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN);
         }
 
-        /// Frees the port, and keeps the socket with its options.
-        #[cfg(target_os = "linux")]
-        pub(crate) fn pause(&self) -> io::Result<()> {
-            use std::os::fd::AsRawFd;
-            Ok(nix::sys::socket::shutdown(self.descriptor().as_raw_fd(), nix::sys::socket::Shutdown::Read)?)
-        }
-
-        /// Listens again. A socket that was bound to port 0 gets a new port.
-        #[cfg(target_os = "linux")]
-        pub(crate) fn reopen(&self) -> io::Result<Address> {
-            nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN)?;
-            self.address()
-        }
-
         /// Without waiting: whether a caller is in the queue.
         pub(crate) fn has_caller(&self) -> bool {
             poll(&mut [PollFd::new(self.descriptor(), PollFlags::POLLIN)], PollTimeout::ZERO) != Ok(0)

@@ -81,10 +81,6 @@ mod unix {
             Ok(self.epoll.add(listener.descriptor(), EpollEvent::new(Self::CALLER, 0))?)
         }
 
-        pub fn ignore(&self, listener: &Listener) -> io::Result<()> {
-            Ok(self.epoll.delete(listener.descriptor())?)
-        }
-
         /// Waits for a caller or [`wake`](Self::wake). Returns false if `limit` passed first.
         pub fn wait(&self, _: &Listener, limit: Option<Duration>) -> bool {
             self.epoll.wait(&mut [EpollEvent::empty()], timeout(limit)) != Ok(0)

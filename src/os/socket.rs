@@ -253,12 +253,6 @@ impl Socket {
         return either!(self, stream => stream.has_room());
     }
 
-    /// Whether a read would not wait. Unlike a peek, this does not hold up the system while it delivers input.
-    #[cfg(target_os = "linux")]
-    pub fn is_readable(&self) -> bool {
-        poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) != Ok(0)
-    }
-
     /// Without waiting: `Ok(true)` if there are bytes to read, and an error if the peer has closed.
     pub fn has_input(&self) -> io::Result<bool> {
         match self.peek_now() {

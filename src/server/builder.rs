@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::net::{TcpListener, ToSocketAddrs};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::access::Access;
 use super::handle::Server;
@@ -31,8 +31,8 @@ pub struct ServerBuilder {
     pub(crate) describer: Option<fn(&ServerBuilder) -> Service>,
     pub(crate) observer: Option<Observer>,
     pub(crate) intercept: Option<Intercept>,
-    /// Routes that stand in for those of the services.
-    table: Option<Arc<RouteTable>>,
+    /// Whether `/` is left to mocks.
+    has_no_root_heartbeat: bool,
     limits: Limits,
     access: Access,
     hooks: Vec<Hook>,
@@ -138,14 +138,6 @@ impl ServerBuilder {
         Server::start(router, listener.into())
     }
 
-    /// Starts a server that has the default limits and no handler of a user's, on threads that other servers have used.
-    pub(crate) fn bind_shared(self, loopback: &str) -> Result<Server> {
-        #[cfg(target_os = "linux")]
-        return Server::start_shared(self.into_router()?, loopback);
-        #[cfg(not(target_os = "linux"))]
-        self.bind(loopback)
-    }
-
     /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
     #[cfg(unix)]
     pub fn bind_unix(self, path: impl AsRef<std::path::Path>) -> Result<Server> {
@@ -170,18 +162,11 @@ impl ServerBuilder {
         Ok(router)
     }
 
-    /// For a server whose one route is `/heartbeat`. All such share their table.
-    pub(crate) fn heartbeat_only() -> ServerBuilder {
-        static TABLE: OnceLock<Arc<RouteTable>> = OnceLock::new();
-        let table = TABLE.get_or_init(|| {
-            let mut table = RouteTable::default();
-            table.add_heartbeat_at("heartbeat");
-            Arc::new(table)
-        });
-        ServerBuilder { table: Some(table.clone()), ..Default::default() }
+    pub(crate) fn without_root_heartbeat() -> ServerBuilder {
+        ServerBuilder { has_no_root_heartbeat: true, ..Default::default() }
     }
 
-    fn mount_services(&mut self) -> Result<Arc<RouteTable>> {
+    fn mount_services(&mut self) -> Result<RouteTable> {
         if let Some(describe) = self.describer {
             self.services.push(describe(self));
         }
@@ -190,12 +175,15 @@ impl ServerBuilder {
             table.mount(service, &self.guards)?;
         }
         table.add_other_spellings();
-        table.add_heartbeat();
-        Ok(Arc::new(table))
+        if !self.has_no_root_heartbeat {
+            table.add_root_heartbeat();
+        }
+        table.add_heartbeat_at("heartbeat");
+        Ok(table)
     }
 
     fn into_router(mut self) -> Result<Router> {
-        let table = self.table.take().map_or_else(|| self.mount_services(), Ok)?;
+        let table = self.mount_services()?;
         let reading = Reading::new().max_depth(self.limits.json_depth);
         let settings = Settings {
             limits: self.limits,

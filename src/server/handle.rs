@@ -41,12 +41,6 @@ impl Server {
         Ok(Server::new(router, Box::new(host), address))
     }
 
-    #[cfg(target_os = "linux")]
-    pub(super) fn start_shared(router: Router, loopback: &str) -> Result<Server> {
-        let (host, address) = own::shared::start(router.clone(), loopback)?;
-        Ok(Server::new(router, Box::new(host), address))
-    }
-
     fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
         let scheme = if router.state.settings.has_tls() { "https" } else { "http" };
         let url = match &address {

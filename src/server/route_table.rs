@@ -56,14 +56,14 @@ impl RouteTable {
         }
     }
 
-    /// A route may have taken either path, and one that catches every path takes the root.
-    pub fn add_heartbeat(&mut self) {
+    /// A route that catches every path takes the root too.
+    pub fn add_root_heartbeat(&mut self) {
         if self.routes.find("GET", "/", &mut Search::default()).is_none() {
             self.add_heartbeat_at("");
         }
-        self.add_heartbeat_at("heartbeat");
     }
 
+    /// Does nothing if a route has taken the path.
     pub fn add_heartbeat_at(&mut self, name: &str) {
         let pattern = Pattern::get(name);
         if self.routes.insert(&pattern.steps, &pattern.method, self.mounted.len()).is_ok() {

@@ -32,7 +32,7 @@ pub struct Router {
 }
 
 pub(super) struct RouterState {
-    pub table: Arc<RouteTable>,
+    pub table: RouteTable,
     /// For requests that match no route, so that a stranger cannot map the server.
     pub guards: Vec<Guard>,
     pub access: Access,

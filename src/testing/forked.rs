@@ -79,7 +79,7 @@ fn prepare_control(recorder: Arc<Recorder>) -> Result<(Unstarted, String)> {
 }
 
 fn start_servers(setup: impl Setup) -> Result<(Server, Address, (Unstarted, String))> {
-    let (server, address, recorder) = record(setup.into_builder()?, ServerBuilder::bind)?;
+    let (server, address, recorder) = record(setup.into_builder()?)?;
     Ok((server, address, prepare_control(recorder)?))
 }
 

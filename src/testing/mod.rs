@@ -26,7 +26,6 @@ mod headers;
 mod matcher;
 mod mock;
 mod mock_table;
-mod output;
 mod recorder;
 mod replies;
 mod server;

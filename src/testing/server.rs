@@ -5,7 +5,6 @@ use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::output::on_threads_of_this_test;
 use super::recorder::{Control, Recorder};
 use super::{Call, Fault, Mock, MockHandle, MockReply};
 use crate::client::Client;
@@ -58,15 +57,13 @@ crate::record! {
     }
 }
 
-type Bind = fn(ServerBuilder, &'static str) -> Result<Server>;
-
-pub(super) fn record(mut builder: ServerBuilder, bind: Bind) -> Result<(Server, Address, Arc<Recorder>)> {
+pub(super) fn record(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<Recorder>)> {
     let recorder = Recorder::attach(&mut builder);
     #[cfg(feature = "tls")]
     let chain = builder.certificate.as_ref().map(|certificate| certificate.chain()).unwrap_or_default();
     #[cfg(not(feature = "tls"))]
     let chain = Vec::new();
-    let server = bind(builder, "127.0.0.1:0")?;
+    let server = builder.bind("127.0.0.1:0")?;
     let address = Address { url: server.url().to_owned(), chain };
     Ok((server, address, recorder))
 }
@@ -74,17 +71,13 @@ pub(super) fn record(mut builder: ServerBuilder, bind: Bind) -> Result<(Server, 
 impl TestServer {
     /// Starts a [`Service`](crate::Service) or a [`ServerBuilder`] in this process.
     pub fn start(services: impl Into<ServerBuilder>) -> Result<TestServer> {
-        Self::here(services.into(), ServerBuilder::bind)
+        let (server, address, recorder) = record(services.into())?;
+        Ok(Self::new(address, recorder.clone(), Running::Here(server, OwnRecorder(recorder))))
     }
 
     /// Starts a server in this process that has only `/heartbeat` and the [mocks](Self::mock) that it is given.
     pub fn empty() -> Result<TestServer> {
-        Self::here(ServerBuilder::heartbeat_only(), ServerBuilder::bind_shared)
-    }
-
-    fn here(builder: ServerBuilder, bind: Bind) -> Result<TestServer> {
-        let (server, address, recorder) = record(builder, bind)?;
-        Ok(Self::new(address, recorder.clone(), Running::Here(server, OwnRecorder(recorder))))
+        Self::start(ServerBuilder::without_root_heartbeat())
     }
 
     pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> TestServer {
@@ -204,10 +197,7 @@ impl TestServer {
         respond: impl Fn(Request) -> Result<Response> + Send + Sync + 'static,
     ) -> MockHandle {
         let id = match &self.running {
-            Running::Here(_, OwnRecorder(recorder)) => {
-                let respond = self.expect(on_threads_of_this_test(Arc::new(respond)));
-                lock(&recorder.mocks).add(mock.rule, vec![respond])
-            }
+            Running::Here(_, OwnRecorder(recorder)) => lock(&recorder.mocks).add(mock.rule, vec![Arc::new(respond)]),
             #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
             Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),
         };

@@ -74,19 +74,6 @@ impl Acceptor {
         *lock(&self.admission) = None;
     }
 
-    /// As [`close`](Self::close), for a listener that is to be [reopened](Self::reopen). The threads go on waiting.
-    #[cfg(target_os = "linux")]
-    pub fn pause(self: &Arc<Self>, listener: &Listener) -> io::Result<()> {
-        self.close(listener);
-        self.poller.ignore(listener)
-    }
-
-    #[cfg(target_os = "linux")]
-    pub fn reopen(&self, listener: &Listener, admission: Admission) -> io::Result<()> {
-        *lock(&self.admission) = Some(admission);
-        self.poller.watch(listener)
-    }
-
     fn admit<T>(&self, action: impl FnOnce(&mut Admission) -> Option<T>) -> Option<T> {
         action(lock(&self.admission).as_mut()?)
     }

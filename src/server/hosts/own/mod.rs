@@ -8,8 +8,6 @@ mod http1;
 mod reader;
 mod registry;
 mod security;
-#[cfg(target_os = "linux")]
-pub(in crate::server) mod shared;
 
 use std::sync::Arc;
 use std::time::Duration;

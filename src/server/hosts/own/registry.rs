@@ -116,19 +116,6 @@ impl Registry {
         self.stopping.store(true, Ordering::SeqCst);
     }
 
-    /// Returns whether all connections were between calls, and so are closed. It does not wait for their threads.
-    #[cfg(target_os = "linux")]
-    pub fn close_if_all_idle(&self) -> bool {
-        lock(&self.open).iter().all(|open| {
-            let is_closed = !open.is_new() && !open.has_partial_request() && open.mark_closed_if_idle();
-            // Its thread would close it too late for a client that is about to use it again.
-            if is_closed && open.socket.has_input().is_ok() {
-                open.close();
-            }
-            is_closed
-        })
-    }
-
     /// Returns whether every connection ended within `grace`.
     pub fn drain(&self, grace: Duration) -> bool {
         let open = lock(&self.open);
