@@ -19,23 +19,27 @@
 #![warn(missing_docs)]
 
 mod client;
+mod dispatch;
 mod endpoint;
 mod error;
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 pub mod fork;
 #[cfg(any(doc, doctest))]
 pub mod guide;
+mod http;
 mod os;
 #[cfg(feature = "prompter")]
 mod prompter;
-mod protocol;
 mod server;
 pub mod services;
 mod sync;
 pub mod testing;
+mod transport;
+mod websocket;
 pub mod wire;
 
 pub use client::{Client, ClientBuilder};
+pub use dispatch::report::{CallReport, Stats};
 pub use endpoint::{
     Argument, Arguments, ByteStream, Context, Endpoint, Feed, File, Guard, Handler, HandlerResult, Named, Reply,
     Request, Response, Sink, Stream,
@@ -46,13 +50,13 @@ pub use error::{CallError, DeclaredError, EndpointError, Error, ErrorKind, Resul
 #[doc(hidden)]
 pub use error::{MethodResult as __MethodResult, check_status as __check_status};
 pub use os::listener::Listener;
-#[cfg(feature = "tls")]
-pub use os::tls::Certificate;
 #[cfg(feature = "prompter")]
 pub use prompter::Prompter;
-pub use server::{CallReport, Limits, Router, Server, ServerBuilder, Service, Stats};
+pub use server::{Limits, Router, Server, ServerBuilder, Service};
 #[cfg(feature = "tiny-http")]
 pub use tiny_http;
+#[cfg(feature = "tls")]
+pub use transport::tls::Certificate;
 pub use wire::Wire;
 /// The crates whose types are part of this API, at the versions that it uses.
 pub use {serde_json, time};

@@ -3,8 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-const ROOMS: [&str; 12] = [
-    "wire", "sync", "error", "os", "fork", "endpoint", "protocol", "server", "client", "services", "testing",
+const ROOMS: [&str; 15] = [
+    "wire",
+    "sync",
+    "error",
+    "os",
+    "fork",
+    "endpoint",
+    "dispatch",
+    "transport",
+    "http",
+    "websocket",
+    "server",
+    "client",
+    "services",
+    "testing",
     "prompter",
 ];
 

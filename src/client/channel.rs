@@ -9,11 +9,11 @@ use super::ordinary;
 use super::pool::Pool;
 use super::settings::Settings;
 use super::streamed::StreamedCall;
+use crate::dispatch::budget::Budget;
 use crate::endpoint::ByteStream;
 use crate::endpoint::marshal::PayloadKind;
 use crate::error::Result;
 use crate::os::threads::ThreadPool;
-use crate::protocol::budget::Budget;
 
 pub(super) struct Channel {
     pub dialer: Arc<Dialer>,

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::os::socket::{Socket, Transport, is_interval_over};
-use crate::os::stall::StallTimer;
+use crate::transport::stall::StallTimer;
 #[cfg(feature = "tls")]
-use crate::os::tls::Encrypted;
+use crate::transport::tls::Encrypted;
 
 pub(super) struct Connection {
     pub socket: Socket,

@@ -26,7 +26,7 @@ pub(super) struct Dialer {
     pub timeout: Option<Duration>,
     connect_timeout: Duration,
     #[cfg(feature = "tls")]
-    tls: Option<crate::os::tls::Setup>,
+    tls: Option<crate::transport::tls::Setup>,
 }
 
 impl Dialer {
@@ -66,7 +66,7 @@ impl Dialer {
         match scheme {
             "http" => Ok(plain),
             #[cfg(feature = "tls")]
-            _ => Ok(Dialer { tls: Some(crate::os::tls::Setup::new(host, &settings.roots)?), ..plain }),
+            _ => Ok(Dialer { tls: Some(crate::transport::tls::Setup::new(host, &settings.roots)?), ..plain }),
             #[cfg(not(feature = "tls"))]
             _ => Err(bad("https needs plaincall's `tls` feature")),
         }

@@ -17,7 +17,7 @@ use crate::endpoint::marshal::{Inbound, ReadValue};
 use crate::endpoint::spec::Via;
 use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
-use crate::protocol::url::push_names;
+use crate::http::url::push_names;
 use crate::sync::lock;
 
 /// Calls endpoints on one server. Clones are cheap, share their connections, and can be used from many threads.

@@ -7,12 +7,12 @@ use ureq::http::{HeaderMap, HeaderValue, Method, header};
 use super::channel::Channel;
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
+use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::spec::{BodyKind, Place, Spec, Via};
 use crate::endpoint::{ByteStream, File, check_header};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::Reservation;
-use crate::protocol::{disposition, lines, multipart};
+use crate::http::{disposition, lines, multipart};
 use crate::wire::{self, FieldError, Reading};
 
 const JSON: HeaderValue = HeaderValue::from_static("application/json");

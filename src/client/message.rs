@@ -6,7 +6,7 @@ use ureq::http::{HeaderMap, Method};
 
 use crate::endpoint::ByteStream;
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::problem;
+use crate::http::problem;
 
 pub(super) const USER_AGENT: &str = concat!("plaincall/", env!("CARGO_PKG_VERSION"));
 

@@ -8,7 +8,7 @@ use crate::endpoint::spec::{Parameter, Place, Spec};
 use crate::endpoint::texts::NULL_KEY;
 use crate::endpoint::{ArgumentSink, File};
 use crate::error::{Error, Result};
-use crate::protocol::url::{push_argument, push_endpoint_name, push_escaped};
+use crate::http::url::{push_argument, push_endpoint_name, push_escaped};
 use crate::wire::{self, FieldError};
 
 /// The most that ureq's type for a URL holds.

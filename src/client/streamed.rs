@@ -12,8 +12,8 @@ use super::pool::{Pool, Pooled};
 use super::upload::Upload;
 use crate::endpoint::{ByteStream, Head};
 use crate::error::{Error, ErrorKind, Result};
+use crate::http::framing::{Framing, read_head};
 use crate::os::socket::Transport;
-use crate::protocol::http::{Framing, read_head};
 
 const MAX_HEAD: usize = 64 << 10;
 

@@ -10,13 +10,13 @@ use ureq::http::{HeaderMap, HeaderValue, header};
 use super::channel::Channel;
 use super::http::unreadable;
 use super::outgoing::Outgoing;
+use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, Context, File, Head};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::Reservation;
-use crate::protocol::websocket::handshake::{accept_key, new_key};
-use crate::protocol::websocket::messages::{InboundStream, Message, Received};
-use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
+use crate::websocket::handshake::{accept_key, new_key};
+use crate::websocket::messages::{InboundStream, Message, Received};
+use crate::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
 use crate::wire::{RawJson, Reading};
 
 /// What RFC 6455 section 4.1 demands of the server's answer.

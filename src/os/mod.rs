@@ -1,4 +1,4 @@
-//! The operating system: sockets, TLS, signals, confined files, and all that differs by platform.
+//! The operating system: sockets, signals, confined files, and all that differs by platform.
 
 pub(crate) mod clock;
 pub(crate) mod confined;
@@ -11,10 +11,7 @@ pub(crate) mod poller;
 #[cfg(unix)]
 mod signals;
 pub(crate) mod socket;
-pub(crate) mod stall;
 pub(crate) mod threads;
-#[cfg(feature = "tls")]
-pub(crate) mod tls;
 #[cfg(windows)]
 mod winsock;
 
@@ -22,3 +19,8 @@ mod winsock;
 pub(crate) use console::wait_for_termination;
 #[cfg(unix)]
 pub(crate) use signals::wait_for_termination;
+
+/// 64 bits that a peer cannot predict, from the keyed hash that `HashMap` relies on for the same.
+pub(crate) fn random() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0u8)
+}

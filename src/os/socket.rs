@@ -14,11 +14,11 @@ use std::time::Duration;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::interrupts;
-#[cfg(target_os = "linux")]
-use super::stall::TIMEOUTS_PER_STEP;
-use super::stall::{Progress, StallTimer};
 #[cfg(windows)]
 use super::winsock::Tcp;
+#[cfg(target_os = "linux")]
+use crate::transport::stall::TIMEOUTS_PER_STEP;
+use crate::transport::stall::{Progress, StallTimer};
 
 #[cfg(unix)]
 type Tcp = TcpStream;

@@ -8,17 +8,17 @@ use super::access::Access;
 use super::handle::Server;
 use super::intercept::Intercept;
 use super::limits::Limits;
-use super::report::{CallReport, Counters, Hook};
 use super::response::Observer;
 use super::route_table::RouteTable;
 use super::router::{Router, RouterState};
 use super::service::Service;
 use super::settings::Settings;
+use crate::dispatch::budget::Budget;
+use crate::dispatch::report::{CallReport, Counters, Hook};
 use crate::endpoint::Guard;
 use crate::error::{Error, Result};
 use crate::os::listener::Listener;
 use crate::os::threads::ThreadPool;
-use crate::protocol::budget::Budget;
 use crate::wire::{Reading, non_finite_to_null};
 
 /// The services and settings of a server. [`Server::builder`] makes one.
@@ -41,7 +41,7 @@ pub struct ServerBuilder {
     reveals_causes: bool,
     json_pass: Option<fn(&mut Vec<u8>)>,
     #[cfg(feature = "tls")]
-    pub(crate) certificate: Option<crate::os::tls::Certificate>,
+    pub(crate) certificate: Option<crate::transport::tls::Certificate>,
 }
 
 impl Server {
@@ -122,7 +122,7 @@ impl ServerBuilder {
 
     /// Serves https and wss in place of plain HTTP, with `bind` or a `TcpListener`. Needs the `tls` feature.
     #[cfg(feature = "tls")]
-    pub fn tls(mut self, certificate: crate::os::tls::Certificate) -> Self {
+    pub fn tls(mut self, certificate: crate::transport::tls::Certificate) -> Self {
         self.certificate = Some(certificate);
         self
     }

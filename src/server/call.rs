@@ -7,11 +7,11 @@ use super::request::{self, LentBody, ReadBody};
 use super::response::Responder;
 use super::settings::Settings;
 use super::template::Capture;
+use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{Context, File, Incoming, Request, Response};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::Reservation;
 use crate::wire;
 
 const JSON: &str = "application/json";

@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
+use crate::dispatch::budget::{Reservation, UNCOUNTED};
 use crate::endpoint::marshal::Inbound;
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{File, Incoming};
 use crate::error::{Error, Result};
-use crate::protocol::budget::{Reservation, UNCOUNTED};
-use crate::protocol::url::Field;
-use crate::protocol::{disposition, multipart};
+use crate::http::url::Field;
+use crate::http::{disposition, multipart};
 
 pub(super) const URL_ENCODED: &str = "application/x-www-form-urlencoded";
 

@@ -5,8 +5,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use super::hosts::{Host, own};
-use super::report::Stats;
 use super::router::Router;
+use crate::dispatch::report::Stats;
 use crate::error::{Error, Result};
 use crate::os::listener::{Address, Listener};
 

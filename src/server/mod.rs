@@ -17,7 +17,6 @@ mod limits;
 mod pattern;
 mod preconditions;
 mod ranges;
-mod report;
 mod request;
 mod response;
 mod route_table;
@@ -35,7 +34,6 @@ pub use handle::Server;
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 pub(crate) use hosts::own::Unstarted;
 pub use limits::Limits;
-pub use report::{CallReport, Stats};
 pub use router::Router;
 pub use service::Service;
 pub(crate) use service::{Action, TypedRoute};

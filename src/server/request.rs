@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex};
 use super::exchange::RequestBody;
 use super::form;
 use super::template::Capture;
+use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, PayloadKind};
 use crate::endpoint::spec::{BodyKind, Parameter, Spec};
 use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{ByteStream, Context, File, Incoming, percent_decode};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::Reservation;
-use crate::protocol::{disposition, multipart, url};
+use crate::http::{disposition, multipart, url};
 use crate::sync::lock;
 use crate::wire::Reading;
 

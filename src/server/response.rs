@@ -10,8 +10,8 @@ use crate::endpoint::origin::Origin;
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{AskedFraming, ByteStream, Context, File, Response, check_header};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::http::reason;
-use crate::protocol::{disposition, problem};
+use crate::http::framing::reason;
+use crate::http::{disposition, problem};
 
 const BINARY: &str = "application/octet-stream";
 

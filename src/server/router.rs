@@ -10,18 +10,18 @@ use super::call::{Buffers, RoutedCall, catch_panic, root_cause};
 use super::exchange::Exchange;
 use super::intercept::Intercept;
 use super::limits::Limits;
-use super::report::{CallReport, Counters, Hook};
 use super::request::read_values;
 use super::response::{HeadBuffer, Observer, Responder};
 use super::route_table::RouteTable;
 use super::route_tree::Search;
 use super::service::Action;
 use super::settings::Settings;
+use crate::dispatch::budget::Reservation;
+use crate::dispatch::report::{CallReport, Counters, Hook};
 use crate::endpoint::{Context, Guard};
 use crate::error::{Error, Result};
+use crate::http::problem::status_of;
 use crate::os::threads::ThreadPool;
-use crate::protocol::budget::Reservation;
-use crate::protocol::problem::status_of;
 
 /// Routes with their guards and limits, apart from any socket. It is cheap to clone.
 ///

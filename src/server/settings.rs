@@ -5,11 +5,11 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::limits::Limits;
+use crate::dispatch::budget::Budget;
 use crate::endpoint::Context;
 use crate::error::{Error, Result};
+use crate::http::problem;
 use crate::os::threads::ThreadPool;
-use crate::protocol::budget::Budget;
-use crate::protocol::problem;
 use crate::wire::Reading;
 
 pub(crate) struct Settings {
@@ -22,7 +22,7 @@ pub(crate) struct Settings {
     pub json_pass: Option<fn(&mut Vec<u8>)>,
     pub open_streams: AtomicUsize,
     #[cfg(feature = "tls")]
-    pub certificate: Option<crate::os::tls::Certificate>,
+    pub certificate: Option<crate::transport::tls::Certificate>,
     /// For connections, and for the readers of WebSockets.
     pub threads: ThreadPool,
 }

@@ -6,7 +6,7 @@ use super::websocket::serve_websocket;
 use crate::endpoint::marshal::{Outbound, PayloadKind};
 use crate::endpoint::spec::Spec;
 use crate::error::{Error, Result};
-use crate::protocol::lines;
+use crate::http::lines;
 
 fn wrong_kind() -> Error {
     Error::new("the result is not of the endpoint's kind")

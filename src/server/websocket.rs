@@ -6,15 +6,15 @@ use super::call::{RoutedCall, TypedHandler, catch_panic, root_cause};
 use super::request;
 use super::response::Responder;
 use super::settings::Settings;
+use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
-use crate::protocol::budget::Reservation;
-use crate::protocol::problem::status_of;
-use crate::protocol::websocket::handshake::accept_key;
-use crate::protocol::websocket::messages::{InboundStream, Message, RESULT_OPENING};
-use crate::protocol::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
+use crate::http::problem::status_of;
+use crate::websocket::handshake::accept_key;
+use crate::websocket::messages::{InboundStream, Message, RESULT_OPENING};
+use crate::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
 
 /// The headers of the 101 reply.
 fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {

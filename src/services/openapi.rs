@@ -1,7 +1,7 @@
 //! OpenAPI 3.1. [`Schema`] serves here as a JSON object that keeps its order.
 
 use super::{ArgumentDoc, EndpointDoc, ErrorsDoc, Payload, Placement, ServiceDoc};
-use crate::protocol::{lines, multipart, problem};
+use crate::http::{lines, multipart, problem};
 use crate::server::{Action, ServerBuilder};
 use crate::wire::derive::ObjectSchema;
 use crate::wire::{FieldError, Schema, Schemas, Wire};

@@ -6,7 +6,7 @@ use std::fmt;
 use super::headers::Headers;
 use crate::endpoint::texts::{Source, Text, Texts};
 use crate::endpoint::{Context, query_pairs};
-use crate::protocol::{disposition, multipart};
+use crate::http::{disposition, multipart};
 use crate::wire::text::Reader;
 use crate::wire::{self, Base64, Decoder, Kind, RawJson, Reading, Wire};
 

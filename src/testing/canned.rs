@@ -5,7 +5,7 @@ use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{ByteStream, File, Reply, Response, Stream, send_result};
 use crate::error::{EndpointError, Error, Result};
-use crate::protocol::{disposition, lines, problem};
+use crate::http::{disposition, lines, problem};
 use crate::wire::Base64;
 
 /// An endless stream must fail, and not fill the memory.

@@ -15,8 +15,8 @@ use crate::client::{Captured, Client};
 use crate::endpoint::spec::{BodyKind, Place, Via};
 use crate::endpoint::{Response, is_token, query_pairs};
 use crate::error::Result;
-use crate::protocol::multipart::JSON_PART;
-use crate::protocol::url::push_endpoint_name;
+use crate::http::multipart::JSON_PART;
+use crate::http::url::push_endpoint_name;
 use crate::server::intercept::PathPattern;
 use crate::wire::{self, ToJson};
 

@@ -38,4 +38,4 @@ pub use replies::Replies;
 pub use server::TestServer;
 
 #[cfg(feature = "tls")]
-pub use crate::os::tls::test_certificate as certificate;
+pub use crate::transport::tls::test_certificate as certificate;

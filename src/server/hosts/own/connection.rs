@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use super::security::Security;
 use crate::endpoint::Peer;
 use crate::error::Error;
+use crate::http::problem;
 use crate::os::socket::{Socket, Transport};
-use crate::protocol::problem;
 
 const BUSY: u64 = 0;
 const CLOSED: u64 = u64::MAX;

@@ -5,9 +5,9 @@ use std::io;
 use std::sync::OnceLock;
 
 use crate::os::socket::{Socket, Transport};
-#[cfg(feature = "tls")]
-use crate::os::tls::{Encrypted, HANDSHAKE_RECORD, UNAVAILABLE};
 use crate::server::settings::Settings;
+#[cfg(feature = "tls")]
+use crate::transport::tls::{Encrypted, HANDSHAKE_RECORD, UNAVAILABLE};
 
 /// Each method takes the socket underneath.
 pub(super) struct Security {

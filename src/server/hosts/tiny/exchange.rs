@@ -8,8 +8,8 @@ use tiny_http::{Header, ReadWrite, Request, Response};
 
 use crate::endpoint::{Context, Head, Peer};
 use crate::error::{Error, Result};
+use crate::http::framing::{BodyReader, Framing};
 use crate::os::socket::{Socket, Transport};
-use crate::protocol::http::{BodyReader, Framing};
 use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
 use crate::server::router::{ConnectionBuffers, Router};
 use crate::sync::lock;

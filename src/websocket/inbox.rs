@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use super::receiver::Event;
 use super::sender::PIECE;
+use crate::dispatch::budget::Reservation;
 use crate::error::{Error, Result};
-use crate::protocol::budget::Reservation;
 use crate::sync::{lock, wait, wait_until};
 use crate::wire::Allowance;
 

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::sender::Role;
+use crate::dispatch::budget::Budget;
 use crate::endpoint::Context;
-use crate::protocol::budget::Budget;
 use crate::wire::Reading;
 
 #[derive(Clone)]

@@ -8,7 +8,7 @@ use tungstenite::protocol::frame::coding::Control;
 
 use super::sender::{Role, Sender};
 use crate::os::socket::{Socket, is_interval_over};
-use crate::os::stall::{Progress, TIMEOUTS_PER_STEP, WINDOW_STEP};
+use crate::transport::stall::{Progress, TIMEOUTS_PER_STEP, WINDOW_STEP};
 
 /// How many steps of a TCP window a caller gets the time for, when it is reading from its own buffers.
 const MAX_UNSEEN_STEPS: u64 = 3;

@@ -10,8 +10,8 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
 use super::liveness::PingingReader;
 use super::sender::{CloseCode, PIECE, RECEIPT, Role, Sender, apply_mask};
+use crate::dispatch::budget::{Budget, Reservation, UNCOUNTED};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::{Budget, Reservation, UNCOUNTED};
 
 pub(super) enum Event {
     /// A whole message, and its share of the budget if it is large.

@@ -1,7 +1,7 @@
 //! Errors as RFC 9457 problem documents.
 
-use super::budget::{Budget, Reservation};
-use super::http::reason;
+use super::framing::reason;
+use crate::dispatch::budget::{Budget, Reservation};
 use crate::error::{Details, Error};
 use crate::wire::{self, Decoded, Decoder, ObjectEncoder, RawJson, Reading, Wire};
 

@@ -7,11 +7,11 @@ use std::time::Duration;
 use super::receiver::Event;
 use super::sender::{PIECE, Role};
 use super::session::Session;
+use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, ItemWriter, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, File, Stream};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::budget::Reservation;
-use crate::protocol::problem;
+use crate::http::problem;
 use crate::wire::{self, Allowance, FieldError, ObjectEncoder, RawJson, Reading, Segment, Wire};
 
 pub(crate) const RESULT_OPENING: &[u8] = br#"{"type":"result","value":"#;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::endpoint::Context;
 use crate::error::Error;
 
-/// One finished call, for [`ServerBuilder::on_call`](super::ServerBuilder::on_call).
+/// One finished call, for [`ServerBuilder::on_call`](crate::ServerBuilder::on_call).
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct CallReport<'a> {
@@ -26,7 +26,7 @@ pub struct CallReport<'a> {
     pub context: &'a Context,
 }
 
-pub(super) type Hook = Box<dyn Fn(&CallReport<'_>) + Send + Sync>;
+pub(crate) type Hook = Box<dyn Fn(&CallReport<'_>) + Send + Sync>;
 
 /// A server's counters at one moment.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,12 +42,12 @@ pub struct Stats {
     pub connections: usize,
     /// Connections that were closed to make room, or turned away for lack of it.
     pub connections_shed: u64,
-    /// The part of [`Limits::buffered`](super::Limits::buffered) that is in use now.
+    /// The part of [`Limits::buffered`](crate::Limits::buffered) that is in use now.
     pub buffered_bytes: usize,
 }
 
 #[derive(Default)]
-pub(super) struct Counters {
+pub(crate) struct Counters {
     calls: AtomicU64,
     client_errors: AtomicU64,
     server_errors: AtomicU64,

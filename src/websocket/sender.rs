@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex};
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
+use crate::dispatch::budget::UNCOUNTED;
 use crate::error::{Error, ErrorKind};
+use crate::os::random;
 use crate::os::socket::{Socket, Transport};
-use crate::os::stall::Progress;
-use crate::protocol::budget::UNCOUNTED;
-use crate::protocol::random;
 use crate::sync::lock;
+use crate::transport::stall::Progress;
 
 /// Binary data is sent and handed on in pieces of at most this size.
 pub(super) const PIECE: usize = 64 << 10;

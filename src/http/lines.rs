@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, Read};
 
-use super::budget::Budget;
+use crate::dispatch::budget::Budget;
 use crate::endpoint::ByteStream;
 use crate::endpoint::marshal::ItemWriter;
 use crate::error::{Error, ErrorKind, Result};

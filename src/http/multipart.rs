@@ -94,7 +94,7 @@ fn parse_part(part: &[u8]) -> Result<Part<'_>> {
 
 /// The content type and body for these parts. Files are read only as the body is.
 pub(crate) fn compose(json: Option<Vec<u8>>, files: Vec<(&str, File)>) -> Result<(String, ByteStream)> {
-    let boundary = format!("{:016x}{:016x}", super::random(), super::random());
+    let boundary = format!("{:016x}{:016x}", crate::os::random(), crate::os::random());
     let open = |name: &str| format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"");
     let text = |text: String| ByteStream::from(text.into_bytes());
     let mut pieces = Vec::new();

@@ -12,10 +12,10 @@ use super::reading_thread::{CLOSE_WAIT, ReadingThread};
 use super::receiver::{Event, Receiver};
 use super::sender::{CloseCode, RECEIPT, Role, Sender};
 use super::settings::SessionSettings;
+use crate::dispatch::budget::Reservation;
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::Transport;
 use crate::os::threads::ThreadPool;
-use crate::protocol::budget::Reservation;
 use crate::sync::lock;
 use crate::wire::Reading;
 
