@@ -1,8 +1,15 @@
 //! The usual mistakes must give a compiler message that says what to do.
+//!
+//! One run of cargo checks a few programs, in which each case is a module with a file of its own. A message belongs to
+//! the case whose file it points into.
 
 use std::path::Path;
 use std::process::Command;
+use std::sync::LazyLock;
 
+use serde_json::Value;
+
+/// A type that the advice names must be in no other case, or the compiler would print its whole path.
 const MISTAKES: &[(&str, &str)] = &[
     (r#"Service::new("").get("add", ["a"], |a: i64, b: i64| Ok(a + b));"#, "give exactly one name for each argument"),
     (r#"const E: Endpoint<(u8,), u8> = Endpoint::get("e", ["a", "b"]);"#, "give exactly one name for each argument"),
@@ -10,9 +17,9 @@ const MISTAKES: &[(&str, &str)] = &[
     (r#"Service::new("").get("add", ["a", "b"], |a: i64, b: i64| a + b);"#, "wrap the value in `Ok(...)`"),
     (r#"Service::new("").get("n", ["a"], |a: String| a.parse::<u8>());"#, "write `Ok(result?)`"),
     (r#"struct P; Service::new("").post("e", ["p"], |_: P| Ok(()));"#, "define it with `record!`"),
-    (r#"struct P; Service::new("").post("e", [], || Ok(P));"#, "`P` cannot travel as a result"),
+    (r#"struct MyReply; Service::new("").post("e", [], || Ok(MyReply));"#, "`MyReply` cannot travel as a result"),
     (r#"Service::new("").post("e", ["text"], |text: &str| Ok(text.len()));"#, "`String` for `&str`"),
-    (r#"struct P; record! { struct R { p: P } }"#, "`P` cannot travel over the wire"),
+    (r#"struct MyPart; record! { struct R { p: MyPart } }"#, "`MyPart` cannot travel over the wire"),
     (r#"record! { struct R { #[wire(min_length = 1)] n: u8 } }"#, "lengths apply to strings, collections and bytes"),
     (r#"record! { struct R { a: u8, #[wire(rename = "a")] b: u8 } }"#, "the same wire name"),
     (r#"record! { #[wire(deny_unknown)] struct R { a: u8 } }"#, "`deny_unknown` is not an option of `record!`"),
@@ -97,60 +104,9 @@ const WARNINGS: &[(&str, &str, &str)] = &[
     ),
 ];
 
-/// Whether `code` compiles as the body of `main`, and what the compiler says.
-fn check(name: &str, code: &str) -> (bool, String) {
-    let root = env!("CARGO_MANIFEST_DIR");
-    let packages = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compiled");
-    let package = packages.join(name);
-    std::fs::create_dir_all(package.join("src")).unwrap();
-    let manifest = format!(
-        "[package]\nname = {name:?}\nedition = \"2024\"\n[workspace]\n[dependencies]\n\
-         plaincall = {{ path = {root:?}, default-features = false }}\nserde = {{ version = \"1\", features = [\"derive\"] }}\n"
-    );
-    if !std::fs::read_to_string(package.join("Cargo.toml")).is_ok_and(|present| present == manifest) {
-        std::fs::write(package.join("Cargo.toml"), manifest).unwrap();
-    }
-    std::fs::copy(Path::new(root).join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
-    let source = format!("#![allow(unused)]\nuse plaincall::*;\nuse serde::Serialize;\nfn main() {{ {code} }}");
-    std::fs::write(package.join("src/main.rs"), source).unwrap();
-    let output = Command::new(env!("CARGO"))
-        .args(["check", "--offline", "--quiet", "--color=never", "--target-dir=../target"])
-        .current_dir(&package)
-        .output()
-        .unwrap();
-    (output.status.success(), String::from_utf8_lossy(&output.stderr).into_owned())
-}
+const NO_MISTAKE: &str = r#"Service::new("").get("add", ["a", "b"], |a: i64, b: i64| Ok(a + b));"#;
 
-#[track_caller]
-fn assert_clean(name: &str, code: &str) {
-    let (compiles, messages) = check(name, code);
-    assert!(compiles && messages.is_empty(), "{messages:.3000}");
-}
-
-#[test]
-fn mistakes_are_explained() {
-    assert_clean("mistakes", r#"Service::new("").get("add", ["a", "b"], |a: i64, b: i64| Ok(a + b));"#);
-    let mut unexplained = String::new();
-    for (code, advice) in MISTAKES {
-        let (compiles, messages) = check("mistakes", code);
-        if compiles || !messages.contains(advice) || messages.contains("no rules expected") {
-            unexplained += &format!("no {advice:?} in:\n{messages}");
-        }
-    }
-    assert!(unexplained.is_empty(), "{unexplained}");
-}
-
-#[test]
-fn misleading_declarations_compile_with_a_warning() {
-    for (code, advice, mended) in WARNINGS {
-        let (compiles, messages) = check("warnings", code);
-        assert!(compiles && messages.contains(advice), "no {advice:?} in:\n{messages}");
-        assert_clean("warnings", mended);
-    }
-}
-
-#[test]
-fn unusual_surroundings_do_no_harm() {
+fn unusual_surroundings() -> String {
     let bounded = (0..9).map(|n| format!("T{n}: Clone + Eq + Ord + Copy + Send + Sync,")).collect::<String>();
     let code = r#"
         #[forbid(deprecated, unused_variables, unused_mut, unreachable_patterns)]
@@ -174,14 +130,10 @@ fn unusual_surroundings_do_no_harm() {
             impl R { fn name(&self) -> String { self.name.to_uppercase() } }
             plaincall::record! { struct Wide<BOUNDED> { all: (T0, T1, T2, T3, T4, T5, T6, T7, T8) } }
         }"#;
-    assert_clean(
-        "surroundings",
-        &code.replace("BOUNDED", &bounded).replace("const slot", "#[allow(nonstandard_style)] const slot"),
-    );
+    code.replace("BOUNDED", &bounded).replace("const slot", "#[allow(nonstandard_style)] const slot")
 }
 
-#[test]
-fn long_declarations_stay_within_the_compilers_limits() {
+fn long_declarations() -> String {
     let repeat = |count, text: &str| (0..count).map(|n| text.replace('~', &n.to_string())).collect::<String>();
     let code = [
         format!(
@@ -198,5 +150,141 @@ fn long_declarations_stay_within_the_compilers_limits() {
             repeat(200, "/// Call ~.\n#[call(get)] fn call~(&self, n: u8) -> Result<u8>;")
         ),
     ];
-    assert_clean("long", &code.concat());
+    code.concat()
+}
+
+/// A file that is left alone keeps its date, so cargo need not check its program again.
+fn write_if_changed(path: &Path, text: &str) {
+    if std::fs::read_to_string(path).is_ok_and(|present| present == text) {
+        return;
+    }
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    std::fs::write(path, text).unwrap();
+}
+
+/// Each case becomes the body of a function. Returns the program's entry for the manifest.
+fn write_program(package: &Path, name: &str, cases: &[&str]) -> String {
+    let mut main = String::from("#![allow(unused)]\nfn main() {}\n");
+    for (index, code) in cases.iter().enumerate() {
+        let source = format!("use plaincall::*;\nuse serde::Serialize;\npub fn case() {{ {code} }}");
+        write_if_changed(&package.join(format!("{name}/case_{index}.rs")), &source);
+        main += &format!("mod case_{index};\n");
+    }
+    write_if_changed(&package.join(format!("{name}/main.rs")), &main);
+    format!("[[bin]]\nname = \"{name}\"\npath = \"{name}/main.rs\"\n")
+}
+
+fn write_package(package: &Path) {
+    let root = env!("CARGO_MANIFEST_DIR");
+    let mut manifest = format!(
+        "[package]\nname = \"cases\"\nedition = \"2024\"\n[workspace]\n[profile.dev]\ndebug = false\n[dependencies]\n\
+         plaincall = {{ path = {root:?}, default-features = false }}\nserde = {{ version = \"1\", features = [\"derive\"] }}\n"
+    );
+    let mistakes: Vec<_> = MISTAKES.iter().map(|(code, _)| *code).collect();
+    let misleading: Vec<_> = WARNINGS.iter().map(|(code, ..)| *code).collect();
+    let mended: Vec<_> = WARNINGS.iter().map(|(.., mended)| *mended).collect();
+    manifest += &write_program(package, "no_mistake", &[NO_MISTAKE]);
+    manifest += &write_program(package, "mistakes", &mistakes);
+    manifest += &write_program(package, "misleading", &misleading);
+    manifest += &write_program(package, "mended", &mended);
+    manifest += &write_program(package, "surroundings", &[&unusual_surroundings()]);
+    manifest += &write_program(package, "long", &[&long_declarations()]);
+    write_if_changed(&package.join("Cargo.toml"), &manifest);
+    std::fs::copy(Path::new(root).join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
+}
+
+/// What cargo reports on all the programs, one JSON object for each message and for each crate that compiled.
+static REPORTS: LazyLock<Vec<Value>> = LazyLock::new(|| {
+    let package = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compiled");
+    write_package(&package);
+    let output = Command::new(env!("CARGO"))
+        .args([
+            "check",
+            "--bins",
+            "--keep-going",
+            "--offline",
+            "--quiet",
+            "--message-format=json",
+            "--target-dir=target",
+        ])
+        .current_dir(&package)
+        .output()
+        .unwrap();
+    // The test harness shows this if a test fails. It tells why if cargo could not even start to compile.
+    eprintln!("{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::Deserializer::from_slice(&output.stdout).into_iter().map(Result::unwrap).collect()
+});
+
+fn reports(name: &str, reason: &str) -> impl Iterator<Item = &'static Value> {
+    REPORTS.iter().filter(move |report| report["target"]["name"] == name && report["reason"] == reason)
+}
+
+fn messages(name: &str) -> impl Iterator<Item = &'static Value> {
+    reports(name, "compiler-message").map(|report| &report["message"])
+}
+
+/// Whether a span is in the file, or comes from a macro that was called there.
+fn comes_from(span: &Value, file: &str) -> bool {
+    let Some(path) = span["file_name"].as_str() else { return false };
+    Path::new(path).ends_with(file) || comes_from(&span["expansion"]["span"], file)
+}
+
+fn messages_of_case(program: &str, index: usize) -> impl Iterator<Item = &'static Value> {
+    let file = format!("case_{index}.rs");
+    messages(program)
+        .filter(move |message| message["spans"].as_array().unwrap().iter().any(|span| comes_from(span, &file)))
+}
+
+fn as_shown(messages: impl Iterator<Item = &'static Value>) -> String {
+    messages.map(|message| message["rendered"].as_str().unwrap()).collect()
+}
+
+/// Returns the program's warnings. plaincall itself must have none.
+#[track_caller]
+fn assert_compiles(program: &str) -> String {
+    assert_eq!(as_shown(messages("plaincall")), "");
+    let shown = as_shown(messages(program));
+    assert!(reports(program, "compiler-artifact").next().is_some(), "{program} does not compile:\n{shown:.3000}");
+    shown
+}
+
+#[track_caller]
+fn assert_clean(program: &str) {
+    let warnings = assert_compiles(program);
+    assert!(warnings.is_empty(), "{warnings:.3000}");
+}
+
+#[test]
+fn mistakes_are_explained() {
+    assert_clean("no_mistake");
+    let mut unexplained = String::new();
+    for (index, (code, advice)) in MISTAKES.iter().enumerate() {
+        let errors = as_shown(messages_of_case("mistakes", index).filter(|message| message["level"] == "error"));
+        if !errors.contains(advice) {
+            unexplained += &format!("no {advice:?} for {code} in:\n{errors}");
+        }
+    }
+    assert!(unexplained.is_empty(), "{unexplained}");
+    let unmatched = as_shown(messages("mistakes").filter(|message| message.to_string().contains("no rules expected")));
+    assert!(unmatched.is_empty(), "{unmatched}");
+}
+
+#[test]
+fn misleading_declarations_compile_with_a_warning() {
+    assert_compiles("misleading");
+    for (index, (code, advice, _)) in WARNINGS.iter().enumerate() {
+        let warnings = as_shown(messages_of_case("misleading", index));
+        assert!(warnings.contains(advice), "no {advice:?} for {code} in:\n{warnings}");
+    }
+    assert_clean("mended");
+}
+
+#[test]
+fn unusual_surroundings_do_no_harm() {
+    assert_clean("surroundings");
+}
+
+#[test]
+fn long_declarations_stay_within_the_compilers_limits() {
+    assert_clean("long");
 }
