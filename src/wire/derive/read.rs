@@ -54,7 +54,7 @@ struct Located {
 
 impl Decoder<'_> {
     /// Moves past the field's `"name":` if it is right here.
-    #[inline(always)]
+    #[inline]
     fn eat_key(&mut self, field: &Field) -> bool {
         let word = self.text.as_bytes().get(self.at..).and_then(<[u8]>::first_chunk);
         if word.is_none_or(|word| u128::from_le_bytes(*word) & field.short_mask != field.short) {
@@ -74,9 +74,7 @@ impl Decoder<'_> {
 }
 
 /// Fills every slot, or else fails.
-///
-/// An optimized build copies the loop for input in order into each record, where its keys and calls are constant.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[inline]
 pub fn read_fields(
     input: &mut Decoder<'_>,
     table: &Table,
@@ -120,7 +118,7 @@ enum Next {
     Bad(Invalid, usize),
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[inline]
 fn read_object(
     input: &mut Decoder<'_>,
     table: &Table,
@@ -135,7 +133,7 @@ fn read_object(
     }
 }
 
-#[inline(always)]
+#[inline]
 fn read_in_order(input: &mut Decoder<'_>, fields: &[Field], slots: &mut [&mut dyn ReadField]) -> Stop {
     if !input.open(b'}') {
         return Stop { count: 0, next: Next::End };
@@ -170,7 +168,7 @@ impl Reader<'_, '_> {
     }
 
     /// Returns whether all fields came, and in their order.
-    #[inline(always)]
+    #[inline]
     fn read_the_rest(&mut self, input: &mut Decoder<'_>, start: Mark, stop: Stop) -> Decoded<bool> {
         let fields = &self.table.fields[..self.slots.len()];
         let mut has_no_gap = true;

@@ -16,17 +16,17 @@ pub trait WriteField {
     fn write_flattened(&self, _: &mut Encoder, _: Reserved<'_>) {}
 }
 
-/// A field with no options. A release build copies this into each record, for about 300 bytes, to save a call.
+/// A field with no options.
 #[diagnostic::do_not_recommend]
 impl<T: Wire> WriteField for T {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     fn write(&self, out: &mut Encoder, field: &Field) {
         write_named(self, out, field, &T::absent);
     }
 }
 
 /// `values` has one for each of the table's fields.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[inline]
 pub fn write_fields(out: &mut Encoder, table: &Table, reserved: Reserved<'_>, values: &[&dyn WriteField]) {
     if !reserved.is_none() {
         check_names(out, table, reserved);
@@ -64,7 +64,7 @@ impl Encoder {
         self.reject(FieldError::new("duplicate_key", message).at(key));
     }
 
-    #[inline(always)]
+    #[inline]
     fn key_of(&mut self, field: &Field) {
         if field.prefix.len() <= SHORT {
             let end = self.buffer.len() + field.prefix.len();
@@ -77,7 +77,7 @@ impl Encoder {
 }
 
 /// `when_missing` gives the value that the field would be read as if it were left out.
-#[inline(always)]
+#[inline]
 pub(super) fn write_named<T: Wire>(value: &T, out: &mut Encoder, field: &Field, when_missing: &dyn Fn() -> Option<T>) {
     if value.is_absent() {
         return;
