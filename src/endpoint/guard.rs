@@ -38,11 +38,14 @@ impl Guard {
     }
 
     /// Demands `Authorization: Bearer <token>`, compared in constant time. An empty token lets no one in.
+    ///
+    /// The token may be a file's whole text: a byte-order mark and white space around it do not count.
     pub fn bearer(token: impl Into<String>) -> Guard {
-        let token = token.into();
+        let token = bare_token(&token.into()).to_owned();
+        warn_if_unusable("bearer token", &token);
         let guard = Guard::new(move |context| {
             let offered = context.bearer_token();
-            if offered.as_ref().is_some_and(|offered| same_secret(token.as_bytes(), offered.as_bytes())) {
+            if offered.as_ref().is_some_and(|offered| same_secret(token.as_bytes(), bare_token(offered).as_bytes())) {
                 return Ok(());
             }
             context.add_reply_header("WWW-Authenticate", "Bearer")?;
@@ -59,13 +62,19 @@ impl Guard {
     /// Demands HTTP Basic with this user and password, compared in constant time. An empty password lets no one in.
     ///
     /// A browser asks for them once, and then also sends them for images, audio, event sources and WebSockets.
+    ///
+    /// Each may be a file's whole text: a byte-order mark and line ends after it do not count, though spaces do.
     pub fn basic(user: &str, password: &str) -> Guard {
-        let expected = if password.is_empty() { String::new() } else { format!("{user}:{password}") };
+        warn_if_unusable("password", bare_line(password));
+        let expected = if bare_line(password).is_empty() { String::new() } else { credentials(user, password) };
         let guard = Guard::new(move |context| {
             let offered = context.header("authorization").and_then(|value| value.split_once(' '));
             let offered = offered.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"));
             let offered = offered.and_then(|(_, encoded)| STANDARD.decode(encoded.trim()).ok());
-            if offered.as_ref().is_some_and(|offered| same_secret(expected.as_bytes(), offered)) {
+            if offered
+                .as_ref()
+                .is_some_and(|offered| str::from_utf8(offered).is_ok_and(|text| same_credentials(&expected, text)))
+            {
                 return Ok(());
             }
             context.add_reply_header("WWW-Authenticate", r#"Basic realm="plaincall", charset="UTF-8""#)?;
@@ -82,6 +91,36 @@ impl Guard {
     pub(crate) fn admit(&self, context: &Context) -> Result<()> {
         (self.check)(context).map_err(|error| if error.status().is_some() { error } else { error.with_status(403) })
     }
+}
+
+/// Removes what an editor or `echo` puts around a line in a file.
+///
+/// What a caller offers passes through here too, since the caller may have read the same file.
+fn bare_line(text: &str) -> &str {
+    text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n'])
+}
+
+/// A header's value cannot begin or end with white space, so neither can a token.
+fn bare_token(text: &str) -> &str {
+    bare_line(text).trim()
+}
+
+/// From outside, a guard with such a secret looks as if every caller had the wrong one.
+fn warn_if_unusable(name: &str, secret: &str) {
+    if secret.is_empty() {
+        log::warn!("a guard's {name} is empty, so it lets no one in");
+    } else if secret.contains(['\r', '\n']) {
+        log::warn!("a guard's {name} has more than one line, so browsers and most clients cannot send it");
+    }
+}
+
+fn credentials(user: &str, password: &str) -> String {
+    format!("{}:{}", bare_line(user), bare_line(password))
+}
+
+fn same_credentials(expected: &str, offered: &str) -> bool {
+    let offered = offered.split_once(':').map(|(user, password)| credentials(user, password));
+    offered.is_some_and(|offered| same_secret(expected.as_bytes(), offered.as_bytes()))
 }
 
 /// The time taken depends on the length of `offered` alone.

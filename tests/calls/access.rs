@@ -182,3 +182,44 @@ fn an_allowed_origin_may_load_an_endpoint() {
     let (open, _) = start(Server::builder().service(service("")).allow_origin("*"));
     assert_eq!(fetched(&open, "/who", FOREIGN_IMAGE, &[]).status, 200);
 }
+
+/// A text as `echo`, Notepad and PowerShell leave it in a file.
+fn as_in_files(text: &str) -> [String; 3] {
+    [format!("{text}\n"), format!("{text}\r\n"), format!("\u{feff}{text}\r\n\r\n")]
+}
+
+#[test]
+fn a_token_from_a_file_works() {
+    for token in as_in_files("abab") {
+        let (server, client) = start(service("").guard(Guard::bearer(&token)));
+        assert_eq!(client.with_bearer_token("abab").unwrap().call(&WHO, ()).unwrap(), None);
+        assert_eq!(get(&server, "/who", &["Authorization: Bearer aba"]).status, 401);
+        // The caller has read the same file, and sends "abab\n".
+        assert_eq!(handshake(&server, "Sec-WebSocket-Protocol: plaincall, bearer.YWJhYgo").status, 101);
+    }
+}
+
+#[test]
+fn a_user_and_a_password_from_files_work() {
+    for (user, password) in as_in_files("admin").into_iter().zip(as_in_files(" a:b ")) {
+        let (_server, client) = start(service("").guard(Guard::basic(&user, &password)));
+        let admits = |user, password| client.with_basic_auth(user, password).unwrap().call(&WHO, ()).is_ok();
+        assert_eq!([admits("admin", " a:b "), admits(&user, &password), admits("admin", "a:b")], [true, true, false]);
+    }
+}
+
+#[test]
+fn a_secret_from_an_empty_file_lets_no_one_in() {
+    for secret in as_in_files("") {
+        let bearer = service("").guard(Guard::bearer(&secret));
+        let basic = service("basic").guard(Guard::basic("admin", &secret));
+        let (server, client) = start(Server::builder().service(bearer).service(basic));
+        for encoded in ["", "Cg"] {
+            assert_eq!(handshake(&server, &format!("Sec-WebSocket-Protocol: plaincall, bearer.{encoded}")).status, 401);
+        }
+        for (user, password) in [("admin", ""), ("admin", &secret), ("", "")] {
+            let caller = client.service("basic").with_basic_auth(user, password).unwrap();
+            assert_eq!(caller.call(&WHO, ()).unwrap_err().status(), Some(401));
+        }
+    }
+}
