@@ -64,6 +64,7 @@ impl Guard {
     /// A browser asks for them once, and then also sends them for images, audio, event sources and WebSockets.
     ///
     /// Each may be a file's whole text: a byte-order mark and line ends after it do not count, though spaces do.
+    /// A caller may send them in UTF-8 or in Latin-1.
     pub fn basic(user: &str, password: &str) -> Guard {
         warn_if_unusable("password", bare_line(password));
         let expected = if bare_line(password).is_empty() { String::new() } else { credentials(user, password) };
@@ -71,10 +72,7 @@ impl Guard {
             let offered = context.header("authorization").and_then(|value| value.split_once(' '));
             let offered = offered.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"));
             let offered = offered.and_then(|(_, encoded)| STANDARD.decode(encoded.trim()).ok());
-            if offered
-                .as_ref()
-                .is_some_and(|offered| str::from_utf8(offered).is_ok_and(|text| same_credentials(&expected, text)))
-            {
+            if offered.as_ref().is_some_and(|offered| same_in_either_charset(&expected, offered)) {
                 return Ok(());
             }
             context.add_reply_header("WWW-Authenticate", r#"Basic realm="plaincall", charset="UTF-8""#)?;
@@ -116,6 +114,12 @@ fn warn_if_unusable(name: &str, secret: &str) {
 
 fn credentials(user: &str, password: &str) -> String {
     format!("{}:{}", bare_line(user), bare_line(password))
+}
+
+/// Our challenge asks for UTF-8, but Python's requests sends Latin-1, and the header does not say which it is.
+fn same_in_either_charset(expected: &str, offered: &[u8]) -> bool {
+    let latin_1: String = offered.iter().copied().map(char::from).collect();
+    same_credentials(expected, &latin_1) | str::from_utf8(offered).is_ok_and(|utf_8| same_credentials(expected, utf_8))
 }
 
 fn same_credentials(expected: &str, offered: &str) -> bool {

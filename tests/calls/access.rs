@@ -223,3 +223,20 @@ fn a_secret_from_an_empty_file_lets_no_one_in() {
         }
     }
 }
+
+#[test]
+fn basic_credentials_may_be_in_utf_8_or_latin_1() {
+    use base64::Engine;
+    // The Latin-1 bytes of "Ã¼" are also valid UTF-8, for another text.
+    for (password, offered, status) in [
+        ("grün", "admin:grün".as_bytes(), 200),
+        ("grün", b"admin:gr\xFCn", 200),
+        ("grün", b"admin:gr\xF6n", 401),
+        ("Ã¼", b"admin:\xC3\xBC", 200),
+        ("€", b"admin:\xAC", 401),
+    ] {
+        let (server, _) = start(service("").guard(Guard::basic("admin", password)));
+        let header = format!("Authorization: Basic {}", base64::engine::general_purpose::STANDARD.encode(offered));
+        assert_eq!(get(&server, "/who", &[&header]).status, status, "{password} {offered:?}");
+    }
+}
