@@ -97,8 +97,13 @@ impl Access {
         if authority.zip(host).is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host)) {
             return Ok(false);
         }
+        // Under `Referrer-Policy: no-referrer` our own page's form has the origin `null`, as a sandboxed frame has.
+        // No page can set `Sec-Fetch-Site`, and for such a frame it is `cross-site`.
+        if origin == "null" && context.header("sec-fetch-site") == Some("same-origin") {
+            return Ok(false);
+        }
         if !allows(&self.origins, origin) {
-            return Err(forbidden("origin_not_allowed", "Origin", origin, "allow_origin"));
+            return Err(forbidden_origin(origin));
         }
         context.add_reply_header("access-control-allow-origin", origin)?;
         let method = match context.header("access-control-request-method") {
@@ -111,6 +116,19 @@ impl Access {
         }
         context.add_reply_header("access-control-max-age", "600").map(|()| true)
     }
+}
+
+#[cold]
+fn forbidden_origin(origin: &str) -> Error {
+    if origin != "null" {
+        return forbidden("origin_not_allowed", "Origin", origin, "allow_origin");
+    }
+    Error::refusal(
+        403,
+        "origin_not_allowed",
+        "the Origin \"null\" is not allowed; if this is the server's own page, give it `Referrer-Policy: same-origin` \
+         in place of `no-referrer`, or use https; `allow_origin(\"null\")` would let in the sandboxed frames of any site",
+    )
 }
 
 #[cold]

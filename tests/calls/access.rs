@@ -240,3 +240,17 @@ fn basic_credentials_may_be_in_utf_8_or_latin_1() {
         assert_eq!(get(&server, "/who", &[&header]).status, status, "{password} {offered:?}");
     }
 }
+
+#[test]
+fn a_null_origin_passes_only_if_the_browser_says_that_the_page_is_our_own() {
+    let (server, _) = start(service(""));
+    let submit = |more: &[&str]| ask(&server, head("POST /upload", &[&["Content-Length: 0"], more].concat()));
+    let own = submit(&["Origin: null", "Sec-Fetch-Site: same-origin"]);
+    assert_eq!((own.status, own.header("access-control-allow-origin")), (200, None));
+    for site in ["cross-site", "same-site", "none"] {
+        assert_eq!(submit(&["Origin: null", &format!("Sec-Fetch-Site: {site}")]).status, 403, "{site}");
+    }
+    assert_eq!(submit(&["Origin: http://other.example", "Sec-Fetch-Site: same-origin"]).status, 403);
+    let unproven = submit(&["Origin: null"]);
+    assert!(unproven.status == 403 && unproven.body.contains("Referrer-Policy"), "{}", unproven.body);
+}

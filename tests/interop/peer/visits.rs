@@ -25,10 +25,10 @@ impl Log {
 pub fn serve(port: u16, allowed_origin: &str) -> Result<()> {
     let log = Arc::new(Log::default());
     let for_status = log.clone();
-    let service =
-        Service::new("")
-            .get("visit", ["tag"], |tag: String| Ok(tag))
-            .get("status", ["tag"], move |tag: String| for_status.status_of(&format!("/visit/{tag}")));
+    let service = Service::new("")
+        .get("visit", ["tag"], |tag: String| Ok(tag))
+        .post("visit", ["tag"], |tag: String| Ok(tag))
+        .get("status", ["tag"], move |tag: String| for_status.status_of(&format!("/visit/{tag}")));
     let builder = Server::builder().service(service).allow_origin(allowed_origin).on_call(move |call| {
         log.entries.lock().unwrap().push((call.context.path().to_owned(), call.status));
         log.grown.notify_all();
