@@ -48,7 +48,8 @@ pub(super) fn select(
             return Err(Error::refusal(412, "precondition_failed", message));
         }
     }
-    let asked = context.header("range").filter(|_| validators.allows_range(context));
+    // Players and download tools always ask for `bytes=0-`. No 206 can describe an empty file, and a 416 fails them.
+    let asked = context.header("range").filter(|_| size > 0 && validators.allows_range(context));
     let (status, range) = match asked.and_then(|range| parse_range(range, size)) {
         None => (200, 0..size),
         Some(range) if range.is_empty() => {

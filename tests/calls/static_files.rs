@@ -90,6 +90,16 @@ fn ranges() {
 }
 
 #[test]
+fn any_range_of_an_empty_file_is_that_file() {
+    let (server, folder) = site();
+    fs::write(folder.join("site/blank.css"), "").unwrap();
+    for range in ["0-", "0-1023", "-5", "7-"] {
+        let reply = get(&server, "/blank.css", &[&format!("Range: bytes={range}")]);
+        assert_eq!((reply.status, reply.header("content-range"), reply.body.as_str()), (200, None, ""), "{range}");
+    }
+}
+
+#[test]
 fn a_rebuilt_folder_is_served() {
     let (server, folder) = site();
     fs::remove_dir_all(folder.join("site")).unwrap();
