@@ -6,6 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use time::OffsetDateTime;
 
+use super::links::log_link;
 use super::{FileDetails, Storage};
 use crate::os::clock::local_offset;
 use crate::os::confined::{
@@ -140,7 +141,8 @@ impl Storage for FolderStorage {
         };
         let levels = if glob == Some(true) { MAX_DEPTH } else { 0 };
         let parts = split(&path)?;
-        let folder = self.root.open().and_then(|root| root.descend(&parts));
+        let folder =
+            self.root.open().and_then(|root| root.descend(&parts)).inspect_err(|_| log_link(&self.root, &parts));
         walk(folder, "", levels, &mut add).map_err(|error| failure(&path, error))?;
         files.sort_by(|left, right| left.name.cmp(&right.name));
         Ok(files)
@@ -148,7 +150,8 @@ impl Storage for FolderStorage {
 
     fn open(&self, filename: String) -> Result<ByteStream> {
         let parts = split(&filename)?;
-        let opened = self.root.open().and_then(|root| root.open_file(&parts));
+        let opened =
+            self.root.open().and_then(|root| root.open_file(&parts)).inspect_err(|_| log_link(&self.root, &parts));
         let (file, metadata) = opened.map_err(|error| failure(&filename, error))?;
         let size = metadata.len();
         Ok(ByteStream::from_disk(file, metadata, Some(size), crate::File::guess_media_type(&filename)))
@@ -163,7 +166,8 @@ impl Storage for FolderStorage {
                 .with_status(500)
                 .with_code("storage_failure")
         })?;
-        let mut temp_file = TempFile::begin(root.make(&above).map_err(failed)?).map_err(failed)?;
+        let folder = root.make(&above).inspect_err(|_| log_link(&self.root, &above)).map_err(failed)?;
+        let mut temp_file = TempFile::begin(folder).map_err(failed)?;
         let mut size = 0;
         loop {
             let bytes = data.fill_buf()?;
@@ -181,7 +185,7 @@ impl Storage for FolderStorage {
     fn delete(&self, filename: String) -> Result<()> {
         let (above, name) = self.target(&filename)?;
         let removed = self.root.open().and_then(|root| root.descend(&above)?.remove(name));
-        removed.map_err(|error| failure(&filename, error))
+        removed.inspect_err(|_| log_link(&self.root, &above)).map_err(|error| failure(&filename, error))
     }
 
     fn is_file(&self, filename: String) -> Result<bool> {

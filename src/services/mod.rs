@@ -5,6 +5,7 @@
 mod description;
 mod documentation;
 mod folder_storage;
+mod links;
 mod openapi;
 mod site;
 mod static_files;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::links::log_link;
 use super::site::{redirect_to_slash, site_file};
 use crate::os::confined::{Kind, Root, failure, split};
 use crate::{ByteStream, Request, Response, Result, Service};
@@ -30,14 +31,15 @@ fn serve(root: &Root, request: &Request) -> Result<Response> {
     if parts.iter().any(|part| part.starts_with('.') && *part != ".well-known") {
         return Err(failure(path, std::io::ErrorKind::NotFound.into()));
     }
-    let root = root.open().map_err(|error| failure(path, error))?;
-    if root.kind_of(&parts).ok() == Some(Kind::Folder) {
+    let folder = root.open().map_err(|error| failure(path, error))?;
+    if folder.kind_of(&parts).ok() == Some(Kind::Folder) {
         if let Some(redirect) = redirect_to_slash(context) {
             return Ok(redirect);
         }
         parts.push("index.html");
     }
-    let (file, metadata) = root.open_file(&parts).map_err(|error| failure(path, error))?;
+    let opened = folder.open_file(&parts).inspect_err(|_| log_link(root, &parts));
+    let (file, metadata) = opened.map_err(|error| failure(path, error))?;
     let size = metadata.len();
     Ok(site_file(parts.last().unwrap_or(&""), ByteStream::from_disk(file, metadata, Some(size), None)))
 }

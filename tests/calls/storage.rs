@@ -61,6 +61,48 @@ fn files_are_written_listed_read_and_removed() -> Result<()> {
 
 #[cfg(unix)] // Wine makes no links.
 #[test]
+fn the_log_names_a_symlink_that_was_not_followed() -> Result<()> {
+    static LINES: std::sync::Mutex<Vec<String>> = std::sync::Mutex::new(Vec::new());
+    struct Logger;
+    impl log::Log for Logger {
+        fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+            true
+        }
+        fn log(&self, record: &log::Record<'_>) {
+            LINES.lock().unwrap().push(record.args().to_string());
+        }
+        fn flush(&self) {}
+    }
+    // A process has only one logger, so this takes a process of its own.
+    let child = plaincall::fork!(|| {
+        log::set_logger(&Logger).unwrap();
+        log::set_max_level(log::LevelFilter::Warn);
+        let folder = Folder::new();
+        fs::create_dir(folder.join("real"))?;
+        fs::write(folder.join("real/a.txt"), "a")?;
+        std::os::unix::fs::symlink("a.txt", folder.join("real/index.html"))?;
+        std::os::unix::fs::symlink("real", folder.join("latest"))?;
+        let storage = FolderStorage::new(&*folder)?;
+        for path in ["absent", "real/absent", "real/a.txt/b", "real/index.html", "latest/a.txt"] {
+            assert_eq!(status(storage.open(path.into())), Some(404));
+        }
+        assert_eq!(status(storage.delete("latest/a.txt".into())), Some(404));
+        assert_eq!(status(storage.upload("latest/b.txt".into(), bytes(""))), Some(409));
+        assert_eq!(storage.list("latest".into(), None, None, None)?, [""; 0]);
+        let (site, _) = start(plaincall::services::static_files("", &*folder)?);
+        assert_eq!(get(&site, "/real/", &[]).status, 404);
+        Ok(LINES.lock().unwrap().clone())
+    })?;
+    let lines = child.result(LIMIT)?;
+    let named: Vec<_> =
+        lines.iter().filter_map(|line| line.split_once(" is a symlink")).map(|(name, _)| name).collect();
+    let [file, folder] = [r#""real/index.html""#, r#""latest""#];
+    assert_eq!(named, [file, folder, folder, folder, folder, file]);
+    Ok(())
+}
+
+#[cfg(unix)] // Wine makes no links.
+#[test]
 fn nothing_outside_the_root_is_reachable() -> Result<()> {
     let outside = Folder::new();
     let private = outside.join("private");
