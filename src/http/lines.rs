@@ -24,6 +24,9 @@ pub(crate) fn write(items: &mut ItemWriter, as_text: bool, line: &mut Vec<u8>) -
                 "a string item holds a line break, so it would arrive as two; use a WebSocket endpoint",
             ));
         }
+    } else if memchr::memchr2(b'\n', b'\r', line).is_some() {
+        // A `RawValue` keeps its layout. In JSON a raw line break can only be white space.
+        line.retain(|byte| !matches!(byte, b'\n' | b'\r'));
     }
     line.push(b'\n');
     Ok(true)

@@ -60,3 +60,22 @@ fn their_memory_counts_against_the_limits() {
     assert_eq!(post("POST /tree", &nested(1), 0).body, "1");
     assert_eq!(post("POST /tree", &nested(28), 0).json()["code"], "too_large");
 }
+
+#[test]
+fn a_raw_value_with_line_breaks_is_one_stream_item() {
+    use plaincall::Stream;
+    use serde_json::value::RawValue;
+    type Document = AsSerde<Box<RawValue>>;
+    const PRETTY: &str = "{\r\n \"a\": \"b\\n\"\n}";
+    const LINES: Endpoint<(), Stream<Document>> = Endpoint::get("lines", []);
+    const MESSAGES: Endpoint<(), Stream<Document>> = Endpoint::websocket("messages", []);
+    let document = || AsSerde(RawValue::from_string(PRETTY.into()).unwrap());
+    let two = move || Ok(Stream::from_items([document(), document()]));
+    let whole = move || Ok(document());
+    let (server, client) = start(Service::new("").endpoint(LINES, two).endpoint(MESSAGES, two).get("whole", [], whole));
+    for (endpoint, expected) in [(LINES, r#"{ "a": "b\n"}"#), (MESSAGES, PRETTY)] {
+        let items: Vec<_> = client.call(&endpoint, ()).unwrap().map(|item| item.unwrap().get().to_owned()).collect();
+        assert_eq!(items, [expected; 2]);
+    }
+    assert_eq!(get(&server, "/whole", &[]).body, PRETTY);
+}
