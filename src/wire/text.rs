@@ -20,6 +20,25 @@ pub(crate) fn from_json(json: &str) -> Option<String> {
     }
 }
 
+/// In a query an unescaped `+` arrives as a space. This gives a date-time with each such `+` put back, or `None` if
+/// there is no place for one. It is for a second try, after the text as it came was refused.
+pub(super) fn with_plus_restored(text: &str) -> Option<String> {
+    // The longest spelling is JavaScript's, with a zone's full name. The bound keeps the copy small.
+    const LONGEST: usize = 200;
+    let is_digit_at = |at: usize| text.as_bytes().get(at).is_some_and(u8::is_ascii_digit);
+    // A space before the time of day separates it from the date. .NET's form has a number in place of both.
+    let is_time_at = |(at, character)| match character {
+        ':' => at > 0 && is_digit_at(at - 1),
+        'T' | 't' | '(' => is_digit_at(at + 1),
+        _ => false,
+    };
+    let time = text.char_indices().find(|&place| is_time_at(place)).filter(|_| text.len() <= LONGEST)?.0;
+    // A year of six digits begins with a sign.
+    let is_plus_at = |at: usize| (at == 0 || at > time) && is_digit_at(at + 1);
+    let restore = |(at, character)| if character == ' ' && is_plus_at(at) { '+' } else { character };
+    Some(text.char_indices().map(restore).collect()).filter(|restored| restored != text)
+}
+
 /// Reads bare text with `read`, as the lax form of a JSON string.
 pub(crate) fn read(reading: Reading, text: &str, read: Read<'_>) -> Result<(), Error> {
     Reader { reading, allowance: None }.primitive(text, read)

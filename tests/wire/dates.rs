@@ -107,3 +107,46 @@ fn durations_as_people_and_python_write_them() {
         assert_eq!(lax_errors::<time::Duration>(json), ["time_delta_parsing"], "{json}");
     }
 }
+
+/// Reads `text` as it arrives from a query in which its `+` was not escaped.
+#[track_caller]
+fn from_query<T: plaincall::Wire>(text: &str) -> T {
+    plaincall::record! { struct Query<T> { at: T } }
+    plaincall::wire::from_pairs::<Query<T>>([("at", text.replace('+', " "))]).unwrap().at
+}
+
+#[test]
+fn in_a_query_a_space_is_the_plus_of_any_spelling() {
+    for spelling in [
+        "2025-01-15T12:00:00+01:00",
+        "2025-01-15 12:00+01",
+        "20250115T120000+0100",
+        "+002025-01-15T12:00:00+01:00",
+        "2025-01-15 12:00:00 +0100 CET",
+        "Wed Jan 15 2025 12:00:00 GMT+0100 (Central European Standard Time)",
+        "/Date(1736938800000+0100)/",
+    ] {
+        assert_eq!(from_query::<DateTime>(spelling).to_string(), "2025-01-15T12:00:00+01:00", "{spelling}");
+    }
+}
+
+#[test]
+fn also_where_another_crate_parses_the_text() {
+    use plaincall::wire::{AsSerde, AsText};
+    type Instant = chrono::DateTime<chrono::FixedOffset>;
+    const TEXT: &str = "2025-01-15T12:00:00+01:00";
+    assert_eq!(from_query::<AsText<Instant>>(TEXT).to_rfc3339(), TEXT);
+    assert_eq!(from_query::<AsText<Instant>>("2025-01-15 12:00:00 +01:00").to_rfc3339(), TEXT);
+    assert_eq!(from_query::<AsSerde<Instant>>(TEXT).to_rfc3339(), TEXT);
+    #[cfg(feature = "jiff")]
+    {
+        let zoned = "2025-01-15T12:00:00+01:00[+01:00]";
+        assert_eq!(from_query::<jiff::ZonedDateTime>(zoned).to_string(), zoned);
+    }
+
+    // Text that is valid as it stands is left alone, and so is all text in strict JSON.
+    assert_eq!(*from_query::<AsText<String>>(TEXT), "2025-01-15T12:00:00 01:00");
+    assert_eq!(errors::<AsText<Instant>>(r#""2025-01-15T12:00:00 01:00""#), ["value_parsing"]);
+    assert_eq!(errors::<AsSerde<Instant>>(r#""2025-01-15T12:00:00 01:00""#), ["value_parsing"]);
+    assert_eq!(lax_errors::<[AsSerde<Instant>; 2]>(r#"["2025-01-15T12:00:00 99:00", 1]"#).len(), 2);
+}

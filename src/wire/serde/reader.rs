@@ -13,8 +13,9 @@ use serde_core::de::{
 use super::failure::Failure;
 use crate::wire::decoder::{Mark, Mode};
 use crate::wire::fit::Exactness;
+use crate::wire::text::with_plus_restored;
 use crate::wire::types::entry_cost;
-use crate::wire::{Decoded, Decoder, Wire};
+use crate::wire::{Decoded, Decoder, Wire, to_json};
 
 /// How many options and newtypes may stand around one value. A type that holds only itself would never end.
 pub(super) const MAX_WRAPPERS: u8 = 32;
@@ -25,7 +26,22 @@ const RAW_VALUE: &str = "$serde_json::private::RawValue";
 type Read<T> = Result<T, Failure>;
 
 pub fn read<T: DeserializeOwned>(input: &mut Decoder<'_>) -> Decoded<T> {
-    read_value(input, PhantomData).map_err(|failure| input.reject(failure.error))
+    let start = input.mark();
+    read_value(input, PhantomData)
+        .or_else(|failure| read_with_plus(input, start).ok_or_else(|| input.reject(failure.error)))
+}
+
+/// A second try for a date-time whose `+` became a space in a query.
+#[cold]
+fn read_with_plus<T: DeserializeOwned>(input: &mut Decoder<'_>, start: Mark) -> Option<T> {
+    if !input.is_lax() {
+        return None;
+    }
+    input.rewind(start);
+    input.attempt(|input| {
+        let restored = with_plus_restored(&input.string()?).and_then(|text| to_json(&text).ok());
+        input.embedded(&restored.ok_or(input.invalid())?, read)
+    })
 }
 
 /// Moves past exactly one value, whatever `seed` does.

@@ -9,6 +9,7 @@ use serde_core::de::DeserializeOwned;
 use super::transparent;
 use crate::wire::encoder::render;
 use crate::wire::error::{FOREIGN_PARSER, foreign};
+use crate::wire::text::with_plus_restored;
 use crate::wire::{Decoded, Decoder, Encoder, Kind, Schema, Schemas, Wire, serde};
 
 /// Any `FromStr + Display` type as a string.
@@ -24,7 +25,10 @@ impl<T: FromStr<Err: Display> + Display + 'static> Wire for AsText<T> {
     }
 
     fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
-        String::decode(input)?.parse().map(AsText).map_err(|error| input.reject(foreign(error)))
+        let text = String::decode(input)?;
+        let second_try = || with_plus_restored(&text).filter(|_| input.is_lax())?.parse().ok();
+        let parsed = text.parse().or_else(|error| second_try().ok_or(error));
+        parsed.map(AsText).map_err(|error| input.reject(foreign(error)))
     }
 
     fn describe(_: &mut Schemas) -> Schema {

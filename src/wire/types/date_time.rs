@@ -8,6 +8,7 @@ use time::{Date, OffsetDateTime, PrimitiveDateTime, Time, UtcDateTime, UtcOffset
 
 use super::date_text::{Parsed, Stamp, date_text, from_unix, parse_stamp, parse_time, stamp_text, time_text};
 use crate::wire::number::parse_whole;
+use crate::wire::text::with_plus_restored;
 use crate::wire::{Decoded, Decoder, Encoder, FieldError, Kind, Schema, Schemas, Wire};
 
 /// A date-time with or without an offset, as Python's `datetime` is. It stays as it came.
@@ -69,7 +70,10 @@ fn read_stamp(input: &mut Decoder<'_>, expected: &str, codes: [&'static str; 3])
         let text = input.string_or(codes[0], expected)?;
         // Eight digits are a date, even a wrong one. As a Unix time they would all be in the early 1970s.
         let may_be_unix = lax && !(text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_digit()));
-        parse_stamp(&text, lax).or_else(|problem| unix_time(&text).filter(|_| may_be_unix).unwrap_or(Err(problem)))
+        let second_try = || parse_stamp(&with_plus_restored(&text).filter(|_| lax)?, lax).ok();
+        parse_stamp(&text, lax)
+            .or_else(|problem| second_try().ok_or(problem))
+            .or_else(|problem| unix_time(&text).filter(|_| may_be_unix).unwrap_or(Err(problem)))
     };
     stamp.map_err(|problem| input.fail(codes[1 + usize::from(lax)], problem))
 }
