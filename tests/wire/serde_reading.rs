@@ -154,3 +154,25 @@ fn a_float_that_is_too_large_is_refused_inside_a_union_too() {
     assert!(wire::from_json::<Setting>(r#"{"gain": 1e30}"#).is_ok());
     wire::from_json::<Setting>(r#"{"gain": 1e300}"#).unwrap_err();
 }
+
+#[test]
+fn a_key_that_serde_cannot_read_from_its_buffer_is_named() {
+    #[derive(Debug, Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Survey {
+        Levels { note: Option<String>, by_floor: BTreeMap<u8, u32> },
+    }
+    #[derive(Debug, Serialize, Deserialize)]
+    struct Building {
+        #[serde(flatten)]
+        floors: BTreeMap<u8, u32>,
+    }
+    plaincall::use_serde!(Survey, Building);
+    let error = wire::from_json::<Survey>(r#"{"kind": "Levels", "by_floor": {"3": 40}}"#).unwrap_err().to_string();
+    assert!(error.starts_with("by_floor.3.[key]: expected u8") && error.contains("`union!`"), "{error}");
+    assert_eq!(errors::<Building>(r#"{"3": 40}"#), ["3.[key]: wrong_type"]);
+
+    // With the same text in two places, neither is blamed.
+    let error = wire::from_json::<Survey>(r#"{"kind": "Levels", "note": "3", "by_floor": {"3": 40}}"#).unwrap_err();
+    assert!(error.fields()[0].path().is_empty() && error.to_string().contains(r#"the key "3""#), "{error}");
+}

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use serde_core::de::{self, Expected, Unexpected};
 
-use crate::wire::error::{foreign, shorten_to};
+use crate::wire::error::{foreign, shorten, shorten_to};
 use crate::wire::{Decoded, Decoder, FieldError, Invalid, Segment, Wire};
 
 /// It is not recorded in the decoder, since a `Deserialize` may swallow it.
@@ -21,6 +21,8 @@ enum Clue {
     Missing(&'static str),
     Key(String),
     Text(String),
+    /// A string where another type was wanted. In serde's buffer every key is a string, so it may be a key.
+    TextOrKey(String),
     Number(f64),
     /// A value that starts with this byte.
     Starts(u8),
@@ -58,8 +60,15 @@ impl Failure {
     #[cold]
     pub fn pinpoint(&mut self, input: &mut Decoder<'_>) {
         let Some(clue) = self.clue.take().filter(|_| !input.tentative) else { return };
-        let mut search = Search { clue: &clue, path: Vec::new(), found: Vec::new() };
+        let mut search = Search { clue: &clue, path: Vec::new(), found: Vec::new(), has_found_key: false };
         input.attempt(|input| search.visit(input));
+        if let (Clue::TextOrKey(key), true) = (&clue, search.has_found_key) {
+            self.error.details_mut().message += &format!(
+                "; inside a tagged or flattened type serde reads the key {:?} only as a string, \
+                 so make the keys strings, or declare the type with `union!` or `record!`",
+                shorten(key)
+            );
+        }
         if let [(path, json)] = search.found.as_slice() {
             if let Some(json) = json.filter(|_| input.mode.excerpts) {
                 self.error.quote(json);
@@ -76,6 +85,7 @@ struct Search<'c, 'a> {
     path: Vec<Segment>,
     /// Places, with the JSON of a scalar.
     found: Vec<(Vec<Segment>, Option<&'a str>)>,
+    has_found_key: bool,
 }
 
 impl<'a> Search<'_, 'a> {
@@ -85,7 +95,7 @@ impl<'a> Search<'_, 'a> {
         let fits = match (first, self.clue) {
             (b'[', _) => self.visit_items(input).map(|()| false)?,
             (b'{', _) => self.visit_members(input).map(|()| false)?,
-            (b'"', Clue::Text(text)) => input.string()? == *text,
+            (b'"', Clue::Text(text) | Clue::TextOrKey(text)) => input.string()? == *text,
             (b'-' | b'0'..=b'9', Clue::Number(number)) => f64::decode(input)? == *number,
             _ => input.skip().map(|()| false)?,
         };
@@ -110,6 +120,10 @@ impl<'a> Search<'_, 'a> {
             has_key |= matches!(self.clue, Clue::Missing(name) if *name == key);
             if matches!(self.clue, Clue::Key(name) if name == key) {
                 self.report(Some(key), None);
+            }
+            if matches!(self.clue, Clue::TextOrKey(text) if text == key) {
+                self.has_found_key = true;
+                self.found.push(([&self.path[..], &[key.into(), "[key]".into()]].concat(), None));
             }
             self.descend(key.into(), input)
         })?;
@@ -153,7 +167,10 @@ impl de::Error for Failure {
     }
 
     fn invalid_type(unexpected: Unexpected<'_>, expected: &dyn Expected) -> Self {
-        let (found, clue) = found(unexpected);
+        let (found, clue) = match found(unexpected) {
+            (found, Some(Clue::Text(text))) => (found, Some(Clue::TextOrKey(text))),
+            other => other,
+        };
         Failure::new("wrong_type", format!("expected {expected}, found {found}")).with_clue(clue)
     }
 
