@@ -79,6 +79,8 @@ pub struct Decoder<'a> {
     pub(super) reread: usize,
     /// How many containers of one of serde's buffers are open.
     pub(super) buffered_depth: usize,
+    /// A serde type gets a float even where serde_json could keep more digits.
+    pub(super) rounds_numbers: bool,
     pub(super) attempts: usize,
     pub(super) unions_explained: usize,
     pub(super) allowance: Option<&'a dyn Allowance>,
@@ -104,6 +106,7 @@ impl<'a> Decoder<'a> {
             open_unions: Vec::new(),
             reread: 0,
             buffered_depth: 0,
+            rounds_numbers: false,
             attempts: 0,
             unions_explained: 0,
             allowance: None,

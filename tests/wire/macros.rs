@@ -80,7 +80,9 @@ fn generic_and_recursive_records_get_one_definition_each() {
     both_ways(tree, r#"{"value":1,"children":[{"value":2,"children":[]}]}"#);
     let schema = wire::to_value(&wire::schema::<(Tree<bool>, Tree<String>)>()).unwrap();
     assert_eq!(schema["$schema"], "https://json-schema.org/draft/2020-12/schema");
-    assert_eq!(schema["$defs"].as_object().unwrap().keys().collect::<Vec<_>>(), ["Tree_String", "Tree_bool"]);
+    let mut names: Vec<_> = schema["$defs"].as_object().unwrap().keys().collect();
+    names.sort();
+    assert_eq!(names, ["Tree_String", "Tree_bool"]);
     assert_eq!(schema["$defs"]["Tree_bool"]["properties"]["children"]["items"], json!({"$ref": "#/$defs/Tree_bool"}));
 }
 

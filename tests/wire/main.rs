@@ -5,6 +5,7 @@ mod dates;
 mod declarations;
 mod fidelity;
 mod macros;
+mod neighbours;
 mod properties;
 #[path = "../support/random.rs"]
 mod random;

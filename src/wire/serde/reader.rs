@@ -27,8 +27,23 @@ type Read<T> = Result<T, Failure>;
 
 pub fn read<T: DeserializeOwned>(input: &mut Decoder<'_>) -> Decoded<T> {
     let start = input.mark();
-    read_value(input, PhantomData)
-        .or_else(|failure| read_with_plus(input, start).ok_or_else(|| input.reject(failure.error)))
+    let fit = input.fit;
+    let mut outcome = read_value(input, PhantomData);
+    // With serde_json's `arbitrary_precision` a number such as `1.50` is passed on as a map, to keep its digits. A
+    // float refuses that map, so the value is read again as it would be without the feature.
+    if outcome.is_err() && numbers_keep_their_text() {
+        input.rewind(start);
+        input.fit = fit;
+        input.rounds_numbers = true;
+        outcome = read_value(input, PhantomData);
+        input.rounds_numbers = false;
+    }
+    outcome.or_else(|failure| read_with_plus(input, start).ok_or_else(|| input.reject(failure.error)))
+}
+
+/// Whether some crate in the program has turned on serde_json's `arbitrary_precision`.
+fn numbers_keep_their_text() -> bool {
+    "1.50".parse().ok() != serde_json::Number::from_f64(1.5)
 }
 
 /// A second try for a date-time whose `+` became a space in a query.
@@ -132,8 +147,12 @@ fn read_number<'a, V: Visitor<'a>>(input: &mut Decoder<'a>, visitor: V) -> Read<
         (_, Ok(number @ ..0), _) => visitor.visit_i64(number),
         (.., Ok(number)) if token.contains(['N', 'I']) => visitor.visit_f64(number),
         _ => {
-            let number = token.parse::<serde_json::Number>();
-            let number = number.map_err(|_| Failure::new("finite_number", "the number is too large for a float"))?;
+            let number = if input.rounds_numbers {
+                token.parse().ok().and_then(serde_json::Number::from_f64)
+            } else {
+                token.parse().ok()
+            };
+            let number = number.ok_or_else(|| Failure::new("finite_number", "the number is too large for a float"))?;
             match number.as_f64().filter(|&float| serde_json::Number::from_f64(float).as_ref() == Some(&number)) {
                 Some(float) => visitor.visit_f64(float),
                 None => number.deserialize_any(visitor).map_err(serde_core::de::Error::custom),

@@ -12,8 +12,9 @@ impl Wire for Value {
             Value::Null => out.raw("null"),
             Value::Bool(flag) => flag.encode(out),
             Value::Number(number) => match (number.as_i64(), number.as_f64()) {
-                (Some(integer), _) => integer.encode(out),
-                (_, Some(float)) if number.is_f64() => float.encode(out),
+                (Some(integer), _) if *number == integer.into() => integer.encode(out),
+                (_, Some(float)) if Number::from_f64(float).as_ref() == Some(number) => float.encode(out),
+                // With serde_json's `arbitrary_precision`, a number may hold digits that a conversion would lose.
                 _ => out.raw(&number.to_string()),
             },
             Value::String(text) => out.string(text),

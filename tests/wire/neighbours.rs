@@ -1,0 +1,31 @@
+//! What must hold whichever features of serde_json another crate turns on. `.ci/run neighbours` turns on all of them.
+
+use plaincall::wire::{self, AsSerde};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::values::*;
+
+#[test]
+fn a_float_in_any_spelling_passes_through_serdes_buffer() {
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Command {
+        Heat { to: f64, fan: Option<u8> },
+    }
+    plaincall::use_serde!(Command);
+    for number in ["1.50", "1e3", "0.10000000000000001", "-0", "123456789012345678901234567890"] {
+        let command = read::<Command>(&format!(r#"{{"kind": "Heat", "to": {number}}}"#));
+        assert_eq!(command, Command::Heat { to: number.parse().unwrap(), fan: None });
+    }
+    assert_eq!(errors::<Command>(r#"{"kind": "Heat", "to": 1.50, "fan": 300}"#), ["fan: value_error"]);
+    assert_eq!(errors::<Command>(r#"{"kind": "Heat", "to": 1e999}"#), ["to: finite_number"]);
+}
+
+#[test]
+fn a_value_is_written_with_all_the_digits_that_it_holds() {
+    let json = "[0.100000000000000000000001,123456789012345678901234567890,1.50,7]";
+    let value: Value = serde_json::from_str(json).unwrap();
+    assert_eq!(serde_json::from_str::<Value>(&wire::to_json(&value).unwrap()).unwrap(), value);
+    assert_eq!(read::<AsSerde<Value>>(json).0, value);
+}
