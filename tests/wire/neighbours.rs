@@ -29,3 +29,11 @@ fn a_value_is_written_with_all_the_digits_that_it_holds() {
     assert_eq!(serde_json::from_str::<Value>(&wire::to_json(&value).unwrap()).unwrap(), value);
     assert_eq!(read::<AsSerde<Value>>(json).0, value);
 }
+
+#[test]
+fn json_in_a_string_cannot_pass_the_limits_under_serde_jsons_private_key() {
+    let json = r#"{"$serde_json::private::RawValue": "[[[[[]]]]]"}"#;
+    let error = wire::Reading::new().max_depth(2).json::<AsSerde<Value>>(json).unwrap_err();
+    assert!(error.to_string().contains("reserved"), "{error}");
+    assert_eq!(read::<Value>(json)["$serde_json::private::RawValue"], "[[[[[]]]]]");
+}

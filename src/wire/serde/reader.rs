@@ -440,6 +440,10 @@ impl<'a> MapAccess<'a> for Elements<'_, 'a> {
         }
         let key_start = self.input.mark();
         self.key = own(self.input, Decoder::key)?;
+        // With serde_json's `raw_value`, a `Value` would parse the string under this key as JSON, beyond our limits.
+        if self.key == RAW_VALUE {
+            return Err(Failure::new("invalid_key", "this key is reserved by serde_json").at(RAW_VALUE));
+        }
         let value_start = self.input.mark();
         if self.layout == Layout::Growing {
             spend(self.input, entry_cost::<S::Value>(self.count))?;
