@@ -105,6 +105,33 @@ impl Layout {
     }
 }
 
+/// Sorts the members of each object, so that equal values have equal text.
+pub(super) fn with_sorted_members(json: String) -> Result<String, Error> {
+    if !json.contains('{') {
+        return Ok(json);
+    }
+    Reading::new().max_depth(usize::MAX).run(json.as_bytes(), None, sorted)
+}
+
+fn sorted(input: &mut Decoder<'_>) -> Decoded<String> {
+    let mut parts = Vec::new();
+    match input.peek() {
+        b'[' => {
+            input.array(|input| sorted(input).map(|item| parts.push(item)))?;
+            Ok(format!("[{}]", parts.join(",")))
+        }
+        b'{' => {
+            input.members(|_, key_at, input| {
+                let key = &input.text[key_at..input.at];
+                sorted(input).map(|value| parts.push(format!("{key}{value}")))
+            })?;
+            parts.sort_unstable();
+            Ok(format!("{{{}}}", parts.join(",")))
+        }
+        _ => input.raw().map(str::to_owned),
+    }
+}
+
 /// Makes JSON with Python's `NaN` and `Infinity` valid for other readers.
 pub(crate) fn non_finite_to_null(json: &mut Vec<u8>) {
     if memchr::memchr2(b'N', b'I', json).is_none() {

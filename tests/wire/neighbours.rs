@@ -37,3 +37,19 @@ fn json_in_a_string_cannot_pass_the_limits_under_serde_jsons_private_key() {
     assert!(error.to_string().contains("reserved"), "{error}");
     assert_eq!(read::<Value>(json)["$serde_json::private::RawValue"], "[[[[[]]]]]");
 }
+
+#[test]
+fn the_order_of_its_keys_does_not_make_an_item_unique() {
+    plaincall::newtype! {
+        #[wire(unique)] struct Values(Vec<Value>);
+        #[wire(unique)] struct Maps(Vec<std::collections::HashMap<char, u8>>);
+    }
+    assert_eq!(
+        errors::<Values>(r#"[[{"a": 1, "b": {"c": 2, "d": 3}}], [{"b": {"d": 3, "c": 2}, "a": 1}]]"#),
+        ["unique_items"]
+    );
+    assert_eq!(read::<Values>(r#"[{"a": [1, 2]}, {"a": [2, 1]}, {"b": [1, 2]}, {"a": "[1,2]"}, "{"]"#).0.len(), 5);
+    // Each `HashMap` has an order of its own.
+    let map = wire::to_json(&('a'..='z').zip(0u8..).collect::<std::collections::BTreeMap<_, _>>()).unwrap();
+    assert_eq!(errors::<Maps>(&format!("[{map}, {map}]")), ["unique_items"]);
+}

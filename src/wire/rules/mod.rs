@@ -9,6 +9,7 @@ use std::collections::HashSet;
 use kinds::List;
 pub use kinds::{Length, Numeric, Ordered, Textual};
 
+use super::reformat::with_sorted_members;
 use super::{FieldError, Schema, Schemas, Wire, to_json};
 
 /// The rules for one value. In a macro, `#[wire(ge = 1, le = 9)]` stands for `rules.ge(1).le(9)`.
@@ -171,14 +172,15 @@ impl<T> Rules<T> {
         self.rule(T::UNIT.most.keyword, &most, |value| (value.length()? > most).then(|| T::UNIT.too_long(most)))
     }
 
-    /// No two items may have the same JSON.
+    /// No two items may have the same JSON. The order of an object's members does not count.
     pub fn unique(&mut self) -> &mut Self
     where
         T: List,
     {
         self.rule("uniqueItems", &true, |list| {
             let mut seen = HashSet::new();
-            let repeat = list.items().position(|item| to_json(item).is_ok_and(|json| !seen.insert(json)))?;
+            let mut texts = list.items().map(|item| to_json(item).and_then(with_sorted_members));
+            let repeat = texts.position(|json| json.is_ok_and(|json| !seen.insert(json)))?;
             Some(FieldError::new("unique_items", format!("items must be unique, and item {repeat} is a repeat")))
         })
     }
