@@ -102,8 +102,12 @@ export function parse(json) {
   return JSON.parse(marked, (_, value) => value?.[marker] === undefined ? value : values[value[marker]]);
 }
 
+/** The name of a built-in class. Unlike `instanceof`, it also holds for a value from another frame. @param {unknown} value */
+const classOf = value => Object.prototype.toString.call(value).slice("[object ".length, -1);
+
 /**
- * As `JSON.stringify`, but it keeps `NaN`, `Infinity`, and a `BigInt`, `Map` or `Set`.
+ * As `JSON.stringify`, but it keeps `NaN`, `Infinity`, and a `BigInt`, `Map` or `Set`, and writes any buffer as a list
+ * of bytes. It refuses what has contents that it cannot reach, such as a `Blob`.
  * @param {any} value @returns {string}
  */
 export function stringify(value) {
@@ -111,9 +115,17 @@ export function stringify(value) {
   if (Object.is(value, -0)) return "-0";
   if (typeof value === "number" || typeof value === "bigint") return String(value);
   if (value instanceof Date && Number.isNaN(value.getTime())) throw new TypeError("an invalid Date cannot be sent");
-  if (typeof value !== "object" || value === null || value.toJSON) return JSON.stringify(value) ?? "null";
+  // Node's `Buffer` is a `Uint8Array` whose `toJSON` gives a form that only Node reads.
+  if (typeof value?.toJSON === "function" && !ArrayBuffer.isView(value)) value = value.toJSON("");
+  if (typeof value !== "object" || value === null) return JSON.stringify(value) ?? "null";
+  if (["ArrayBuffer", "SharedArrayBuffer"].includes(classOf(value))) value = new Uint8Array(value);
+  if (classOf(value) === "DataView") value = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   const isList = Symbol.iterator in value && !(value instanceof Map);
   if (isList) return `[${Array.from(value, item => stringify(item))}]`;
+  const isOpaque = !["Object", "Map"].includes(classOf(value)) && !Object.keys(value).length;
+  if (isOpaque || value instanceof Blob || Symbol.asyncIterator in value) {
+    throw new TypeError(`this ${classOf(value)} cannot be sent as JSON; await its contents, and send bytes as a Uint8Array`);
+  }
   const members = (value instanceof Map ? [...value] : Object.entries(value)).filter(([, member]) => member !== undefined);
   return `{${members.map(([key, member]) => `${JSON.stringify(String(key))}:${stringify(member)}`)}}`;
 }

@@ -22,6 +22,15 @@ export async function checkHttp({probe, file_service, storage}) {
   same(await probe.nothing(), null);
   same(Object.is((await probe.echo_table({table: {1: [-0]}}))[1][0], -0), true);
   same((await failure(probe.echo_any({value: [new Date(NaN)]}))).name, "TypeError");
+  const bytes = new Uint8Array([6, 7, 8, 9]);
+  const buffer = bytes.buffer.slice(1, 3);
+  const binary = [bytes.subarray(1, 3), buffer, new DataView(bytes.buffer, 1, 2), {toJSON: () => buffer}, new Float32Array([7, 8])];
+  if (globalThis.Buffer) binary.push(Buffer.from([7, 8]));
+  for (const value of binary) same(await probe.echo_any({value: {inside: value}}), {inside: [7, 8]});
+  for (const value of [new Blob(["a"]), new File(["a"], "a"), new Blob(["a"]).stream(), new Blob(["a"]).arrayBuffer(), new Response("a")]) {
+    same((await failure(probe.echo_any({value: [value]}))).name, "TypeError");
+  }
+  same(await probe.echo_any({value: [{}, Object.create(null), new (class {})()]}), [{}, {}, {}]);
   const lines = "\n".repeat(6e6);
   same((await probe.echo_any({value: [2n ** 63n, lines]})).map(part => part === lines || part), [2n ** 63n, true]);
 
