@@ -20,6 +20,8 @@ pub(super) struct Fit {
     pub ignores_fields: bool,
     /// One of them is the `@subtype` that names a Python class.
     pub ignores_subtype: bool,
+    /// A set has left out a repeated item.
+    pub drops_items: bool,
     pub exactness: Exactness,
 }
 
@@ -39,12 +41,14 @@ impl Fit {
         part.fields.inspect(|&fields| self.count_record(fields));
         self.ignores_fields |= part.ignores_fields;
         self.ignores_subtype |= part.ignores_subtype;
+        self.drops_items |= part.drops_items;
         self.lower_to(part.exactness);
     }
 
     pub fn is_better_than(self, other: Fit) -> bool {
         match (self.fields, other.fields) {
             (Some(own), Some(others)) if own != others => own > others,
+            _ if self.drops_items != other.drops_items => other.drops_items,
             _ => self.exactness < other.exactness,
         }
     }

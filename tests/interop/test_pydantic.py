@@ -166,6 +166,7 @@ MODELS = {
     "tree": (Tree, texts({"label": "a", "children": [{"label": "b", "children": []}]}, {"children": [{"label": 1}]})),
     "either": (int | str, texts("1", -1)),
     "figure": (int | float, ["3", "3.0", "1e3", *texts("3", "3.5")]),
+    "several": (set[int] | list[int], texts([3, 1, 1], [3, 1])),
     "spot": (
         Point | Raised | list[Point] | list[Raised],
         texts(
@@ -236,6 +237,7 @@ DIFFERENCES = {
         *in_both_modes("form", r'{"names": ["a"], "preview": "cut \ud83d"}'),
         ("form", '{"names": ["a"], "pair": [1, "2"]}', True),
     },
+    "Unions": in_both_modes("several", "[3, 1]"),
     "Partial JSON": {*in_both_modes("partial map", '{"a": [1, 2'), *in_both_modes("partial points", '[{"y": 2}]')},
 }
 

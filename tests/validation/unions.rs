@@ -128,3 +128,21 @@ fn a_subtype_that_only_its_tag_tells_apart_is_an_error() {
     assert!(error.to_string().contains("family!"), "{error}");
     assert!(matches!(read(&tagged(r#""id": 1, "to": 2"#)), Command::Move(_)));
 }
+
+#[test]
+fn a_set_that_would_drop_an_item_fits_worse_than_a_list() {
+    use std::collections::{BTreeSet, HashSet};
+    union! {
+        #[derive(Debug, PartialEq)]
+        enum Numbers { Set(BTreeSet<u8>), List(Vec<u8>) }
+        #[derive(Debug, PartialEq)]
+        enum Rows { Sets(Vec<HashSet<u8>>), Floats(Vec<Vec<f64>>) }
+        #[derive(Debug, PartialEq)]
+        enum Tags { Set(BTreeSet<u8>), Text(String) }
+    }
+    both_ways(Numbers::List(vec![3, 1, 1]), "[3,1,1]");
+    both_ways(Numbers::Set([1, 3].into()), "[1,3]");
+    assert_eq!(lax::<Numbers>(r#"["3", "1", 1]"#), Numbers::List(vec![3, 1, 1]));
+    assert_eq!(read::<Rows>("[[1, 1]]"), Rows::Floats(vec![vec![1.0, 1.0]]));
+    assert_eq!(read::<Tags>("[3, 1, 1]"), Tags::Set([1, 3].into()));
+}

@@ -99,7 +99,8 @@ fn search(input: &mut Decoder<'_>, count: usize, candidates: &mut dyn Candidates
             if best.is_none_or(|best| tried.fit.is_better_than(best.fit)) {
                 candidates.keep_last();
                 best = Some(tried);
-                let cannot_be_beaten = !tried.fit.ignores_fields && (lax || tried.fit.exactness == Exactness::Exact);
+                let keeps_all = !tried.fit.ignores_fields && !tried.fit.drops_items;
+                let cannot_be_beaten = keeps_all && (lax || tried.fit.exactness == Exactness::Exact);
                 if cannot_be_beaten {
                     return best;
                 }

@@ -30,7 +30,7 @@ pub(super) fn read_list<T: Wire>(input: &mut Decoder<'_>, code: &'static str) ->
 }
 
 macro_rules! lists {
-    ($([$($bounds:tt)*] $type:ty, $code:literal, $collect:expr;)*) => {$(
+    ($([$($bounds:tt)*] $type:ty, $code:literal, $collect:ident $(($length:expr))?;)*) => {$(
         impl<$($bounds)*> Wire for $type {
             const SECRET: bool = T::SECRET;
 
@@ -41,7 +41,7 @@ macro_rules! lists {
 
             fn decode(input: &mut Decoder<'_>) -> Decoded<Self> {
                 let items = read_list::<T>(input, $code)?;
-                $collect(input, items)
+                $collect(input, items $(, $length)?)
             }
 
             fn describe(schemas: &mut Schemas) -> Schema {
@@ -58,17 +58,24 @@ lists! {
     [T: Wire] Vec<T>, "list_type", into_list;
     [T: Wire] VecDeque<T>, "list_type", into_list;
     [T: Wire] Box<[T]>, "list_type", into_list;
-    [T: Wire + Ord] BTreeSet<T>, "set_type", into_set;
-    [T: Wire + Eq + Hash, S: BuildHasher + Default + 'static] HashSet<T, S>, "set_type", into_set;
+    [T: Wire + Ord] BTreeSet<T>, "set_type", into_set(Self::len);
+    [T: Wire + Eq + Hash, S: BuildHasher + Default + 'static] HashSet<T, S>, "set_type", into_set(Self::len);
 }
 
 fn into_list<T, L: From<Vec<T>>>(_: &mut Decoder<'_>, items: Vec<T>) -> Decoded<L> {
     Ok(items.into())
 }
 
-pub(super) fn into_set<T, S: FromIterator<T>>(input: &mut Decoder<'_>, items: Vec<T>) -> Decoded<S> {
+pub(super) fn into_set<T, S: FromIterator<T>>(
+    input: &mut Decoder<'_>,
+    items: Vec<T>,
+    length: fn(&S) -> usize,
+) -> Decoded<S> {
     input.spend(if items.is_empty() { 0 } else { (items.len() + FIRST_NODE) * size_of::<T>() })?;
-    Ok(items.into_iter().collect())
+    let count = items.len();
+    let set = items.into_iter().collect();
+    input.fit.drops_items |= length(&set) < count;
+    Ok(set)
 }
 
 /// Reads exactly `length` items, telling `item` which one is next.

@@ -65,6 +65,8 @@ union! {
 
     enum Figure { #[wire(rename = "int")] Whole(i64), #[wire(rename = "float")] Real(f64) }
 
+    enum Several { #[wire(rename = "set[int]")] Set(BTreeSet<i64>), #[wire(rename = "list[int]")] List(Vec<i64>) }
+
     enum Spot {
         Point(Point),
         Raised(Raised),
@@ -122,7 +124,7 @@ pub fn validate_lines() -> Result<()> {
             "size" ByteSize, "base64" Base64, "figure" Figure, "spot" Spot, "device" Device, "stroke" Stroke,
             "priority" Priority, "partial points" Vec<Point>, "partial map" BTreeMap<String, Vec<i64>>,
             "partial embedded" Vec<AsJson<Vec<i64>>>, "coerced str" String, "letters" Letters, "form" Form,
-            "serde" Everything, "uuid" uuid::Uuid, "decimal" rust_decimal::Decimal,
+            "serde" Everything, "uuid" uuid::Uuid, "decimal" rust_decimal::Decimal, "several" Several,
         };
         println!("{}", wire::to_json(&answer)?);
     }

@@ -11,7 +11,7 @@ use crate::wire::types::maps::{flattens, map_schema, maps, read_entries, write_e
 use crate::wire::{Decoded, Decoder, Encoder, Schema, Schemas, Wire};
 
 maps! { [K: Wire + Eq + Hash, S: BuildHasher + Default + 'static] IndexMap<K, V, S>; }
-lists! { [T: Wire + Eq + Hash, S: BuildHasher + Default + 'static] IndexSet<T, S>, "set_type", into_set; }
+lists! { [T: Wire + Eq + Hash, S: BuildHasher + Default + 'static] IndexSet<T, S>, "set_type", into_set(Self::len); }
 
 lengths! {
     ENTRIES [K, V, S] IndexMap<K, V, S>;
