@@ -114,6 +114,7 @@ MODELS = {
         texts(
             *("PT1.5S", "P1DT2H", "-P1W", "02:30:00", "1 day, 0:00:01", "P1Y", "PT", "90", 0.1 + 0.2, "1 day", "1d"),
             *("00:01", "00:60:03", "-1d", "2 DAYS 10:10", str(timedelta(hours=-1)), str(timedelta(days=-2))),
+            "P0Y0M3D",
         ),
     ),
     "uuid": (UUID, texts("67e55044-10b1-426f-9247-bb680e5fe0c8", "67E5504410B1426F9247BB680E5FE0C8")),

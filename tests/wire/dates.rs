@@ -150,3 +150,13 @@ fn also_where_another_crate_parses_the_text() {
     assert_eq!(errors::<AsSerde<Instant>>(r#""2025-01-15T12:00:00 01:00""#), ["value_parsing"]);
     assert_eq!(lax_errors::<[AsSerde<Instant>; 2]>(r#"["2025-01-15T12:00:00 99:00", 1]"#).len(), 2);
 }
+
+#[test]
+fn a_duration_may_have_years_and_months_if_they_are_zero() {
+    for (text, seconds) in [("P0Y0M3D", 259_200), ("P0Y0M0DT0H5M0S", 300), ("P0M1W", 604_800), ("P0Y", 0)] {
+        assert_eq!(read::<Duration>(&format!("\"{text}\"")), Duration::from_secs(seconds), "{text}");
+    }
+    for text in ["P0Y1M3D", "P0.5Y", "P0M0Y", "PY3D", "P3D0M"] {
+        assert_eq!(errors::<Duration>(&format!("\"{text}\"")), ["time_delta_parsing"], "{text}");
+    }
+}

@@ -55,10 +55,15 @@ fn sum_units(mut text: &str, units: &[(char, u128)]) -> Option<u128> {
     text.is_empty().then_some(total)
 }
 
-/// `P1DT2H3M4.5S`. Years and months have no fixed length, so they are refused.
+/// `P1DT2H3M4.5S`. Years and months have no fixed length, so they must be zero.
 fn iso(text: &str) -> Option<u128> {
     let body = text.strip_prefix('P').filter(|body| !body.is_empty() && !body.ends_with('T'))?;
-    let (days, time) = body.split_once('T').unwrap_or((body, ""));
+    let (mut days, time) = body.split_once('T').unwrap_or((body, ""));
+    for letter in ['Y', 'M'] {
+        if let Some((number, rest)) = days.split_once(letter) {
+            days = (amount(number, SECOND)? == 0).then_some(rest)?;
+        }
+    }
     sum_units(days, &[('W', 7 * DAY), ('D', DAY)])?
         .checked_add(sum_units(time, &[('H', HOUR), ('M', MINUTE), ('S', SECOND)])?)
 }
