@@ -160,3 +160,12 @@ fn a_duration_may_have_years_and_months_if_they_are_zero() {
         assert_eq!(errors::<Duration>(&format!("\"{text}\"")), ["time_delta_parsing"], "{text}");
     }
 }
+
+#[test]
+fn strict_reading_does_not_take_a_unix_time_for_a_wrong_date() {
+    let message = |json| plaincall::wire::from_json::<DateTime>(json).unwrap_err().to_string();
+    for json in [r#""1654646400""#, r#""1654646400000""#, r#""1654646400.5""#, r#""-1654646400""#] {
+        assert!(message(json).contains("Unix time"), "{}", message(json));
+    }
+    assert!(message(r#""20251301""#).contains("no such day"));
+}

@@ -69,11 +69,15 @@ fn read_stamp(input: &mut Decoder<'_>, expected: &str, codes: [&'static str; 3])
     } else {
         let text = input.string_or(codes[0], expected)?;
         // Eight digits are a date, even a wrong one. As a Unix time they would all be in the early 1970s.
-        let may_be_unix = lax && !(text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_digit()));
+        let may_be_unix = !(text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_digit()));
         let second_try = || parse_stamp(&with_plus_restored(&text).filter(|_| lax)?, lax).ok();
-        parse_stamp(&text, lax)
-            .or_else(|problem| second_try().ok_or(problem))
-            .or_else(|problem| unix_time(&text).filter(|_| may_be_unix).unwrap_or(Err(problem)))
+        parse_stamp(&text, lax).or_else(|problem| second_try().ok_or(problem)).or_else(|problem| {
+            match unix_time(&text).filter(|_| may_be_unix) {
+                Some(stamp) if lax => stamp,
+                Some(_) => Err("expected ISO 8601, such as 2025-01-15T12:00:00; only lax reading takes a Unix time"),
+                None => Err(problem),
+            }
+        })
     };
     stamp.map_err(|problem| input.fail(codes[1 + usize::from(lax)], problem))
 }
