@@ -119,6 +119,10 @@ MODELS = {
     ),
     "uuid": (UUID, texts("67e55044-10b1-426f-9247-bb680e5fe0c8", "67E5504410B1426F9247BB680E5FE0C8")),
     "decimal": (Decimal, ["0.1", *texts("19.90", "1e-3", " 1 ")]),
+    "price": (
+        Annotated[Decimal, Field(max_digits=5, decimal_places=2)],
+        texts("999.99", "-999.99", "1.50000", "0", "1234.56", "0.001", "1000", "1e3", "0.000001"),
+    ),
     "letters": (
         Annotated[str, Field(pattern=r"^\p{Lu}\p{L}*\d?$")],
         texts("Zoë", "Ωμέγα1", "zoë", "A\N{ARABIC-INDIC DIGIT ONE}"),

@@ -93,6 +93,32 @@ fn decimals_are_never_rounded() {
     assert_eq!(errors::<[Price; 3]>("[0.15, 0.16, 0]"), ["[1]: multiple_of", "[2]: greater_than"]);
 }
 
+#[cfg(feature = "rust_decimal")]
+#[test]
+fn a_decimals_digits_and_places_are_bounded() {
+    use rust_decimal::Decimal;
+    newtype! {
+        #[wire(max_digits = 5, decimal_places = 2)] struct Price(Decimal);
+        #[wire(decimal_places = 2, max_digits = 2)] struct Share(Option<Decimal>);
+        #[wire(max_digits = 3)] struct Short(Decimal);
+    }
+    assert_eq!(read::<[Price; 4]>("[999.99, -999.99, 1e2, 1.50000]")[3].0.to_string(), "1.50000");
+    assert_eq!(
+        errors::<[Price; 3]>("[1234.56, 0.001, 1000]"),
+        ["[0]: decimal_max_digits", "[1]: decimal_max_places", "[2]: decimal_whole_digits"]
+    );
+    assert_eq!(errors::<[Share; 4]>("[0, 0.99, null, 1]"), ["[3]: decimal_whole_digits"]);
+    assert_eq!(
+        errors::<[Short; 4]>("[999, 0.001, 1e3, 0.0001]"),
+        ["[2]: decimal_max_digits", "[3]: decimal_max_digits"]
+    );
+    let error = wire::from_json::<Price>("1000").err().unwrap();
+    assert_eq!(error.to_string(), "must have at most 3 digits before the point (got 1000)");
+    assert_eq!(error.fields()[0].context("whole_digits"), Some("3"));
+    let schema = definition::<Price>();
+    assert_eq!([&schema["x-maxDigits"], &schema["x-decimalPlaces"]], [5, 2]);
+}
+
 #[cfg(feature = "url")]
 #[test]
 fn urls() {

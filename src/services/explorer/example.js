@@ -70,7 +70,14 @@ function stringExample(schema, serial) {
   if (schema.contentEncoding) return "aGVsbG8=";
   if (schema.pattern) return matching(schema.pattern, Math.max(1, schema.minLength ?? 0));
   const plain = `${serial || ""}text`.padEnd(schema.minLength ?? 0, "x").slice(0, schema.maxLength);
-  return schema.formatMinimum ?? schema.formatMaximum ?? FORMATS[schema.format] ?? plain;
+  return schema.formatMinimum ?? schema.formatMaximum ?? formatExample(schema) ?? plain;
+}
+
+/** @param {Schema} schema @returns {string | undefined} */
+function formatExample(schema) {
+  const {"x-maxDigits": digits, "x-decimalPlaces": places} = schema;
+  if (digits !== undefined || places !== undefined) return digits <= places ? "0.1" : "1";
+  return FORMATS[schema.format];
 }
 
 /** One alternative with what holds for all, such as the fields of a record around it. @param {Schema} whole @param {Schema} choice */

@@ -13,6 +13,12 @@ pub trait List {
     fn items(&self) -> impl Iterator<Item = &Self::Item>;
 }
 
+#[diagnostic::on_unimplemented(message = "`max_digits` and `decimal_places` apply to decimals, not to `{Self}`")]
+pub trait Digits {
+    /// How many stand before and after the point, without the zeros at either end.
+    fn digits(&self) -> Option<(u32, u32)>;
+}
+
 /// What a length counts, and its two bounds.
 pub struct Unit {
     name: &'static str,
@@ -238,6 +244,11 @@ macro_rules! see_through {
             }
             fn text_mut(&mut self) -> Option<&mut String> {
                 self.$inner_mut()?.text_mut()
+            }
+        }
+        impl<T: Digits> Digits for $wrapper<T> {
+            fn digits(&self) -> Option<(u32, u32)> {
+                self.$inner()?.digits()
             }
         }
         impl<T: List> List for $wrapper<T> {

@@ -6,7 +6,7 @@ mod pattern;
 
 use std::collections::HashSet;
 
-use kinds::List;
+use kinds::{Digits, List};
 pub use kinds::{Length, Numeric, Ordered, Textual};
 
 use super::reformat::with_sorted_members;
@@ -26,12 +26,14 @@ pub struct Rules<T> {
     pub(crate) is_left_out: bool,
     /// The value is a default, which no rule touches.
     pub(crate) is_default: bool,
+    /// The pass that cleans notes `decimal_places` here, so that `max_digits` knows it in either order.
+    places: Option<u32>,
 }
 
 impl<T> Rules<T> {
     #[inline]
     pub(crate) fn new(value: Option<T>) -> Self {
-        Rules { value, cleaning: true, broken: None, schema: None, is_left_out: false, is_default: false }
+        Rules { value, cleaning: true, broken: None, schema: None, is_left_out: false, is_default: false, places: None }
     }
 
     /// Makes the rules add to `schema`, instead of checking.
@@ -149,6 +151,45 @@ impl<T> Rules<T> {
     {
         self.rule("x-finite", &true, |value| {
             (!T::is_finite(value.comparable()?)).then(|| FieldError::new("finite_number", "must be a finite number"))
+        })
+    }
+}
+
+#[cold]
+fn too_many_digits(code: &'static str, name: &'static str, most: u32, side: &str) -> FieldError {
+    let plural = if most == 1 { "" } else { "s" };
+    FieldError::new(code, format!("must have at most {most} digit{plural}{side}")).with_context(name, most)
+}
+
+impl<T> Rules<T> {
+    /// A decimal must have at most this many digits, not counting zeros that lead it or that end its fraction.
+    ///
+    /// Beside [`decimal_places`](Self::decimal_places), those places are kept for the fraction, as in SQL's
+    /// `NUMERIC(5, 2)`, whose largest value is 999.99.
+    pub fn max_digits(&mut self, most: u32) -> &mut Self
+    where
+        T: Digits,
+    {
+        let most_whole = most.saturating_sub(self.places.unwrap_or(0));
+        self.rule("x-maxDigits", &most, |value| {
+            let (whole, places) = value.digits()?;
+            if whole + places > most {
+                return Some(too_many_digits("decimal_max_digits", "max_digits", most, ""));
+            }
+            (whole > most_whole)
+                .then(|| too_many_digits("decimal_whole_digits", "whole_digits", most_whole, " before the point"))
+        })
+    }
+
+    /// A decimal must have at most this many digits after its point, not counting zeros at the end. It is not rounded.
+    pub fn decimal_places(&mut self, most: u32) -> &mut Self
+    where
+        T: Digits,
+    {
+        self.places = Some(most);
+        self.rule("x-decimalPlaces", &most, |value| {
+            let (_, places) = value.digits()?;
+            (places > most).then(|| too_many_digits("decimal_max_places", "decimal_places", most, " after the point"))
         })
     }
 }

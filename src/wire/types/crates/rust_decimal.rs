@@ -4,7 +4,7 @@ use rust_decimal::Decimal;
 
 use crate::wire::fit::Exactness;
 use crate::wire::number::{NotWhole, parse_whole, tidy};
-use crate::wire::rules::kinds::ordered;
+use crate::wire::rules::kinds::{Digits, ordered};
 use crate::wire::{Decoded, Decoder, Encoder, Kind, Numeric, Schema, Schemas, Wire};
 
 const MAX_SCALE: i64 = 28;
@@ -60,5 +60,13 @@ impl Numeric for Decimal {
 
     fn is_finite(_: Self) -> bool {
         true
+    }
+}
+
+impl Digits for Decimal {
+    fn digits(&self) -> Option<(u32, u32)> {
+        let shortest = self.normalize();
+        let significant = shortest.mantissa().unsigned_abs().checked_ilog10().map_or(0, |power| power + 1);
+        Some((significant.saturating_sub(shortest.scale()), shortest.scale()))
     }
 }
