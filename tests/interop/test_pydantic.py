@@ -123,6 +123,10 @@ MODELS = {
         Annotated[Decimal, Field(max_digits=5, decimal_places=2)],
         texts("999.99", "-999.99", "1.50000", "0", "1234.56", "0.001", "1000", "1e3", "0.000001"),
     ),
+    "link": (
+        Annotated[pydantic.AnyUrl, pydantic.UrlConstraints(allowed_schemes=["http", "https"])],
+        texts("https://example.com/a", "HTTP://example.com", "ftp://example.com", "localhost:80"),
+    ),
     "letters": (
         Annotated[str, Field(pattern=r"^\p{Lu}\p{L}*\d?$")],
         texts("Zoë", "Ωμέγα1", "zoë", "A\N{ARABIC-INDIC DIGIT ONE}"),
@@ -295,7 +299,7 @@ def test_a_real_validator_agrees_with_our_strict_decoder(answers):
             continue  # Python's `re` has no Unicode classes.
         # The validator takes only JSON, and does not assert formats, encodings or extension keywords.
         beyond_keywords = any(
-            re.match("json_|date|time|base64|byte_size$|finite|uuid|decimal", code) and "_type" not in code
+            re.match("json_|date|time|base64|byte_size$|finite|uuid|decimal|url", code) and "_type" not in code
             for code in codes
         )
         is_annotated = (model, *codes) in {

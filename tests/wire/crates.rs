@@ -127,6 +127,18 @@ fn urls() {
     assert_eq!(errors::<[Link; 2]>(r#"["/a", "https://example.com"]"#), ["[0]: url_parsing", "[1]: string_too_long"]);
 }
 
+#[cfg(feature = "url")]
+#[test]
+fn a_urls_scheme_is_one_of_those_allowed() {
+    newtype! { #[wire(allowed_schemes = ["https", "WSS"])] struct Link(Option<url::Url>); }
+    let json = r#"["HTTPS://a.example", "wss://a.example", null, "http://a.example", "localhost:80"]"#;
+    assert_eq!(errors::<Vec<Link>>(json), ["[3]: url_scheme", "[4]: url_scheme"]);
+    let error = wire::from_json::<Link>(r#""file:///a""#).err().unwrap();
+    assert_eq!(error.fields()[0].message(), "must have the scheme https or wss");
+    assert_eq!(error.fields()[0].context("expected_schemes"), Some(r#"["https","wss"]"#));
+    assert_eq!(definition::<Link>()["x-schemes"], serde_json::json!(["https", "wss"]));
+}
+
 #[cfg(feature = "indexmap")]
 #[test]
 fn index_maps_and_sets_keep_their_order() {

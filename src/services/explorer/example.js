@@ -75,7 +75,8 @@ function stringExample(schema, serial) {
 
 /** @param {Schema} schema @returns {string | undefined} */
 function formatExample(schema) {
-  const {"x-maxDigits": digits, "x-decimalPlaces": places} = schema;
+  const {"x-maxDigits": digits, "x-decimalPlaces": places, "x-schemes": schemes} = schema;
+  if (schemes) return `${schemes[0]}://example.com/`;
   if (digits !== undefined || places !== undefined) return digits <= places ? "0.1" : "1";
   return FORMATS[schema.format];
 }

@@ -19,6 +19,12 @@ pub trait Digits {
     fn digits(&self) -> Option<(u32, u32)>;
 }
 
+#[diagnostic::on_unimplemented(message = "`allowed_schemes` applies to URLs, not to `{Self}`")]
+pub trait HasScheme {
+    /// It is in lower case.
+    fn scheme(&self) -> Option<&str>;
+}
+
 /// What a length counts, and its two bounds.
 pub struct Unit {
     name: &'static str,
@@ -249,6 +255,11 @@ macro_rules! see_through {
         impl<T: Digits> Digits for $wrapper<T> {
             fn digits(&self) -> Option<(u32, u32)> {
                 self.$inner()?.digits()
+            }
+        }
+        impl<T: HasScheme> HasScheme for $wrapper<T> {
+            fn scheme(&self) -> Option<&str> {
+                self.$inner()?.scheme()
             }
         }
         impl<T: List> List for $wrapper<T> {

@@ -6,7 +6,7 @@ mod pattern;
 
 use std::collections::HashSet;
 
-use kinds::{Digits, List};
+use kinds::{Digits, HasScheme, List};
 pub use kinds::{Length, Numeric, Ordered, Textual};
 
 use super::reformat::with_sorted_members;
@@ -190,6 +190,23 @@ impl<T> Rules<T> {
         self.rule("x-decimalPlaces", &most, |value| {
             let (_, places) = value.digits()?;
             (places > most).then(|| too_many_digits("decimal_max_places", "decimal_places", most, " after the point"))
+        })
+    }
+}
+
+impl<T> Rules<T> {
+    /// A URL must have one of these schemes, such as `["http", "https"]`.
+    pub fn allowed_schemes(&mut self, schemes: impl IntoIterator<Item: AsRef<str>>) -> &mut Self
+    where
+        T: HasScheme,
+    {
+        let schemes: Vec<String> = schemes.into_iter().map(|scheme| scheme.as_ref().to_ascii_lowercase()).collect();
+        self.rule("x-schemes", &schemes, |url| {
+            let found = url.scheme()?;
+            schemes.iter().all(|scheme| scheme != found).then(|| {
+                FieldError::new("url_scheme", format!("must have the scheme {}", schemes.join(" or ")))
+                    .with_context("expected_schemes", to_json(&schemes).unwrap_or_default())
+            })
         })
     }
 }

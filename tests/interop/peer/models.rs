@@ -27,6 +27,7 @@ newtype! {
     #[wire(pattern = r"^\p{Lu}\p{L}*\d?$")] struct Letters(String);
     #[wire(min_length = 1, max_length = 2)] struct Few(Vec<i64>);
     #[wire(max_digits = 5, decimal_places = 2)] struct Price(rust_decimal::Decimal);
+    #[wire(allowed_schemes = ["http", "https"])] struct Link(url::Url);
     #[wire(unique)] struct Distinct(Vec<i64>);
     #[wire(gt = date!(2020 - 01 - 01))] struct Recent(time::Date);
 }
@@ -126,7 +127,7 @@ pub fn validate_lines() -> Result<()> {
             "priority" Priority, "partial points" Vec<Point>, "partial map" BTreeMap<String, Vec<i64>>,
             "partial embedded" Vec<AsJson<Vec<i64>>>, "coerced str" String, "letters" Letters, "form" Form,
             "serde" Everything, "uuid" uuid::Uuid, "decimal" rust_decimal::Decimal, "several" Several,
-            "price" Price,
+            "price" Price, "link" Link,
         };
         println!("{}", wire::to_json(&answer)?);
     }

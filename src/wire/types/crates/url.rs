@@ -2,7 +2,7 @@
 
 use url::Url;
 
-use crate::wire::rules::kinds::{CHARACTERS, Sealed, Unit};
+use crate::wire::rules::kinds::{CHARACTERS, HasScheme, Sealed, Unit};
 use crate::wire::{Decoded, Decoder, Encoder, Kind, Length, Schema, Schemas, Wire};
 
 impl Wire for Url {
@@ -31,5 +31,11 @@ impl Length for Url {
 
     fn length(&self) -> Option<usize> {
         Some(self.as_str().len())
+    }
+}
+
+impl HasScheme for Url {
+    fn scheme(&self) -> Option<&str> {
+        Some(Url::scheme(self))
     }
 }
