@@ -91,6 +91,7 @@ STAMPS = texts(
     *("2025-01-15T12:00:00", "2025-01-15 12:00", "2025-01-15T12:00:00.5Z", "2025-01-15T12:00:00-03:30", "2025-01-15"),
     *("2025-01-15T00:00:00", "2025-02-30T00:00:00", "2025-01-15T25:00:00", "15/01/2025", "20250115T120000"),
     *("20250102", "0000-01-01T00:00:00", "2025-01-15T12:00:00\N{MINUS SIGN}03:30"),
+    "2025-01-15T12:00:00.123456789",
     *(1736942400, 1736942400500, 1736899200, "1736942400"),
 )
 LISTS = texts([1], [1, 2], [1, 1], [1, 2, 3], ["1"], [1, "x", None])
@@ -118,14 +119,14 @@ MODELS = {
         ),
     ),
     "uuid": (UUID, texts("67e55044-10b1-426f-9247-bb680e5fe0c8", "67E5504410B1426F9247BB680E5FE0C8")),
-    "decimal": (Decimal, ["0.1", *texts("19.90", "1e-3", " 1 ")]),
+    "decimal": (Decimal, ["0.1", "19.90", *texts("19.90", "1e-3", " 1 ")]),
     "price": (
         Annotated[Decimal, Field(max_digits=5, decimal_places=2)],
         texts("999.99", "-999.99", "1.50000", "0", "1234.56", "0.001", "1000", "1e3", "0.000001"),
     ),
     "link": (
         Annotated[pydantic.AnyUrl, pydantic.UrlConstraints(allowed_schemes=["http", "https"])],
-        texts("https://example.com/a", "HTTP://example.com", "ftp://example.com", "localhost:80"),
+        texts("https://example.com/a", "HTTP://example.com", "ftp://example.com", "localhost:80", "http:example.com"),
     ),
     "letters": (
         Annotated[str, Field(pattern=r"^\p{Lu}\p{L}*\d?$")],
@@ -240,6 +241,8 @@ DIFFERENCES = {
     "Durations": {*in_both_modes("duration", '"P1Y"', '"-1 day, 23:00:00"', '"00:60:03"'), ("duration", '"90"', True)},
     "Byte sizes": {*in_both_modes("size", '"0.5 B"', "1.5"), ("size", "true", True)},
     "Base64": in_both_modes("base64", '"a!Gk="', '"aGk"'),
+    "Decimals": in_both_modes("decimal", "19.90"),
+    "URLs": {("link", '"http:example.com"', False)},
     "Patterns": in_both_modes("letters", r'"A\u0661"'),
     "Fields": {
         *in_both_modes("order", '{"key": "x"}'),
@@ -321,6 +324,11 @@ def test_a_real_validator_agrees_with_our_strict_decoder(answers):
 def test_year_zero_is_ours_alone(answers):
     case = ("datetime", '"0000-01-01T00:00:00"', False)
     assert answers[case]["value"] == case[1] and outcomes(case, answers[case])[0] == [("datetime_parsing",)]
+
+
+def test_nanoseconds_are_ours_alone(answers):
+    case = ("datetime", '"2025-01-15T12:00:00.123456789"', False)
+    assert answers[case]["value"] == case[1] and outcomes(case, answers[case])[0].endswith(" 123456)")
 
 
 def test_titles_and_examples_stand_in_the_schema_as_pydantics_do(answers):
