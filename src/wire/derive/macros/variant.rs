@@ -100,8 +100,10 @@ macro_rules! __values {
     };
     ([] [$($name:ident: $type:ty,)*] write $variant:ident $this:ident $write:ident) => {
         if let Self::$variant($($name),*) = $this {
-            let data = $crate::wire::derive::Data::Value(&|out| $crate::wire::derive::encode_values(out, &[$($name),*]));
-            $write(__Index::$variant as _, data);
+            $write(
+                __Index::$variant as _,
+                $crate::wire::derive::Data::Value(&|out| $crate::wire::derive::encode_values(out, &[$($name),*])),
+            );
         }
     };
 }
