@@ -129,20 +129,18 @@ def test_a_typed_address_under_localhost_works(page, target):
     assert page.goto(f"http://device.localhost:{target.port}/visit/typed").status == 200
 
 
-FORM = '<meta name="referrer" content="no-referrer"><form method="post" action="URL"></form>'
-SUBMIT = "<script>document.forms[0].submit()</script>"
+FORM = '<meta name="referrer" content="no-referrer"><form method="post" action="URL"><button id="go">go</button></form>'
 
 
-@pytest.mark.parametrize(("is_sandboxed", "status"), [(False, 200), (True, 403)])
-def test_an_own_form_works_under_no_referrer_unless_it_is_sandboxed(page, target, is_sandboxed, status):
-    tag = uuid.uuid4().hex
-    html = FORM.replace("URL", f"{target.url}/visit/{tag}") + SUBMIT
-    if is_sandboxed:
-        html = f"<iframe sandbox='allow-forms allow-scripts' srcdoc='{html}'></iframe>"
-    page.route("**/own", lambda route: route.fulfill(body=html, content_type="text/html"))
-    page.goto(target.url + "/own")
-    assert target.get(f"/status/{tag}").json() == status
+@pytest.mark.parametrize(("attribute", "status"), [("", 200), ("sandbox='allow-forms allow-scripts'", 403)])
+def test_an_own_form_works_under_no_referrer_unless_it_is_sandboxed(page, target, attribute, status):
+    url = f"{target.url}/visit/form"
+    page.goto(target.url + "/heartbeat")
+    page.set_content(f"<iframe {attribute} srcdoc='{FORM.replace('URL', url)}'></iframe>")
+    with page.expect_response(url) as reply:
+        page.frame_locator("iframe").locator("#go").click()
+    assert (reply.value.request.header_value("origin"), reply.value.status) == ("null", status)
 
 
 def test_another_sites_form_is_refused_under_no_referrer(status_from):
-    assert status_from(SAME_SITE, FORM + SUBMIT) == 403
+    assert status_from(SAME_SITE, FORM) == 403
