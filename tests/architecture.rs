@@ -23,7 +23,7 @@ const ROOMS: [&str; 15] = [
 
 type Module = Vec<String>;
 
-/// Each module's code, without comments and without the paths that macros expand to.
+/// Each module's code, without comments, unit tests and without the paths that macros expand to.
 fn read_modules(folder: &Path, module: &Module, modules: &mut BTreeMap<Module, String>) {
     for entry in std::fs::read_dir(folder).unwrap() {
         let path = entry.unwrap().path();
@@ -36,7 +36,11 @@ fn read_modules(folder: &Path, module: &Module, modules: &mut BTreeMap<Module, S
             let text = std::fs::read_to_string(&path).unwrap().replace("$crate", "macro_root");
             modules.insert(
                 inner,
-                text.lines().filter(|line| !line.trim().starts_with("//")).collect::<Vec<_>>().join("\n"),
+                text.lines()
+                    .take_while(|line| *line != "#[cfg(test)]")
+                    .filter(|line| !line.trim().starts_with("//"))
+                    .collect::<Vec<_>>()
+                    .join("\n"),
             );
         }
     }

@@ -2,15 +2,10 @@
 
 use ureq::unversioned::transport::Buffers;
 
-/// ureq cannot split a line of the request's head, and may add a long one of its own, with cookies.
-const ROOM_FOR_HEAD: usize = 128 << 10;
+use super::message::MAX_HEAD;
 
-const ROOM_FOR_BODY: usize = 4 << 10;
-
-const MIN_INPUT: usize = 2 << 10;
-
-/// It bounds a reply's head too, which must be here in one piece.
-pub(super) const MAX_INPUT: usize = 128 << 10;
+/// For the parts of a request that ureq adds, and for a reply's first bytes.
+const LITTLE: usize = 1 << 10;
 
 #[derive(Default)]
 pub(super) struct GrowingBuffers {
@@ -24,9 +19,9 @@ pub(super) struct GrowingBuffers {
 }
 
 impl GrowingBuffers {
-    pub fn new() -> GrowingBuffers {
-        // Unlike `resize`, this leaves fresh pages untouched.
-        GrowingBuffers { output: vec![0; ROOM_FOR_HEAD], ..Default::default() }
+    /// The whole request must fit into the output, since it is gathered there.
+    pub fn new(request_size: usize) -> GrowingBuffers {
+        GrowingBuffers { output: vec![0; request_size + LITTLE], ..Default::default() }
     }
 
     /// Keeps what ureq has just written, so that the head and the body can leave together.
@@ -38,16 +33,10 @@ impl GrowingBuffers {
         &self.output[..std::mem::take(&mut self.gathered)]
     }
 
-    fn make_room_for_output(&mut self, room: usize) {
-        if self.output.len() < self.gathered + room {
-            self.output.resize(self.gathered + room, 0);
-        }
-    }
-
     fn make_room_for_input(&mut self) {
         let was_too_small = self.filled == self.input.len();
         if was_too_small {
-            self.input.resize((self.input.len() * 4).clamp(MIN_INPUT, MAX_INPUT), 0);
+            self.input.resize((self.input.len() * 4).clamp(LITTLE, MAX_HEAD), 0);
         }
         self.input.copy_within(self.consumed..self.filled, 0);
         self.filled -= std::mem::take(&mut self.consumed);
@@ -56,7 +45,6 @@ impl GrowingBuffers {
 
 impl Buffers for GrowingBuffers {
     fn output(&mut self) -> &mut [u8] {
-        self.make_room_for_output(ROOM_FOR_HEAD);
         &mut self.output[self.gathered..]
     }
 
@@ -80,7 +68,6 @@ impl Buffers for GrowingBuffers {
 
     fn tmp_and_output(&mut self) -> (&mut [u8], &mut [u8]) {
         self.make_room_for_input();
-        self.make_room_for_output(ROOM_FOR_BODY);
         (&mut self.input[self.filled..], &mut self.output[self.gathered..])
     }
 

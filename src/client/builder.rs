@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use super::channel::Channel;
 use super::handle::Client;
-use super::settings::Settings;
+use super::settings::ClientSettings;
 use crate::error::Result;
 
 /// The settings of a client. [`Client::builder`] makes one.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ClientBuilder {
-    settings: Settings,
+    settings: ClientSettings,
 }
 
 impl Client {
@@ -24,7 +24,7 @@ impl Client {
 
     /// Begins a client with other timeouts or limits.
     pub fn builder(url: impl AsRef<str>) -> ClientBuilder {
-        ClientBuilder { settings: Settings::new(url.as_ref()) }
+        ClientBuilder { settings: ClientSettings::new(url.as_ref()) }
     }
 }
 
@@ -41,7 +41,7 @@ impl ClientBuilder {
     /// answers pings, and so does a WebSocket upload that waits for a busy handler; a quiet HTTP stream does not.
     /// A [slow](crate::guide::streams#slow-peers) server is not a stalled one.
     pub fn timeout(mut self, time: impl Into<Option<Duration>>) -> Self {
-        self.settings.timeout = time.into();
+        self.settings.timeout = time.into().unwrap_or(Duration::MAX);
         self
     }
 

@@ -5,36 +5,46 @@ use std::time::Duration;
 
 use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest};
-use super::ordinary;
 use super::pool::Pool;
-use super::settings::Settings;
-use super::streamed::StreamedCall;
+use super::settings::ClientSettings;
+use super::{ordinary, streamed};
 use crate::dispatch::budget::Budget;
-use crate::endpoint::ByteStream;
-use crate::endpoint::marshal::PayloadKind;
 use crate::error::Result;
 use crate::os::threads::ThreadPool;
 
+const USER_AGENT: &str = concat!("plaincall/", env!("CARGO_PKG_VERSION"));
+
+/// What a request expects back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Expected {
+    Value,
+    File,
+    /// If the thread that waits for it serves a call, it stops once that call's caller has left.
+    Stream,
+    /// It gets a connection of its own.
+    Upgrade,
+    /// It gets a connection of its own, on which no step takes longer than this.
+    Heartbeat(Duration),
+}
+
 pub(super) struct Channel {
-    pub dialer: Arc<Dialer>,
+    pub dialer: Dialer,
     pub legacy_files: bool,
     /// For the readers of WebSockets.
     pub threads: ThreadPool,
-    agent: ordinary::Agent,
     pool: Arc<Pool>,
+    ureq_config: ureq::config::Config,
     body_limit: usize,
 }
 
 impl Channel {
-    pub fn new(settings: &Settings) -> Result<Channel> {
-        let dialer = Arc::new(Dialer::new(settings)?);
-        let pool = Arc::new(Pool::new(dialer.clone()));
+    pub fn new(settings: &ClientSettings) -> Result<Channel> {
         Ok(Channel {
-            agent: ordinary::Agent::new(&dialer.authority, pool.clone())?,
-            dialer,
+            dialer: Dialer::new(settings)?,
             legacy_files: settings.legacy_files,
             threads: ThreadPool::default(),
-            pool,
+            pool: Arc::default(),
+            ureq_config: ordinary::config(),
             body_limit: settings.body_limit,
         })
     }
@@ -44,18 +54,26 @@ impl Channel {
         Budget::for_reply(self.body_limit)
     }
 
-    /// ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
-    pub fn send(&self, request: HttpRequest, result: PayloadKind) -> Result<HttpReply> {
-        let is_small = |body: &ByteStream| body.in_memory().is_some_and(|bytes| bytes.len() <= ordinary::MAX_BODY);
-        if matches!(result, PayloadKind::Value(_)) && request.body.as_ref().is_none_or(is_small) {
-            return self.agent.send(request);
+    /// Sends a request, and waits for the head of its final reply.
+    pub fn send(&self, mut request: HttpRequest, expected: Expected) -> Result<HttpReply> {
+        for (name, value) in [("host", self.dialer.authority.as_str()), ("user-agent", USER_AGENT)] {
+            if request.headers.get(name).is_none() {
+                request.headers.push(name, value);
+            }
         }
-        let connection = self.pool.take_or_connect()?.connection;
-        Ok(StreamedCall::begin(connection, &self.dialer.authority, request)?.into_reply(Some(self.pool.clone())))
-    }
-
-    /// Sends on a new connection. With a `limit`, no step takes longer than that.
-    pub fn send_alone(&self, request: HttpRequest, limit: Option<Duration>) -> Result<StreamedCall> {
-        StreamedCall::begin(Arc::new(self.dialer.connect(limit)?), &self.dialer.authority, request)
+        let (pool, limit) = match expected {
+            Expected::Upgrade => (None, None),
+            Expected::Heartbeat(limit) => (None, Some(limit)),
+            _ => (Some(self.pool.clone()), None),
+        };
+        let connection = pool.as_deref().and_then(Pool::take).map_or_else(|| self.dialer.connect(limit), Ok)?;
+        // ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
+        let exchange = if expected == Expected::Value && request.small_body().is_some() {
+            ordinary::send(&connection, request, &self.ureq_config)
+        } else {
+            streamed::send(&connection, request, expected == Expected::Stream)
+        };
+        let (head, body) = exchange.inspect_err(|_| connection.abort())?;
+        HttpReply::new(head, body, connection, pool)
     }
 }

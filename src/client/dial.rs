@@ -2,14 +2,15 @@
 
 use std::io;
 use std::net::{TcpStream, ToSocketAddrs};
+use std::sync::Arc;
 use std::time::Duration;
 
 use ureq::http::Uri;
 
-use super::connection::Connection;
-use super::settings::Settings;
+use super::settings::ClientSettings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::socket::Socket;
+use crate::transport::Connection;
 
 enum Destination {
     Tcp(String, u16),
@@ -23,14 +24,14 @@ pub(super) struct Dialer {
     pub authority: String,
     /// Either empty or with a leading slash.
     pub base_path: String,
-    pub timeout: Option<Duration>,
+    pub timeout: Duration,
     connect_timeout: Duration,
     #[cfg(feature = "tls")]
-    tls: Option<crate::transport::tls::Setup>,
+    tls: Option<crate::transport::tls::TlsConnector>,
 }
 
 impl Dialer {
-    pub fn new(settings: &Settings) -> Result<Dialer> {
+    pub fn new(settings: &ClientSettings) -> Result<Dialer> {
         let dialer = |destination, authority: &str, base_path: &str| Dialer {
             destination,
             authority: authority.to_owned(),
@@ -66,15 +67,15 @@ impl Dialer {
         match scheme {
             "http" => Ok(plain),
             #[cfg(feature = "tls")]
-            _ => Ok(Dialer { tls: Some(crate::transport::tls::Setup::new(host, &settings.roots)?), ..plain }),
+            _ => Ok(Dialer { tls: Some(crate::transport::tls::TlsConnector::new(host, &settings.roots)?), ..plain }),
             #[cfg(not(feature = "tls"))]
             _ => Err(bad("https needs plaincall's `tls` feature")),
         }
     }
 
     /// With a `limit`, no step takes longer than that.
-    pub fn connect(&self, limit: Option<Duration>) -> Result<Connection> {
-        self.try_connect(limit).map_err(|error| {
+    pub fn connect(&self, limit: Option<Duration>) -> Result<Arc<Connection>> {
+        self.try_connect(limit).map(Arc::new).map_err(|error| {
             let place = match &self.destination {
                 Destination::Tcp(..) => self.authority.clone(),
                 #[cfg(unix)]
@@ -86,25 +87,22 @@ impl Dialer {
 
     fn try_connect(&self, limit: Option<Duration>) -> io::Result<Connection> {
         let connect_timeout = self.connect_timeout.min(limit.unwrap_or(Duration::MAX)).max(Duration::from_millis(1));
-        let timeout = limit.or(self.timeout).unwrap_or(Duration::MAX);
-        let socket: Socket = match &self.destination {
+        let socket = match &self.destination {
             Destination::Tcp(host, port) => {
                 let mut outcome = Err(io::Error::other("the name has no address"));
                 for address in (host.as_str(), *port).to_socket_addrs()? {
                     outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, connect_timeout));
                 }
-                outcome?.into()
+                Socket::tcp(outcome?, Duration::from_secs(60))?
             }
             #[cfg(unix)]
-            Destination::Unix(path) => crate::os::socket::connect_unix(path, connect_timeout)?.into(),
+            Destination::Unix(path) => Socket::unix(crate::os::socket::connect_unix(path, connect_timeout)?)?,
         };
-        socket.tune(Duration::from_secs(60));
+        let connection = Connection::new(socket, None, limit.unwrap_or(self.timeout));
         #[cfg(feature = "tls")]
         if let Some(tls) = &self.tls {
-            let mut socket = socket;
-            let encrypted = tls.handshake(&mut socket, connect_timeout)?;
-            return Ok(Connection { tls: Some(Box::new(encrypted)), ..Connection::plain(socket, timeout)? });
+            tls.handshake(&connection, crate::transport::Deadline::from_now(connect_timeout))?;
         }
-        Connection::plain(socket, timeout)
+        Ok(connection)
     }
 }

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use ureq::http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::capture::{Capture, Captured};
 use super::channel::Channel;
@@ -15,7 +14,7 @@ use super::outgoing::Outgoing;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
 use crate::endpoint::spec::Via;
-use crate::endpoint::{Arguments, Endpoint, Reply, check_header};
+use crate::endpoint::{Arguments, Endpoint, Headers, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::http::url::push_names;
 use crate::sync::lock;
@@ -38,7 +37,7 @@ pub struct Client {
     channel: Arc<Channel>,
     /// Escaped, and either empty or with a leading slash.
     prefix: Arc<str>,
-    headers: Arc<HeaderMap>,
+    headers: Arc<Headers>,
     /// Where a call goes instead of to the server.
     capture: Option<Capture>,
 }
@@ -71,11 +70,8 @@ impl Client {
     /// A client that sends this header with every call, in place of any with the same name. It fails on a line break.
     pub fn with_header(&self, name: &str, value: &str) -> Result<Client> {
         check_header(name, value)?;
-        let name = HeaderName::try_from(name)?;
-        let mut value = HeaderValue::from_bytes(value.as_bytes())?;
-        value.set_sensitive(true);
-        let mut headers = HeaderMap::clone(&self.headers);
-        headers.try_insert(name, value)?;
+        let mut headers = Headers::clone(&self.headers);
+        headers.set(&name.to_ascii_lowercase(), value);
         Ok(Client { headers: Arc::new(headers), ..self.clone() })
     }
 

@@ -2,42 +2,44 @@
 
 use std::time::Duration;
 
-use ureq::http::{HeaderMap, HeaderValue, Method, header};
-
-use super::channel::Channel;
+use super::channel::{Channel, Expected};
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::spec::{BodyKind, Place, Spec, Via};
-use crate::endpoint::{ByteStream, File, check_header};
+use crate::endpoint::{ByteStream, File, Headers, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::{disposition, lines, multipart};
 use crate::wire::{self, FieldError, Reading};
-
-const JSON: HeaderValue = HeaderValue::from_static("application/json");
 
 pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
     let kind = outgoing.spec.result.kind;
     let returns_unit = outgoing.returns_unit;
     let spec = outgoing.spec;
-    let mut reply = channel.send(request(outgoing)?, kind)?.into_success()?;
+    let expected = match kind {
+        PayloadKind::Value(_) => Expected::Value,
+        PayloadKind::File | PayloadKind::OptionalFile => Expected::File,
+        PayloadKind::Bytes | PayloadKind::Items => Expected::Stream,
+    };
+    let mut reply = channel.send(request(outgoing)?, expected)?.into_success()?;
     let reservation = Reservation::new(channel.budget());
     match kind {
         PayloadKind::Value(_) => {
             let json = buffer(&reservation, &mut reply)?;
-            let is_null = reply.status == 204 || (returns_unit && json.trim_ascii().is_empty());
+            let is_null = reply.head.status == 204 || (returns_unit && json.trim_ascii().is_empty());
             let outcome = Reading::new().run(if is_null { b"null" } else { &json }, Some(&reservation), read);
             outcome.map(|()| None).map_err(|error| reservation.explain(unreadable(error.into_fields())))
         }
         PayloadKind::Items => Ok(Some(items(spec, reservation, reply))),
         PayloadKind::Bytes => {
-            Ok(Some(Inbound::Bytes(ByteStream::from_reader(reply.body).with_known_size(reply.length).into())))
+            let length = reply.length();
+            Ok(Some(Inbound::Bytes(ByteStream::from_reader(reply).with_known_size(length).into())))
         }
         PayloadKind::File | PayloadKind::OptionalFile => {
             let content = buffer(&reservation, &mut reply)?.into();
-            let name = reply.disposition.as_deref().and_then(disposition::file_name);
-            Ok(Some(Inbound::Bytes(File { content, name, content_type: reply.content_type })))
+            let name = reply.head.headers.get("content-disposition").and_then(disposition::file_name);
+            Ok(Some(Inbound::Bytes(File { content, name, content_type: reply.content_type().map(String::from) })))
         }
     }
 }
@@ -45,17 +47,16 @@ pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_
 fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
     let mut request = outgoing.take_request()?;
     if outgoing.spec.via == Via::Post {
-        request.method = Method::POST;
         request.body = Some(body(outgoing, &mut request.headers)?);
     }
     Ok(request)
 }
 
 /// Adds the headers that describe the body.
-fn body(mut outgoing: Outgoing<'_>, headers: &mut HeaderMap) -> Result<ByteStream> {
+fn body(mut outgoing: Outgoing<'_>, headers: &mut Headers) -> Result<ByteStream> {
     let file = match (outgoing.spec.body(), outgoing.stream.take()) {
         (BodyKind::Json, _) => {
-            headers.insert(header::CONTENT_TYPE, JSON);
+            headers.set("content-type", "application/json");
             return Ok(outgoing.take_json().into());
         }
         (BodyKind::Multipart, _) => {
@@ -75,17 +76,18 @@ fn body(mut outgoing: Outgoing<'_>, headers: &mut HeaderMap) -> Result<ByteStrea
     };
     let content_type = file.content_type().unwrap_or("application/octet-stream");
     check_header("Content-Type", content_type)?;
-    headers.insert(header::CONTENT_TYPE, HeaderValue::from_bytes(content_type.as_bytes())?);
+    headers.set("content-type", content_type);
     if let Some(name) = file.name() {
         let value = format!("attachment{}", disposition::file_name_parameters(name));
-        headers.insert(header::CONTENT_DISPOSITION, value.try_into()?);
+        headers.set("content-disposition", &value);
     }
     Ok(file.content)
 }
 
 fn buffer(reservation: &Reservation, reply: &mut HttpReply) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reservation.read_all(&mut reply.body, reply.length, &mut bytes)?;
+    let length = reply.length();
+    reservation.read_all(reply, length, &mut bytes)?;
     Ok(bytes)
 }
 
@@ -104,13 +106,14 @@ fn has_text_lines(spec: &Spec, content_type: Option<&str>) -> bool {
 }
 
 fn items(spec: &Spec, reservation: Reservation, reply: HttpReply) -> Inbound {
-    let as_text = has_text_lines(spec, reply.content_type.as_deref());
-    let mut source = ByteStream::from_reader(reply.body);
+    let as_text = has_text_lines(spec, reply.content_type());
+    let is_delimited = reply.framing.is_some();
+    let mut source = ByteStream::from_reader(reply);
     let mut line = Vec::new();
     let mut count = 0usize;
     Inbound::Items(Box::new(move |read| {
         loop {
-            if !lines::read(&mut source, &reservation.budget, reply.is_delimited, &mut line)? {
+            if !lines::read(&mut source, &reservation.budget, is_delimited, &mut line)? {
                 return Ok(false);
             }
             reservation.release();
@@ -129,13 +132,13 @@ fn items(spec: &Spec, reservation: Reservation, reply: HttpReply) -> Inbound {
 }
 
 /// Any answer shows that the server is up, but for one that a proxy gives when it is not.
-pub(super) fn heartbeat(channel: &Channel, headers: &HeaderMap, limit: Duration) -> Result<()> {
+pub(super) fn heartbeat(channel: &Channel, headers: &Headers, limit: Duration) -> Result<()> {
     let target = format!("{}/heartbeat", channel.dialer.base_path);
-    let mut request = HttpRequest { method: Method::GET, target, headers: headers.clone(), body: None };
-    request.headers.insert(header::CONNECTION, HeaderValue::from_static("close"));
-    let reply = channel.send_alone(request, Some(limit))?.into_reply(None);
+    let mut request = HttpRequest { target, headers: headers.clone(), body: None };
+    request.headers.set("connection", "close");
+    let reply = channel.send(request, Expected::Heartbeat(limit))?;
     // Reading the body spares the server a reset.
-    let status = reply.status;
+    let status = reply.head.status;
     let refusal = reply.into_refusal();
     if status < 500 { Ok(()) } else { Err(refusal) }
 }

@@ -1,13 +1,12 @@
-//! The client. Each file imports only from those above it here.
+//! The client.
 //!
-//! `settings`, `connection`, `dial`, `message`, `buffers`, `pool`, `ordinary`, `upload`, `streamed`, `channel`,
-//! `outgoing`, `http`, `websocket`, `handle`, `builder`.
+//! `handle` makes an `outgoing` call, which goes to `http` or `websocket`. Both send their request through `channel`, on
+//! a connection from `pool` or `dial`. There `ordinary` (ureq) or `streamed` (our own framing) carries it.
 
 mod buffers;
 mod builder;
 mod capture;
 mod channel;
-mod connection;
 mod dial;
 mod handle;
 mod http;

@@ -1,106 +1,79 @@
 //! Ordinary calls, through ureq: the request is small enough to be written before the reply is read.
 //!
-//! ureq runs on our own connections, which brings Unix sockets and one write for each call.
+//! Each call has an agent of its own, which runs on the connection that we give it. So ureq keeps nothing from one call
+//! to the next, whatever features other crates have turned on.
 
-use std::cell::Cell;
 use std::fmt;
 use std::io::{self, Read};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use ureq::config::Config;
-use ureq::http::uri::{Authority, Parts, Scheme};
-use ureq::http::{HeaderName, HeaderValue, Request, Response, Uri, header};
+use ureq::http::uri::{Authority, Scheme};
+use ureq::http::{self, Uri};
 use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTimeout, Transport};
 
-use super::buffers::{GrowingBuffers, MAX_INPUT};
-use super::connection::Connection;
-use super::message::{HttpReply, HttpRequest, USER_AGENT, check_overhead, coding, not_http, opaque};
-use super::pool::{Pool, Pooled};
+use super::buffers::GrowingBuffers;
+use super::message::{HttpRequest, ReplyBody, check_overhead, head_too_long, not_http, write_request};
 use crate::error::{Error, Result};
-use crate::os::socket::Transport as _;
+use crate::http::head::{ResponseHead, Version};
+use crate::transport::Connection;
 
-/// A body up to this size fits into the sockets even if the server answers without reading it.
-pub(super) const MAX_BODY: usize = 64 << 10;
-
-thread_local! {
-    /// Bytes read since ureq was last asked for a head or for content. It skips what is neither without a limit, and
-    /// gives a reply no way to its transport.
-    static RECEIVED_IN_STEP: Cell<u64> = const { Cell::new(0) };
+/// What one call shares with ureq's view of its connection.
+struct Exchange {
+    connection: Arc<Connection>,
+    request_size: usize,
+    /// Bytes read since ureq was last asked for a head or for content. It skips what is neither without a limit.
+    overhead: AtomicU64,
+    /// Whether ureq has let go of the connection with no input left over.
+    is_drained: AtomicBool,
 }
 
-pub(super) struct Agent {
-    inner: ureq::Agent,
-    /// Parsed once, as is the header that ureq would format from it for each call.
-    authority: Authority,
-    host: HeaderValue,
-}
-
-impl Agent {
-    pub fn new(authority: &str, pool: Arc<Pool>) -> Result<Agent> {
-        let config = Config::builder()
-            .http_status_as_error(false)
-            .max_redirects(0)
-            .proxy(None)
-            .accept("")
-            // Another crate in the program may have turned on ureq's decoders.
-            .accept_encoding("")
-            // ureq would count all that follows an interim head as a part of it. Our buffer is the limit.
-            .max_response_header_size(usize::MAX)
-            // Streamed calls could not use a connection in its pool.
-            .max_idle_connections(0);
-        Ok(Agent {
-            authority: authority.parse()?,
-            host: authority.parse()?,
-            inner: ureq::Agent::with_parts(config.build(), AgentConnector(pool), NoResolver),
-        })
+pub(super) fn send(
+    connection: &Arc<Connection>,
+    request: HttpRequest,
+    config: &Config,
+) -> Result<(ResponseHead, Box<dyn ReplyBody>)> {
+    // The connection is ours, so the scheme and the host in the URL mean nothing.
+    let url = Uri::builder().scheme(Scheme::HTTP).authority(const { Authority::from_static("server") });
+    let mut head = http::Request::builder().method(request.method()).uri(url.path_and_query(&request.target).build()?);
+    let mut request_size = request.target.len() + request.small_body().map_or(0, <[u8]>::len);
+    for (name, value) in request.headers.iter() {
+        head = head.header(name, value.as_bytes());
+        request_size += name.len() + value.len() + ": \r\n".len();
     }
-
-    /// The request's body must be in memory.
-    pub fn send(&self, request: HttpRequest) -> Result<HttpReply> {
-        let HttpRequest { method, target, mut headers, body } = request;
-        headers.entry(header::HOST).or_insert_with(|| self.host.clone());
-        headers.entry(header::USER_AGENT).or_insert(const { HeaderValue::from_static(USER_AGENT) });
-        let mut head = Request::new(());
-        *head.method_mut() = method;
-        *head.uri_mut() = self.uri(target)?;
-        *head.headers_mut() = headers;
-        RECEIVED_IN_STEP.set(0);
-        let response = match body {
-            Some(body) => {
-                let bytes = body.into_bytes()?;
-                self.inner.run(head.map(|()| bytes))
-            }
-            None => self.inner.run(head),
-        };
-        response.map(reply).map_err(|error| failure("waiting for the server", error))
-    }
-
-    /// The dialer knows whether to encrypt, so ureq is always told `http`.
-    fn uri(&self, target: String) -> Result<Uri> {
-        let mut parts = Parts::default();
-        parts.scheme = Some(Scheme::HTTP);
-        parts.authority = Some(self.authority.clone());
-        parts.path_and_query = Some(target.try_into()?);
-        Ok(Uri::from_parts(parts)?)
-    }
-}
-
-fn reply(response: Response<ureq::Body>) -> HttpReply {
-    let (head, body) = response.into_parts();
-    let values = |name: HeaderName| head.headers.get_all(name).into_iter().map(|value| value.to_str().unwrap_or("?"));
-    let is_success = head.status.is_success();
-    HttpReply {
+    let exchange =
+        Exchange { connection: connection.clone(), request_size, overhead: 0.into(), is_drained: false.into() };
+    let exchange = Arc::new(exchange);
+    let agent = ureq::Agent::with_parts(config.clone(), OwnConnector(exchange.clone()), NoResolver);
+    let response = match request.small_body().filter(|_| request.body.is_some()) {
+        Some(body) => agent.run(head.body(body)?),
+        None => agent.run(head.body(())?),
+    };
+    let (head, body) = response.map_err(|error| failure("waiting for the server", error))?.into_parts();
+    let headers = head.headers.iter().map(|(name, value)| (name, String::from_utf8_lossy(value.as_bytes())));
+    let head = ResponseHead {
+        version: if head.version == http::Version::HTTP_10 { Version::Http10 } else { Version::Http11 },
         status: head.status.as_u16(),
-        // A value is JSON whatever it is called.
-        content_type: if is_success { None } else { values(header::CONTENT_TYPE).next().map(String::from) },
-        disposition: None,
-        coding: coding(values(header::CONTENT_ENCODING), values(header::TRANSFER_ENCODING)),
-        // With its `charset` feature, ureq converts text to UTF-8.
-        length: if body.charset().is_some() { None } else { body.content_length() },
-        is_delimited: body.content_length().is_some() || head.headers.contains_key(header::TRANSFER_ENCODING),
-        body: Box::new(ReplyBody(body.into_reader())),
-    }
+        headers: headers.collect(),
+    };
+    let is_converted = body.charset().is_some();
+    Ok((head, Box::new(Body { reader: body.into_reader(), exchange, is_converted, has_failed: false })))
+}
+
+pub(super) fn config() -> Config {
+    let config = Config::builder()
+        .http_status_as_error(false)
+        .max_redirects(0)
+        .proxy(None)
+        .accept("")
+        // Another crate in the program may have turned on ureq's decoders.
+        .accept_encoding("")
+        // ureq would count all that follows an interim head as a part of it. Our buffer is the limit.
+        .max_response_header_size(usize::MAX);
+    config.build()
 }
 
 fn failure(doing: &str, error: ureq::Error) -> Error {
@@ -112,12 +85,29 @@ fn failure(doing: &str, error: ureq::Error) -> Error {
     }
 }
 
-struct ReplyBody(ureq::BodyReader<'static>);
+struct Body {
+    reader: ureq::BodyReader<'static>,
+    exchange: Arc<Exchange>,
+    /// With its `charset` feature, ureq converts text to UTF-8.
+    is_converted: bool,
+    has_failed: bool,
+}
 
-impl Read for ReplyBody {
+impl Read for Body {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        RECEIVED_IN_STEP.set(0);
-        self.0.read(into).map_err(|error| failure("receiving the reply", error.into()).into())
+        self.exchange.overhead.store(0, Relaxed);
+        let outcome = self.reader.read(into).inspect_err(|_| self.has_failed = true);
+        outcome.map_err(|error| failure("receiving the reply", error.into()).into())
+    }
+}
+
+impl ReplyBody for Body {
+    fn is_complete(&self) -> bool {
+        self.exchange.is_drained.load(Relaxed) && !self.has_failed
+    }
+
+    fn may_change_length(&self) -> bool {
+        self.is_converted
     }
 }
 
@@ -131,40 +121,41 @@ impl Resolver for NoResolver {
     }
 }
 
-struct AgentConnector(Arc<Pool>);
+#[derive(Debug)]
+struct OwnConnector(Arc<Exchange>);
 
-impl Connector for AgentConnector {
-    type Out = AgentTransport;
+impl Connector for OwnConnector {
+    type Out = OwnTransport;
 
-    fn connect(&self, _: &ConnectionDetails<'_>, _: Option<()>) -> Result<Option<AgentTransport>, ureq::Error> {
-        let Pooled { connection, buffers } = self.0.take_or_connect().map_err(opaque)?;
-        let buffers = buffers.unwrap_or_else(GrowingBuffers::new);
-        Ok(Some(AgentTransport { connection, buffers, pool: self.0.clone() }))
+    fn connect(&self, _: &ConnectionDetails<'_>, _: Option<()>) -> Result<Option<OwnTransport>, ureq::Error> {
+        Ok(Some(OwnTransport { exchange: self.0.clone(), buffers: GrowingBuffers::new(self.0.request_size) }))
     }
 }
 
-struct AgentTransport {
-    connection: Arc<Connection>,
+struct OwnTransport {
+    exchange: Arc<Exchange>,
     buffers: GrowingBuffers,
-    pool: Arc<Pool>,
 }
 
-impl AgentTransport {
-    /// The request leaves only now that ureq asks for the reply.
-    fn exchange(&mut self) -> Result<usize> {
-        check_overhead(RECEIVED_IN_STEP.get())?;
-        let written = self.connection.write(self.buffers.take_gathered(), &[]);
-        self.connection.check_written(written)?;
+impl OwnTransport {
+    /// The request leaves only now that ureq asks for the reply, so that its head and its body take one write.
+    fn send_and_receive(&mut self) -> Result<usize> {
+        let Exchange { connection, overhead, .. } = &*self.exchange;
+        check_overhead(overhead.load(Relaxed))?;
+        write_request(connection, &[self.buffers.take_gathered()])?;
         let room = self.buffers.input_append_buf();
         if room.is_empty() {
-            return Err(not_http(&format_args!("its head or a line is longer than {MAX_INPUT} bytes")));
+            return Err(head_too_long());
         }
-        let read = self.connection.read_unless_stalled(room, || false);
-        read.map_err(|error| Error::transport("waiting for the server", error))
+        let count =
+            connection.read_unless_stalled(room).map_err(|error| Error::transport("waiting for the server", error))?;
+        self.buffers.input_appended(count);
+        overhead.fetch_add(count as u64, Relaxed);
+        Ok(count)
     }
 }
 
-impl Transport for AgentTransport {
+impl Transport for OwnTransport {
     fn buffers(&mut self) -> &mut dyn Buffers {
         &mut self.buffers
     }
@@ -175,28 +166,30 @@ impl Transport for AgentTransport {
     }
 
     fn await_input(&mut self, _: NextTimeout) -> Result<bool, ureq::Error> {
-        let count = self.exchange().map_err(opaque)?;
-        self.buffers.input_appended(count);
-        RECEIVED_IN_STEP.set(RECEIVED_IN_STEP.get() + count as u64);
-        Ok(count > 0)
+        // Wrapped like this, ureq cannot take a reset for the end of the data.
+        Ok(self.send_and_receive().map_err(io::Error::other)? > 0)
     }
 
-    /// ureq asks only when a reply is whole and the connection may be used again. Our pool takes it in place of ureq's.
+    /// Keeps the connection out of the agent's pool.
     fn is_open(&mut self) -> bool {
-        let buffers = Some(std::mem::take(&mut self.buffers));
-        self.pool.put(Pooled { connection: self.connection.clone(), buffers });
         false
     }
 }
 
-impl fmt::Debug for AgentConnector {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("AgentConnector")
+impl Drop for OwnTransport {
+    fn drop(&mut self) {
+        self.exchange.is_drained.store(self.buffers.input().is_empty(), Relaxed);
     }
 }
 
-impl fmt::Debug for AgentTransport {
+impl fmt::Debug for Exchange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("AgentTransport")
+        f.write_str("Exchange")
+    }
+}
+
+impl fmt::Debug for OwnTransport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.exchange.fmt(f)
     }
 }

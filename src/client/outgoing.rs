@@ -1,12 +1,10 @@
 //! Puts each argument of a call in its place.
 
-use ureq::http::{HeaderMap, Method};
-
 use super::message::HttpRequest;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Parameter, Place, Spec};
 use crate::endpoint::texts::NULL_KEY;
-use crate::endpoint::{ArgumentSink, File};
+use crate::endpoint::{ArgumentSink, File, Headers};
 use crate::error::{Error, Result};
 use crate::http::url::{push_argument, push_endpoint_name, push_escaped};
 use crate::wire::{self, FieldError};
@@ -17,7 +15,7 @@ const MAX_TARGET: usize = 65_534;
 pub(super) struct Outgoing<'a> {
     pub spec: &'a Spec,
     /// The client's own.
-    pub headers: &'a HeaderMap,
+    pub headers: &'a Headers,
     /// Whether an empty reply is the whole result.
     pub returns_unit: bool,
     /// Whether the argument with this index has a default.
@@ -34,7 +32,7 @@ pub(super) struct Outgoing<'a> {
 }
 
 impl<'a> Outgoing<'a> {
-    pub fn new(prefix: &str, headers: &'a HeaderMap, spec: &'a Spec) -> Result<Self> {
+    pub fn new(prefix: &str, headers: &'a Headers, spec: &'a Spec) -> Result<Self> {
         spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)))?;
         let mut path = String::with_capacity(prefix.len() + 64);
         path.push_str(prefix);
@@ -66,7 +64,7 @@ impl<'a> Outgoing<'a> {
         if target.len() > MAX_TARGET {
             return Err(Error::new(format!("the arguments do not fit in a URL of {MAX_TARGET} bytes; use force_json")));
         }
-        Ok(HttpRequest { method: Method::GET, target, headers: self.headers.clone(), body: None })
+        Ok(HttpRequest { target, headers: self.headers.clone(), body: None })
     }
 
     pub fn take_json(&mut self) -> Vec<u8> {

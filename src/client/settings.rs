@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 #[derive(Clone, Debug)]
-pub(super) struct Settings {
+pub(super) struct ClientSettings {
     pub url: String,
     pub connect_timeout: Duration,
-    pub timeout: Option<Duration>,
+    pub timeout: Duration,
     /// PEM texts.
     #[cfg(feature = "tls")]
     pub roots: Vec<Vec<u8>>,
@@ -14,12 +14,12 @@ pub(super) struct Settings {
     pub legacy_files: bool,
 }
 
-impl Settings {
-    pub fn new(url: &str) -> Settings {
-        Settings {
+impl ClientSettings {
+    pub fn new(url: &str) -> ClientSettings {
+        ClientSettings {
             url: url.to_owned(),
             connect_timeout: Duration::from_secs(10),
-            timeout: Some(Duration::from_secs(60)),
+            timeout: Duration::from_secs(60),
             #[cfg(feature = "tls")]
             roots: Vec::new(),
             body_limit: 64 << 20,

@@ -1,4 +1,6 @@
 //! Writes a request's body from a thread of its own, so that the caller's thread can read the reply meanwhile.
+//!
+//! [`State`] lists its states. `writing` is locked before `state`.
 
 use std::io::{self, BufRead};
 use std::net::Shutdown;
@@ -6,11 +8,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::connection::Connection;
 use crate::endpoint::{ByteStream, Context};
 use crate::error::{Error, Result};
-use crate::os::socket::{Transport, is_timeout};
+use crate::http::framing::Chunk;
 use crate::sync::{Signal, lock};
+use crate::transport::{Connection, is_timeout};
 
 /// A reply can overtake the news that the last write has returned. This is longer than the scheduler delays that.
 const LAST_WRITE: Duration = Duration::from_millis(100);
@@ -69,8 +71,8 @@ impl Upload {
             let bytes = body.next_to_send()?;
             let count = bytes.len();
             let goes_on = match left {
-                Some(left) => self.write(&[], bytes, left == count as u64),
-                None => self.write(format!("{count:x}\r\n").as_bytes(), body.with_line_end(), count == 0),
+                Some(left) => self.write(&[bytes], left == count as u64),
+                None => self.write(&Chunk::new(bytes).parts(), count == 0),
             };
             if !goes_on {
                 return Ok(());
@@ -80,12 +82,12 @@ impl Upload {
     }
 
     /// Returns whether more is to be written.
-    fn write(&self, size_line: &[u8], bytes: &[u8], is_last: bool) -> bool {
+    fn write(&self, parts: &[&[u8]], is_last: bool) -> bool {
         let _writing = lock(&self.writing);
         if !self.advance(if is_last { State::Finishing } else { State::Running }) {
             return false;
         }
-        match self.connection.write(size_line, bytes) {
+        match self.connection.write(parts) {
             Ok(()) if !is_last => return true,
             Ok(()) => _ = self.advance(State::Complete),
             Err(error) if is_timeout(&error) => self.fail(Error::transport("sending the request", error)),
@@ -108,7 +110,7 @@ impl Upload {
 
     fn fail(&self, error: Error) {
         if self.advance(State::Failed(error)) {
-            self.connection.close();
+            self.connection.abort();
         }
     }
 
@@ -131,7 +133,7 @@ impl Upload {
 
     /// Once the connection's input has ended: the upload's failure, if that is the cause.
     pub fn check(&self) -> Result<()> {
-        self.connection.socket.shutdown(Shutdown::Write);
+        self.connection.transport().shutdown(Shutdown::Write);
         let _writing = lock(&self.writing);
         match &*lock(&self.state) {
             State::Failed(error) => Err(error.clone()),

@@ -5,31 +5,28 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use ureq::http::{HeaderMap, HeaderValue, header};
-
-use super::channel::Channel;
+use super::channel::{Channel, Expected};
 use super::http::unreadable;
 use super::outgoing::Outgoing;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
-use crate::endpoint::{ByteStream, Context, File, Head};
+use crate::endpoint::{ByteStream, Context, File, Headers};
 use crate::error::{Error, ErrorKind, Result};
-use crate::websocket::handshake::{accept_key, new_key};
+use crate::http::head::ResponseHead;
+use crate::websocket::handshake::{DUPLEX_HEADER, accept_key, new_key, receipt_interval, wanted_receipt_interval};
 use crate::websocket::messages::{InboundStream, Message, Received};
-use crate::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
+use crate::websocket::{Role, Session, SessionSettings};
 use crate::wire::{RawJson, Reading};
 
 /// What RFC 6455 section 4.1 demands of the server's answer.
-fn check_handshake(sent: &HeaderMap, head: &Head, key: &str) -> Result<(), &'static str> {
-    let is_offered = |chosen: &str| {
-        let offers = sent.get_all(header::SEC_WEBSOCKET_PROTOCOL).into_iter();
-        offers.flat_map(|value| value.to_str().unwrap_or_default().split(',')).any(|offer| offer.trim() == chosen)
-    };
-    if head.status != 101 {
+fn check_handshake(sent: &Headers, reply: &ResponseHead, key: &str) -> Result<(), &'static str> {
+    let head = &reply.headers;
+    let is_offered = |chosen: &str| sent.elements("sec-websocket-protocol").any(|offer| offer == chosen);
+    if reply.status != 101 {
         Err("is this a WebSocket endpoint?")
     } else if !head.lists("upgrade", "websocket") || !head.lists("connection", "upgrade") {
         Err("its reply lacks `Upgrade: websocket` or `Connection: Upgrade`")
-    } else if head.header("sec-websocket-accept") != Some(&accept_key(key)) {
+    } else if head.get("sec-websocket-accept") != Some(&accept_key(key)) {
         Err("its Sec-WebSocket-Accept does not answer our key")
     } else if head.elements("sec-websocket-extensions").any(|name| !name.is_empty()) {
         Err("it chose an extension that was not offered")
@@ -43,33 +40,32 @@ fn check_handshake(sent: &HeaderMap, head: &Head, key: &str) -> Result<(), &'sta
 fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> {
     let key = new_key();
     let mut request = outgoing.take_request()?;
-    let fixed =
-        [("connection", "Upgrade"), ("upgrade", "websocket"), ("sec-websocket-version", "13"), (DUPLEX_HEADER, "1")];
-    for (name, value) in fixed {
-        request.headers.insert(name, HeaderValue::from_static(value));
+    request.headers.set("connection", "Upgrade");
+    request.headers.set("upgrade", "websocket");
+    request.headers.set("sec-websocket-version", "13");
+    request.headers.set("sec-websocket-key", &key);
+    request.headers.set(DUPLEX_HEADER, &wanted_receipt_interval(channel.dialer.timeout));
+    let reply = channel.send(request, Expected::Upgrade)?;
+    if reply.head.status >= 300 {
+        return Err(reply.into_refusal());
     }
-    request.headers.insert(header::SEC_WEBSOCKET_KEY, key.as_str().try_into()?);
-    let call = channel.send_alone(request, None)?;
-    if call.head().status >= 300 {
-        return Err(call.into_reply(None).into_refusal());
-    }
-    check_handshake(outgoing.headers, call.head(), &key).map_err(|problem| {
-        Error::of(ErrorKind::BadReply, format!("the server did not accept a WebSocket; {problem}"))
-    })?;
-    let (connection, early) = call.into_upgraded();
-    connection.socket.set_read_timeout(connection.timeout)?;
-    // The first timeout only brings a ping, so a handler has the whole time even on a host that cannot answer one.
+    let not_accepted =
+        |problem| Error::of(ErrorKind::BadReply, format!("the server did not accept a WebSocket; {problem}"));
+    check_handshake(outgoing.headers, &reply.head, &key).map_err(not_accepted)?;
     let settings = SessionSettings {
         role: Role::Client,
         budget: channel.budget(),
         reading: Reading::new().max_depth(129),
         legacy_files: channel.legacy_files,
         timeout: channel.dialer.timeout,
-        peer_reads_late: false,
-        context: Context::new(None, None),
+        receipt_interval: receipt_interval(&reply.head.headers),
+        ends_with_caller: matches!(outgoing.spec.result.kind, PayloadKind::Items | PayloadKind::Bytes),
+        // The input stream is read within it, and so ends when the session does.
+        context: Context::empty().child(),
         json_pass: None,
     };
-    Ok(Session::open(connection, early, settings, Some(&channel.threads)))
+    let (connection, early) = reply.into_upgraded();
+    Ok(Session::open(connection, early, settings, &channel.threads))
 }
 
 /// Drops the connection unless it is disarmed, so that no way out leaves the reading thread behind.
@@ -146,7 +142,7 @@ fn send_arguments(session: &Session, mut outgoing: Outgoing<'_>) -> Result<()> {
 
 /// When sending fails, the server has usually said why.
 fn explain(session: &Session, error: Error) -> Error {
-    let said = session.is_output_closed().then(|| session.next(Some(Duration::from_secs(1))).err()).flatten();
+    let said = session.is_output_closed().then(|| session.next(Duration::from_secs(1)).err()).flatten();
     said.filter(|said| said.kind() == ErrorKind::Refused).unwrap_or(error)
 }
 
@@ -158,9 +154,10 @@ fn start_input_thread(session: Arc<Session>, name: &'static str, stream: Outboun
             session.announce("stream", Some(name), None)?;
             match stream {
                 Outbound::Items(items) => session.send_items(items),
-                Outbound::Bytes(file) => session.send_bytes(file.content, "end"),
+                Outbound::Bytes(file) => session.send_bytes(file.content),
                 Outbound::Json | Outbound::Absent => Err(Error::new("the argument is not a stream")),
-            }
+            }?;
+            session.send_end()
         };
         let outcome = catch_unwind(AssertUnwindSafe(send))
             .unwrap_or_else(|_| Err(Error::new("the input stream's producer panicked")));
@@ -178,10 +175,9 @@ fn start_input_thread(session: Arc<Session>, name: &'static str, stream: Outboun
 fn await_reply(session: &Session, kind: &str, input_thread: Option<&JoinHandle<()>>) -> Result<Message> {
     loop {
         let input_has_ended = input_thread.is_none_or(JoinHandle::is_finished);
-        let has_taken_more = input_thread.map(|_| session.watch_delivery());
         match session.next(session.settings.timeout) {
             Ok(Received::Text(message)) if message.kind == kind => return Ok(message),
-            Ok(Received::Nothing) if !input_has_ended || has_taken_more.is_some_and(|test| test()) => {}
+            Ok(Received::Nothing) if !input_has_ended => {}
             Ok(other) => {
                 let may_await_file_end = session.settings.legacy_files && matches!(other, Received::Nothing);
                 return Err(session.unexpected(&format!("a message of type \"{kind}\""), &other, may_await_file_end));

@@ -42,6 +42,11 @@ impl Budget {
         self.exceeded(format!("the data is larger than the body limit of {} bytes", self.each))
     }
 
+    fn out_of_memory(&self) -> Error {
+        let message = "there is no memory for the data";
+        if self.is_for_reply { Error::new(message) } else { Error::overloaded(message) }
+    }
+
     fn exceeded(&self, message: String) -> Error {
         match self.is_for_reply {
             true => Error::of(ErrorKind::BadReply, message + "; raise the client's `body_limit`"),
@@ -81,9 +86,7 @@ impl Reservation {
     pub fn denial(&self) -> Option<Error> {
         match self.denied.load(Relaxed) {
             0 => None,
-            BUSY if !self.budget.is_for_reply => {
-                Some(Error::refusal(503, "overloaded", "too much data is being buffered; try again later"))
-            }
+            BUSY if !self.budget.is_for_reply => Some(Error::overloaded("too much data is being buffered")),
             _ => {
                 let total = self.budget.total;
                 Some(
@@ -114,8 +117,7 @@ impl Reservation {
             if capacity > UNCOUNTED {
                 self.require(capacity - buffer.capacity().max(UNCOUNTED))?;
             }
-            let no_memory = |_| Error::refusal(503, "overloaded", "there is no memory for the data");
-            buffer.try_reserve_exact(capacity - buffer.len()).map_err(no_memory)?;
+            buffer.try_reserve_exact(capacity - buffer.len()).map_err(|_| self.budget.out_of_memory())?;
         }
         Ok(())
     }

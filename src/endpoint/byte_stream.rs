@@ -5,6 +5,7 @@ use std::io::{self, BufRead, Read};
 use std::sync::Arc;
 
 use super::Stream;
+use super::caller_check::CallerCheck;
 use super::origin::Origin;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -27,7 +28,7 @@ pub struct ByteStream {
 }
 
 enum Producer {
-    Reader(Box<dyn Read + Send>),
+    Reader(Box<dyn Read + Send>, CallerCheck),
     Chunks(Stream<Vec<u8>>),
     Ended,
     Failed(Error),
@@ -40,7 +41,7 @@ impl ByteStream {
 
     /// From a reader. What each `read` gives leaves at once.
     pub fn from_reader(reader: impl Read + Send + 'static) -> Self {
-        Self::of(Producer::Reader(Box::new(reader)))
+        Self::of(Producer::Reader(Box::new(reader), CallerCheck::default()))
     }
 
     /// From a regular file. With a `size`, one that grows meanwhile is sent as long as it was.
@@ -134,11 +135,11 @@ impl ByteStream {
                     let chunk = chunks.find(|chunk| !chunk.as_ref().is_ok_and(Vec::is_empty)).transpose();
                     chunk.map(|chunk| buffer = chunk.unwrap_or_default()).map(|()| buffer.len())
                 }
-                Producer::Reader(reader) => {
+                Producer::Reader(reader, caller) => {
                     let wanted =
                         self.size.map_or(READ_SIZE, |size| size.saturating_add(1).min(READ_SIZE as u64) as usize);
                     buffer.resize(wanted, 0);
-                    read_once(reader, &mut buffer)
+                    read_once(reader, caller, &mut buffer)
                 }
                 Producer::Ended => return Ok(&[]),
                 Producer::Failed(error) => return Err(error.clone()),
@@ -187,20 +188,10 @@ impl ByteStream {
         }
         Ok(&self.buffer[self.start..self.end])
     }
-
-    /// The pending bytes with a line end behind them, so that a chunk leaves in one write.
-    pub(crate) fn with_line_end(&mut self) -> &[u8] {
-        let line_end = self.end..self.end + 2;
-        if self.buffer.len() < line_end.end {
-            self.buffer.reserve_exact(line_end.end - self.buffer.len());
-            self.buffer.resize(line_end.end, 0);
-        }
-        self.buffer[line_end.clone()].copy_from_slice(b"\r\n");
-        &self.buffer[self.start..line_end.end]
-    }
 }
 
-fn read_once(reader: &mut dyn Read, into: &mut [u8]) -> Result<usize> {
+fn read_once(reader: &mut dyn Read, caller: &mut CallerCheck, into: &mut [u8]) -> Result<usize> {
+    caller.check()?;
     loop {
         match reader.read(into) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
@@ -211,9 +202,10 @@ fn read_once(reader: &mut dyn Read, into: &mut [u8]) -> Result<usize> {
 
 impl Read for ByteStream {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        if let (Producer::Reader(reader), true) = (&mut self.source, self.start == self.end && into.len() >= READ_SIZE)
+        if let (Producer::Reader(reader, caller), true) =
+            (&mut self.source, self.start == self.end && into.len() >= READ_SIZE)
         {
-            let outcome = read_once(reader, into);
+            let outcome = read_once(reader, caller, into);
             return Ok(self.account(outcome)?);
         }
         let count = self.pending()?.read(into)?;

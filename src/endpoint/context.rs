@@ -5,12 +5,12 @@ use std::cell::RefCell;
 use std::fmt;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
-use super::head::{Head, check_header};
+use super::headers::{Headers, check_header};
 use crate::error::Result;
 use crate::sync::lock;
 
@@ -24,6 +24,18 @@ pub(crate) trait Peer: Send + Sync {
     fn is_gone(&self) -> bool;
     /// Whether the server has begun to shut down.
     fn is_stopping(&self) -> bool;
+    /// How many bytes have moved so far, in both directions. `None` if no more can.
+    fn traffic(&self) -> Option<u64>;
+}
+
+/// What a call says about itself, apart from its arguments.
+#[derive(Default)]
+pub(crate) struct Metadata {
+    pub method: String,
+    /// The path and the query are still escaped.
+    pub path: String,
+    pub query: String,
+    pub headers: Headers,
 }
 
 /// The call that this thread is serving: its headers, its peer, and whether anyone still waits for the result.
@@ -49,18 +61,28 @@ pub struct Context {
 
 #[derive(Default)]
 struct CallState {
-    head: Head,
+    metadata: Metadata,
     address: Option<SocketAddr>,
     /// Weak, so that a context that a handler keeps does not hold the socket open.
     peer: Option<Weak<dyn Peer>>,
     cancelled: AtomicBool,
-    /// Whether `extras` was written, so that most calls need not lock it.
-    has_extras: AtomicBool,
     extras: Mutex<Extras>,
+}
+
+/// How far a call has got.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Milestones {
+    /// Its handler has been entered, so a caller cannot safely repeat it.
+    pub has_run: bool,
+    /// It may stay open without end.
+    pub is_streaming: bool,
+    /// One of its streams was stopped because the caller had left.
+    pub is_abandoned: bool,
 }
 
 #[derive(Default)]
 struct Extras {
+    milestones: Milestones,
     reply_headers: Vec<(String, String)>,
     identities: Vec<Arc<dyn Any + Send + Sync>>,
     on_panic: Option<PanicListener>,
@@ -71,42 +93,24 @@ type PanicListener = Arc<dyn Fn(&(dyn Any + Send)) + Send + Sync>;
 impl Context {
     /// The context of the call on this thread. Outside a call it is empty, with no headers and no identity.
     pub fn current() -> Context {
-        CURRENT.with_borrow(Option::clone).unwrap_or_else(|| Context::new(None, None))
+        Context::of_this_thread().unwrap_or_else(Context::empty)
     }
 
-    pub(crate) fn new(address: Option<SocketAddr>, peer: Option<Weak<dyn Peer>>) -> Context {
-        Context { call: Arc::new(CallState { address, peer, ..CallState::default() }), child_cancelled: None }
+    pub(crate) fn of_this_thread() -> Option<Context> {
+        CURRENT.try_with(|current| current.borrow().clone()).ok().flatten()
+    }
+
+    pub(crate) fn empty() -> Context {
+        Context::new(Metadata::default(), None, None)
+    }
+
+    pub(crate) fn new(metadata: Metadata, address: Option<SocketAddr>, peer: Option<Weak<dyn Peer>>) -> Context {
+        Context { call: Arc::new(CallState { metadata, address, peer, ..CallState::default() }), child_cancelled: None }
     }
 
     /// The same call, for a part of its work that can be cancelled without the rest.
     pub(crate) fn child(&self) -> Context {
         Context { call: self.call.clone(), child_cancelled: Some(Arc::default()) }
-    }
-
-    /// Makes this the context of another connection. Clones go on telling about the old one.
-    pub(crate) fn reconnect(&mut self, address: Option<SocketAddr>, peer: Weak<dyn Peer>) {
-        match Arc::get_mut(&mut self.call) {
-            Some(call) => {
-                call.address = address;
-                call.peer = Some(peer);
-            }
-            None => *self = Context::new(address, Some(peer)),
-        }
-    }
-
-    /// Makes this the context of a connection's next call, and lets `fill` write its head.
-    pub(crate) fn renew<T>(&mut self, fill: impl FnOnce(&mut Head) -> T) -> T {
-        if let Some(call) = Arc::get_mut(&mut self.call) {
-            *call.cancelled.get_mut() = false;
-            if std::mem::take(call.has_extras.get_mut()) {
-                call.extras = Mutex::default();
-            }
-            return fill(&mut call.head);
-        }
-        // A handler kept a clone, which goes on telling about the old call.
-        self.cancel();
-        *self = Context::new(self.call.address, self.call.peer.clone());
-        self.renew(fill)
     }
 
     /// Makes this the current context until the guard drops.
@@ -120,28 +124,32 @@ impl Context {
         Entered(CURRENT.replace(Some(self.clone())))
     }
 
-    pub(crate) fn head(&self) -> &Head {
-        &self.call.head
+    pub(crate) fn request_headers(&self) -> &Headers {
+        &self.call.metadata.headers
+    }
+
+    pub(crate) fn query(&self) -> &str {
+        &self.call.metadata.query
     }
 
     /// The request's method, such as `POST`.
     pub fn method(&self) -> &str {
-        self.call.head.method()
+        &self.call.metadata.method
     }
 
     /// The request's path without the query, still percent-encoded.
     pub fn path(&self) -> &str {
-        self.call.head.path_and_query().0
+        if self.call.metadata.path.is_empty() { "/" } else { &self.call.metadata.path }
     }
 
     /// The first request header with this name, in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.call.head.header(name)
+        self.request_headers().get(name)
     }
 
     /// All request headers, as they came.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.call.head.headers()
+        self.request_headers().iter()
     }
 
     /// The token of `Authorization: Bearer`.
@@ -153,7 +161,7 @@ impl Context {
             return scheme.eq_ignore_ascii_case("bearer").then(|| token.trim().to_owned());
         }
         let encoded =
-            self.call.head.elements("sec-websocket-protocol").find_map(|name| name.strip_prefix("bearer."))?;
+            self.request_headers().elements("sec-websocket-protocol").find_map(|name| name.strip_prefix("bearer."))?;
         String::from_utf8(URL_SAFE_NO_PAD.decode(encoded).ok()?).ok()
     }
 
@@ -165,8 +173,29 @@ impl Context {
     /// Whether the caller has gone or the server is closing the connection. Long work should ask now and then.
     pub fn is_cancelled(&self) -> bool {
         self.call.cancelled.load(Ordering::Relaxed)
-            || self.child_cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed))
+            || self.is_cancelled_child()
             || self.call.peer.as_ref().is_some_and(|peer| peer.upgrade().is_none_or(|peer| peer.is_gone()))
+    }
+
+    pub(super) fn is_cancelled_child(&self) -> bool {
+        self.child_cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed))
+    }
+
+    pub(super) fn traffic(&self) -> Option<u64> {
+        self.call.peer.as_ref()?.upgrade()?.traffic()
+    }
+
+    pub(crate) fn milestones(&self) -> Milestones {
+        self.extras().milestones
+    }
+
+    pub(crate) fn reach(&self, milestone: impl FnOnce(&mut Milestones)) {
+        milestone(&mut self.extras().milestones);
+    }
+
+    /// Notes that the handler of this thread's call is about to run.
+    pub(crate) fn begin_handler() {
+        Context::current().reach(|milestones| milestones.has_run = true);
     }
 
     pub(crate) fn is_stopping(&self) -> bool {
@@ -177,8 +206,7 @@ impl Context {
         self.child_cancelled.as_deref().unwrap_or(&self.call.cancelled).store(true, Ordering::Relaxed);
     }
 
-    fn extras(&self) -> std::sync::MutexGuard<'_, Extras> {
-        self.call.has_extras.store(true, Ordering::Release);
+    fn extras(&self) -> MutexGuard<'_, Extras> {
         lock(&self.call.extras)
     }
 
@@ -198,16 +226,11 @@ impl Context {
     }
 
     pub(crate) fn has_reply_header(&self, name: &str) -> bool {
-        self.call.has_extras.load(Ordering::Acquire)
-            && self.extras().reply_headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name))
+        self.extras().reply_headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name))
     }
 
     pub(crate) fn take_reply_headers(&self) -> Vec<(String, String)> {
-        if self.call.has_extras.load(Ordering::Acquire) {
-            std::mem::take(&mut self.extras().reply_headers)
-        } else {
-            Vec::new()
-        }
+        std::mem::take(&mut self.extras().reply_headers)
     }
 
     #[cold]

@@ -6,7 +6,8 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::Instant;
 
 use super::Context;
-use super::stream::{LIVENESS_CHECK, Stream, cancelled};
+use super::caller_check::{CHECK_INTERVAL, cancelled};
+use super::stream::Stream;
 use crate::error::{Error, Result};
 use crate::sync::{lock, wait_until};
 
@@ -148,7 +149,7 @@ impl<T> Subscription<T> {
         let context = Context::current();
         let channel = &self.channel;
         loop {
-            if self.checked.elapsed() >= LIVENESS_CHECK {
+            if self.checked.elapsed() >= CHECK_INTERVAL {
                 if context.is_cancelled() {
                     return Err(cancelled());
                 }
@@ -161,7 +162,7 @@ impl<T> Subscription<T> {
                 return Ok(None);
             }
             let has_news = |state: &mut State<T>| state.count > self.next || state.is_closed;
-            let mut state = wait_until(&channel.published, lock(&channel.state), LIVENESS_CHECK, has_news);
+            let mut state = wait_until(&channel.published, lock(&channel.state), CHECK_INTERVAL, has_news);
             if has_news(&mut state) {
                 return channel.take(&state, &mut self.next);
             }

@@ -2,6 +2,7 @@
 
 mod binding;
 mod byte_stream;
+mod caller_check;
 mod context;
 mod declaration;
 mod feed;
@@ -9,7 +10,7 @@ mod file;
 mod flaw;
 mod guard;
 mod handler;
-mod head;
+mod headers;
 pub(crate) mod marshal;
 mod method_macro;
 pub(crate) mod origin;
@@ -22,15 +23,16 @@ pub(crate) mod texts;
 
 pub(crate) use binding::Incoming;
 pub use byte_stream::ByteStream;
+pub(crate) use caller_check::CallerCheck;
 pub use context::Context;
-pub(crate) use context::Peer;
+pub(crate) use context::{Metadata, Peer};
 pub use declaration::Endpoint;
 pub use feed::Feed;
 pub use file::File;
 pub use guard::Guard;
 pub(crate) use handler::{ArgumentSink, Described, send_result};
 pub use handler::{Arguments, Handler, HandlerResult, Named};
-pub(crate) use head::{Head, HeadError, check_header, is_token};
+pub(crate) use headers::{Headers, check_header, is_token};
 pub use marshal::{Argument, Reply};
 pub(crate) use raw::{AskedFraming, percent_decode, query_pairs};
 pub use raw::{Request, Response};

@@ -28,7 +28,8 @@ impl Context {
     /// Refuses a body with a content coding, which would otherwise pass for the content.
     pub(crate) fn require_identity_coding(&self) -> Result<()> {
         let is_identity = |coding: &str| coding.is_empty() || coding.eq_ignore_ascii_case("identity");
-        let Some(coding) = self.head().elements("content-encoding").find(|coding| !is_identity(coding)) else {
+        let Some(coding) = self.request_headers().elements("content-encoding").find(|coding| !is_identity(coding))
+        else {
             return Ok(());
         };
         self.add_reply_header("accept-encoding", "identity")?;
@@ -58,7 +59,7 @@ impl Request {
 
     /// The query as a record or a map, read by [`wire::from_pairs`]. What does not fit is a 400.
     pub fn query<T: Wire>(&self) -> Result<T> {
-        let pairs = query_pairs(self.context.head().path_and_query().1).map(|(name, value)| name.zip(value));
+        let pairs = query_pairs(self.context.query()).map(|(name, value)| name.zip(value));
         let pairs: Option<Vec<_>> = pairs.collect();
         let pairs =
             pairs.ok_or_else(|| Error::refusal(400, "bad_request", "the percent-encoded query is not UTF-8"))?;

@@ -1,7 +1,7 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
 use super::flaw::{Flaw, is_argument_name};
-use super::head::is_header_value;
+use super::headers::is_header_value;
 use super::marshal::{PayloadKind, Shape};
 use crate::wire::Kind;
 use crate::wire::derive::same;

@@ -3,13 +3,10 @@
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
-use std::time::Duration;
 
 use super::Context;
-use crate::error::{Error, ErrorKind, Result};
-
-/// How often a silent channel asks whether its call is still wanted. An item wakes it at once.
-pub(super) const LIVENESS_CHECK: Duration = Duration::from_millis(250);
+use super::caller_check::{CHECK_INTERVAL, CallerCheck, cancelled};
+use crate::error::{Error, Result};
 
 /// Items that travel one by one, as an argument or a result.
 ///
@@ -24,7 +21,11 @@ pub(super) const LIVENESS_CHECK: Duration = Duration::from_millis(250);
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 #[must_use = "dropping a stream cancels it"]
-pub struct Stream<T>(Option<Box<dyn Iterator<Item = Result<T>> + Send>>);
+pub struct Stream<T> {
+    /// `None` once it has ended.
+    source: Option<Box<dyn Iterator<Item = Result<T>> + Send>>,
+    caller: CallerCheck,
+}
 
 /// Where the closure of [`Stream::generate`] puts its items.
 pub struct Sink<T>(SyncSender<Result<T>>);
@@ -36,14 +37,10 @@ impl<T> Sink<T> {
     }
 }
 
-pub(super) fn cancelled() -> Error {
-    Error::of(ErrorKind::Disconnected, "the stream was cancelled".into())
-}
-
 /// The next item, or `None` once all senders are gone.
 fn receive<T>(items: &Receiver<T>) -> Result<Option<T>> {
     loop {
-        match items.recv_timeout(LIVENESS_CHECK) {
+        match items.recv_timeout(CHECK_INTERVAL) {
             Ok(item) => return Ok(Some(item)),
             Err(RecvTimeoutError::Disconnected) => return Ok(None),
             Err(RecvTimeoutError::Timeout) if Context::current().is_cancelled() => return Err(cancelled()),
@@ -55,7 +52,7 @@ fn receive<T>(items: &Receiver<T>) -> Result<Option<T>> {
 impl<T: Send + 'static> Stream<T> {
     /// From items that may fail. Each is made only when the reader has room for it.
     pub fn new(items: impl IntoIterator<Item = Result<T>, IntoIter: Send + 'static>) -> Self {
-        Stream(Some(Box::new(items.into_iter())))
+        Stream { source: Some(Box::new(items.into_iter())), caller: CallerCheck::default() }
     }
 
     /// From items that cannot fail.
@@ -84,9 +81,7 @@ impl<T: Send + 'static> Stream<T> {
         });
         match started {
             Ok(_) => Self::new(std::iter::from_fn(move || receive(&items).unwrap_or_else(|error| Some(Err(error))))),
-            Err(error) => {
-                Self::new([Err(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")))])
-            }
+            Err(error) => Self::new([Err(Error::new(format!("cannot start a thread: {error}")))]),
         }
     }
 }
@@ -95,9 +90,13 @@ impl<T> Iterator for Stream<T> {
     type Item = Result<T>;
 
     fn next(&mut self) -> Option<Result<T>> {
-        let item = self.0.as_mut()?.next();
+        let source = self.source.as_mut()?;
+        let item = match self.caller.check() {
+            Ok(()) => source.next().or_else(|| CallerCheck::check_end().err().map(Err)),
+            Err(error) => Some(Err(error)),
+        };
         if !matches!(item, Some(Ok(_))) {
-            self.0 = None;
+            self.source = None;
         }
         item
     }

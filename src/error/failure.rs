@@ -53,6 +53,8 @@ struct Failure {
     data: Option<RawJson>,
     is_remote: bool,
     hang_up: bool,
+    /// Whether this is our own refusal for lack of room, and not a status that a handler chose.
+    is_overload: bool,
     /// The error that this one was made from. It has the same message.
     source: Option<Arc<dyn StdError + Send + Sync>>,
     /// The causes as text, if they came from another process or are to go to one.
@@ -94,6 +96,7 @@ impl Error {
             data: None,
             is_remote: false,
             hang_up: false,
+            is_overload: false,
             source: None,
             sent_causes: Vec::new(),
         }))
@@ -102,6 +105,18 @@ impl Error {
     #[cold]
     pub(crate) fn refusal(status: u16, code: &'static str, message: impl Into<String>) -> Self {
         Self::new(message).with_status(status).with_code(code)
+    }
+
+    /// Asks the caller to try again. Dispatch lets that stand only if the handler has not run.
+    #[cold]
+    pub(crate) fn overloaded(message: impl Into<String>) -> Self {
+        let mut error = Self::refusal(503, "overloaded", message);
+        error.0.is_overload = true;
+        error
+    }
+
+    pub(crate) fn is_overload(&self) -> bool {
+        self.0.is_overload
     }
 
     pub(crate) fn from_details(kind: ErrorKind, details: Details) -> Self {
@@ -194,6 +209,7 @@ impl Error {
     pub fn with_status(mut self, status: u16) -> Self {
         self.0.status = Some(if (400..600).contains(&status) { status } else { 500 });
         self.0.is_remote = false;
+        self.0.is_overload = false;
         if self.0.kind == ErrorKind::Other {
             self.0.kind = ErrorKind::Refused;
         }

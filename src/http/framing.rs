@@ -1,72 +1,13 @@
-//! HTTP/1.1 framing: where a head ends, and where a body does.
+//! HTTP/1.1 framing: where a body ends.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, Read, Write};
 
-use crate::endpoint::Head;
+use super::head::{RequestHead, ResponseHead, Version};
+use crate::endpoint::Headers;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The most bytes in a chunk's size line, or in all trailers.
 const MAX_CHUNK_LINE: usize = 4096;
-
-/// The length of the head that `bytes` starts with, if it is all there. The first `searched` bytes hold no end.
-#[inline]
-fn head_length(bytes: &[u8], searched: usize) -> Option<usize> {
-    let from = searched.saturating_sub(2);
-    memchr::memchr_iter(b'\n', &bytes[from..]).find_map(|at| match &bytes[from + at + 1..] {
-        [b'\n', ..] => Some(from + at + 2),
-        [b'\r', b'\n', ..] => Some(from + at + 3),
-        _ => None,
-    })
-}
-
-/// Gives the next head to `parse`. `Ok(None)` means that it, or the blank before it, is longer than `limit`.
-///
-/// `incomplete` is called before each wait for more of a head that has begun.
-#[inline]
-pub(crate) fn read_head<S: BufRead, T>(
-    source: &mut S,
-    limit: usize,
-    mut incomplete: impl FnMut(&mut S),
-    parse: impl FnOnce(&[u8]) -> T,
-) -> io::Result<Option<T>> {
-    let mut gathered = Vec::new();
-    let mut blank = 0;
-    loop {
-        let fresh = source.fill_buf()?;
-        let searched = gathered.len();
-        if fresh.is_empty() {
-            return Err(io::ErrorKind::UnexpectedEof.into());
-        }
-        // Some clients send a line end after a body.
-        if searched == 0 && matches!(fresh[0], b'\r' | b'\n') {
-            source.consume(1);
-            blank += 1;
-            if blank > limit {
-                return Ok(None);
-            }
-            continue;
-        }
-        let count = fresh.len();
-        if searched > 0 {
-            gathered.extend_from_slice(fresh);
-        }
-        let bytes = if searched > 0 { &gathered } else { fresh };
-        match head_length(bytes, searched) {
-            Some(length) if length <= limit => {
-                let parsed = parse(&bytes[..length]);
-                source.consume(length - searched);
-                return Ok(Some(parsed));
-            }
-            None if bytes.len() <= limit => {}
-            _ => return Ok(None),
-        }
-        if searched == 0 {
-            gathered.extend_from_slice(fresh);
-        }
-        source.consume(count);
-        incomplete(source);
-    }
-}
 
 /// How much of a body is left.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,52 +33,37 @@ fn cut() -> io::Error {
         .into()
 }
 
-#[inline]
-fn content_length(head: &Head) -> Result<Option<u64>> {
-    let mut values = head.all("content-length");
-    let Some(first) = values.next() else { return Ok(None) };
-    match plain_number(first) {
-        Some(length) if values.next().is_none() => Ok(Some(length)),
-        _ => repeated_length(head).map(Some).ok_or_else(|| malformed("Content-Length is not one plain number")),
+/// The header may be repeated, if it says the same each time.
+fn content_length(headers: &Headers) -> Result<Option<u64>> {
+    let plain_number = |text: &str| if text.starts_with('+') { None } else { text.parse().ok() };
+    let mut lengths = headers.elements("content-length").map(plain_number);
+    match lengths.next() {
+        None => Ok(None),
+        Some(first @ Some(_)) if lengths.all(|length| length == first) => Ok(first),
+        Some(_) => Err(malformed("Content-Length is not one plain number")),
     }
-}
-
-fn plain_number(text: &str) -> Option<u64> {
-    if text.starts_with('+') { None } else { text.parse().ok() }
-}
-
-#[cold]
-fn repeated_length(head: &Head) -> Option<u64> {
-    let mut lengths = head.elements("content-length").map(plain_number);
-    let first = lengths.next()?;
-    if lengths.all(|length| length == first) { first } else { None }
 }
 
 impl Framing {
     /// As RFC 9112 section 6.3 says. `None` if the body ends with the connection.
-    pub fn of_reply(head: &Head) -> Result<Option<Framing>> {
+    pub fn of_response(head: &ResponseHead) -> Result<Option<Framing>> {
         let is_chunked = |coding: &str| coding.eq_ignore_ascii_case("chunked");
-        match head.elements("transfer-encoding").last() {
+        match head.headers.elements("transfer-encoding").last() {
             _ if matches!(head.status, 101 | 204 | 304) => Ok(Some(Framing::Length(0))),
             Some(last) if is_chunked(last) => Ok(Some(Framing::Chunked { left: 0, first: true })),
-            _ => Ok(content_length(head)?.map(Framing::Length)),
+            _ => Ok(content_length(&head.headers)?.map(Framing::Length)),
         }
     }
 
-    /// Of a request. `None` if the head has no framing header.
-    #[inline]
-    pub fn of(head: &Head) -> Result<Option<Framing>> {
-        let length = content_length(head)?;
-        if head.header("transfer-encoding").is_none() {
-            return Ok(length.map(Framing::Length));
-        }
-        let mut codings = head.elements("transfer-encoding");
+    pub fn of_request(head: &RequestHead) -> Result<Framing> {
+        let headers = &head.metadata.headers;
+        let length = content_length(headers)?;
+        let mut codings = headers.elements("transfer-encoding");
         match (codings.next(), codings.next()) {
+            (None, _) => Ok(Framing::Length(length.unwrap_or(0))),
             _ if length.is_some() => Err(malformed("Content-Length and Transfer-Encoding must not come together")),
-            _ if head.is_http_10 => Err(malformed("HTTP/1.0 has no Transfer-Encoding")),
-            (Some(only), None) if only.eq_ignore_ascii_case("chunked") => {
-                Ok(Some(Framing::Chunked { left: 0, first: true }))
-            }
+            _ if head.version == Version::Http10 => Err(malformed("HTTP/1.0 has no Transfer-Encoding")),
+            (Some(only), None) if only.eq_ignore_ascii_case("chunked") => Ok(Framing::Chunked { left: 0, first: true }),
             _ => Err(Error::refusal(501, "not_implemented", "the only Transfer-Encoding supported is chunked")),
         }
     }
@@ -147,12 +73,10 @@ impl Framing {
     }
 
     /// Reads more of the body. After an error, every later read is one too.
-    #[inline]
     pub fn read(&mut self, source: &mut impl BufRead, into: &mut [u8]) -> io::Result<usize> {
         self.try_read(source, into).inspect_err(|_| *self = Framing::Broken)
     }
 
-    #[inline]
     fn try_read(&mut self, source: &mut impl BufRead, into: &mut [u8]) -> io::Result<usize> {
         if let Framing::Chunked { left: 0, first } = *self {
             *self = next_chunk(source, first)?;
@@ -206,12 +130,27 @@ pub(crate) struct BodyReader<S> {
 }
 
 impl<S: BufRead> Read for BodyReader<S> {
-    #[inline]
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         self.framing.read(&mut self.source, into)
     }
 }
 
-pub(crate) fn reason(status: u16) -> &'static str {
-    ureq::http::StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason()).unwrap_or("Unknown")
+/// One piece of a chunked body. An empty one ends the body.
+pub(crate) struct Chunk<'a> {
+    size_line: io::Cursor<[u8; 18]>,
+    data: &'a [u8],
+}
+
+impl Chunk<'_> {
+    pub fn new(data: &[u8]) -> Chunk<'_> {
+        let mut size_line = io::Cursor::new([0; 18]);
+        // Sixteen digits and a line end always fit.
+        let _ = write!(size_line, "{:x}\r\n", data.len());
+        Chunk { size_line, data }
+    }
+
+    /// They belong in one write, since some readers hold a chunk back until its line end has come.
+    pub fn parts(&self) -> [&[u8]; 3] {
+        [&self.size_line.get_ref()[..self.size_line.position() as usize], self.data, b"\r\n"]
+    }
 }

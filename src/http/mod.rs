@@ -2,6 +2,7 @@
 
 pub(crate) mod disposition;
 pub(crate) mod framing;
+pub(crate) mod head;
 pub(crate) mod lines;
 pub(crate) mod multipart;
 pub(crate) mod problem;

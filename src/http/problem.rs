@@ -1,6 +1,6 @@
 //! Errors as RFC 9457 problem documents.
 
-use super::framing::reason;
+use super::head::reason;
 use crate::dispatch::budget::{Budget, Reservation};
 use crate::error::{Details, Error};
 use crate::wire::{self, Decoded, Decoder, ObjectEncoder, RawJson, Reading, Wire};

@@ -4,6 +4,7 @@ use std::io;
 use std::net::{SocketAddr, TcpListener};
 #[cfg(unix)]
 use std::os::unix::net::UnixListener;
+use std::time::Duration;
 
 use super::socket::Socket;
 
@@ -13,7 +14,8 @@ pub struct Listener(Kind);
 
 #[derive(Debug)]
 enum Kind {
-    Tcp(TcpListener),
+    /// With whether we have bound it. Another process may share one that we were given.
+    Tcp(TcpListener, #[allow(dead_code, reason = "only Linux can act on it")] bool),
     /// With the socket file, if it is ours to remove.
     #[cfg(unix)]
     Unix(UnixListener, Option<unix::SocketFile>),
@@ -21,7 +23,7 @@ enum Kind {
 
 impl From<TcpListener> for Listener {
     fn from(listener: TcpListener) -> Self {
-        Listener(Kind::Tcp(listener))
+        Listener(Kind::Tcp(listener, false))
     }
 }
 
@@ -57,45 +59,37 @@ impl From<std::os::unix::net::SocketAddr> for Address {
 impl Listener {
     pub(crate) fn address(&self) -> io::Result<Address> {
         match &self.0 {
-            Kind::Tcp(listener) => listener.local_addr().map(Address::Tcp),
+            Kind::Tcp(listener, _) => listener.local_addr().map(Address::Tcp),
             #[cfg(unix)]
             Kind::Unix(listener, _) => listener.local_addr().map(Address::from),
         }
     }
 
-    pub(crate) fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
+    pub(crate) fn bind_tcp(addresses: &[SocketAddr]) -> io::Result<Listener> {
+        Ok(Listener(Kind::Tcp(TcpListener::bind(addresses)?, true)))
+    }
+
+    /// Makes it ready for [`accept`](Self::accept), which then never waits.
+    pub(crate) fn prepare(&self) -> io::Result<()> {
+        // std asks for a queue of 128, which a burst of callers overruns.
+        #[cfg(unix)]
+        let _ = nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN);
         match &self.0 {
-            Kind::Tcp(listener) => listener.set_nonblocking(nonblocking),
+            Kind::Tcp(listener, _) => listener.set_nonblocking(true),
             #[cfg(unix)]
-            Kind::Unix(listener, _) => listener.set_nonblocking(nonblocking),
+            Kind::Unix(listener, _) => listener.set_nonblocking(true),
         }
     }
 
-    /// The listener as a socket, if the options set on that pass to the sockets that it accepts.
-    pub(crate) fn as_template(&self) -> Option<Socket> {
-        #[cfg(target_os = "linux")]
-        if let Kind::Tcp(listener) = &self.0 {
-            let descriptor = std::os::fd::OwnedFd::from(listener.try_clone().ok()?);
-            return Some(std::net::TcpStream::from(descriptor).into());
-        }
-        None
-    }
-
-    pub(crate) fn accept(&self) -> io::Result<(Socket, Option<SocketAddr>)> {
-        // Outside Linux an accepted socket takes over the listener's non-blocking mode.
-        let inherits = !cfg!(target_os = "linux");
+    /// `timeout` is that of [`Socket::tcp`].
+    pub(crate) fn accept(&self, timeout: Duration) -> io::Result<(Socket, Option<SocketAddr>)> {
         match &self.0 {
-            Kind::Tcp(listener) => {
+            Kind::Tcp(listener, _) => {
                 let (stream, address) = listener.accept()?;
-                inherits.then(|| stream.set_nonblocking(false)).transpose()?;
-                Ok((stream.into(), Some(address)))
+                Ok((Socket::tcp(stream, timeout)?, Some(address)))
             }
             #[cfg(unix)]
-            Kind::Unix(listener, _) => {
-                let (stream, _) = listener.accept()?;
-                inherits.then(|| stream.set_nonblocking(false)).transpose()?;
-                Ok((stream.into(), None))
-            }
+            Kind::Unix(listener, _) => Ok((Socket::unix(listener.accept()?.0)?, None)),
         }
     }
 }
@@ -105,7 +99,6 @@ mod unix {
     use std::os::fd::{AsFd, BorrowedFd};
     use std::os::unix::fs::{FileTypeExt, MetadataExt};
     use std::path::{Path, PathBuf};
-    use std::time::Duration;
 
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
@@ -145,14 +138,9 @@ mod unix {
 
         pub(crate) fn descriptor(&self) -> BorrowedFd<'_> {
             match &self.0 {
-                Kind::Tcp(listener) => listener.as_fd(),
+                Kind::Tcp(listener, _) => listener.as_fd(),
                 Kind::Unix(listener, _) => listener.as_fd(),
             }
-        }
-
-        /// std asks for a queue of 128, which a burst of callers overruns.
-        pub(crate) fn lengthen_queue(&self) {
-            let _ = nix::sys::socket::listen(&self.descriptor(), nix::sys::socket::Backlog::MAXCONN);
         }
 
         /// Without waiting: whether a caller is in the queue.
@@ -163,6 +151,15 @@ mod unix {
 
     impl Drop for Listener {
         fn drop(&mut self) {
+            // A child that another thread has just forked holds a copy of the descriptor until its `exec`, and would
+            // keep the port bound. On Linux a shutdown ends the listening for all copies.
+            #[cfg(target_os = "linux")]
+            if let Kind::Tcp(listener, true) = &self.0 {
+                let _ = nix::sys::socket::shutdown(
+                    std::os::fd::AsRawFd::as_raw_fd(listener),
+                    nix::sys::socket::Shutdown::Both,
+                );
+            }
             // A successor may have put its own file there. Ours keeps its inode while the listener is open.
             if let Kind::Unix(_, Some(file)) = &self.0
                 && identity(&file.path) == Some(file.identity)
@@ -175,10 +172,12 @@ mod unix {
 
 #[cfg(windows)]
 impl Listener {
-    pub(crate) fn lengthen_queue(&self) {}
+    pub(super) fn wait_for_caller(&self, limit: Duration) -> bool {
+        let Kind::Tcp(listener, _) = &self.0;
+        super::winsock::wait_for_caller(listener, limit)
+    }
 
     pub(crate) fn has_caller(&self) -> bool {
-        let Kind::Tcp(listener) = &self.0;
-        super::winsock::has_caller(listener)
+        self.wait_for_caller(Duration::ZERO)
     }
 }

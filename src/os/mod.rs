@@ -4,7 +4,6 @@ pub(crate) mod clock;
 pub(crate) mod confined;
 #[cfg(windows)]
 mod console;
-mod interrupts;
 pub(crate) mod listener;
 pub(crate) mod metadata;
 pub(crate) mod poller;

@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 
 use crate::sync::lock;
 
-const MAX_IDLE: usize = 8;
+const MAX_IDLE: usize = 32;
 
 /// How long a thread waits for another job. After that an idle program has no wake-ups.
-pub(crate) const MAX_IDLE_TIME: Duration = Duration::from_secs(1);
+const MAX_IDLE_TIME: Duration = Duration::from_secs(1);
 
 type Job = Box<dyn FnOnce() + Send>;
 

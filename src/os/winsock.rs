@@ -1,14 +1,13 @@
 //! A TCP stream on Windows that behaves as one on Unix.
 //!
-//! There a timeout leaves a blocking socket in an unknown state, and a shutdown wakes no one. So the socket does not
-//! block, and the waiting is ours.
+//! On Windows a shutdown wakes no thread that waits on the socket. So waits are short, and look at flags of our own.
 
 use std::io::{self, IoSlice, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::os::windows::io::AsRawSocket;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::Duration;
 
 use windows_sys::Win32::Networking::WinSock::{
     FIONREAD, LINGER, POLLERR, POLLHUP, POLLRDNORM, POLLWRNORM, SO_KEEPALIVE, SO_LINGER, SOCKET, SOL_SOCKET, WSAPOLLFD,
@@ -17,46 +16,20 @@ use windows_sys::Win32::Networking::WinSock::{
 use windows_sys::Win32::System::IO::CancelIoEx;
 
 /// How often a waiting thread looks whether its direction has been shut down.
-pub const WAKE_DELAY: Duration = Duration::from_millis(100);
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
 
 #[derive(Debug)]
 pub struct Tcp {
     stream: TcpStream,
-    input: Direction,
-    output: Direction,
+    is_input_shut: AtomicBool,
+    is_output_shut: AtomicBool,
     /// How much may still be read. After a close that is what had arrived before it.
     readable: AtomicUsize,
 }
 
-#[derive(Debug)]
-struct Direction {
-    event: i16,
-    timeout_in_milliseconds: AtomicU64,
-    is_shut: AtomicBool,
-}
-
-impl Direction {
-    fn new(event: i16) -> Direction {
-        Direction { event, timeout_in_milliseconds: u64::MAX.into(), is_shut: false.into() }
-    }
-
-    fn set_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        let milliseconds = timeout.and_then(|timeout| timeout.as_millis().try_into().ok());
-        self.timeout_in_milliseconds.store(milliseconds.unwrap_or(u64::MAX), Relaxed);
-        Ok(())
-    }
-}
-
 impl From<TcpStream> for Tcp {
     fn from(stream: TcpStream) -> Tcp {
-        // It fails only for a socket on which every other call fails too.
-        let _ = stream.set_nonblocking(true);
-        Tcp {
-            stream,
-            input: Direction::new(POLLRDNORM),
-            output: Direction::new(POLLWRNORM),
-            readable: usize::MAX.into(),
-        }
+        Tcp { stream, is_input_shut: false.into(), is_output_shut: false.into(), readable: usize::MAX.into() }
     }
 }
 
@@ -65,12 +38,12 @@ impl From<TcpStream> for Tcp {
 fn poll(socket: &impl AsRawSocket, events: i16, limit: Duration) -> i16 {
     let mut entry = WSAPOLLFD { fd: socket.as_raw_socket() as SOCKET, events, revents: 0 };
     // SAFETY: there is one entry, and its socket is open.
-    unsafe { WSAPoll(&mut entry, 1, limit.as_micros().div_ceil(1000) as i32) };
+    unsafe { WSAPoll(&mut entry, 1, limit.as_micros().div_ceil(1000).try_into().unwrap_or(i32::MAX)) };
     entry.revents
 }
 
-pub fn has_caller(listener: &TcpListener) -> bool {
-    poll(listener, POLLRDNORM, Duration::ZERO) & POLLRDNORM != 0
+pub fn wait_for_caller(listener: &TcpListener, limit: Duration) -> bool {
+    poll(listener, POLLRDNORM, limit) & POLLRDNORM != 0
 }
 
 impl Tcp {
@@ -85,42 +58,39 @@ impl Tcp {
         unsafe { setsockopt(socket, SOL_SOCKET, name, (&raw const value).cast(), size_of::<T>() as i32) };
     }
 
-    /// Repeats `attempt` until it moves bytes. A direction that is shut down moves none.
-    fn wait_for(
+    /// Waits for `event`, and then makes one `attempt`. A direction that is shut down moves no bytes.
+    fn transfer(
         &self,
-        direction: &Direction,
-        mut attempt: impl FnMut(&TcpStream) -> io::Result<usize>,
+        event: i16,
+        is_shut: &AtomicBool,
+        limit: Duration,
+        attempt: impl FnOnce(&TcpStream) -> io::Result<usize>,
     ) -> io::Result<usize> {
-        let start = Instant::now();
-        let timeout = Duration::from_millis(direction.timeout_in_milliseconds.load(Relaxed));
-        loop {
-            let outcome = attempt(&self.stream);
-            let left = timeout.saturating_sub(start.elapsed());
-            match outcome {
-                Err(_) if direction.is_shut.load(Relaxed) => return Ok(0),
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock && !left.is_zero() => {}
-                outcome => return outcome,
-            }
-            // A peer that has closed only its output ends every poll at once, and still reads.
-            if self.poll(direction.event, left.min(WAKE_DELAY)) & (direction.event | POLLHUP) == POLLHUP {
-                std::thread::sleep(Duration::from_millis(1));
-            }
+        let must_wait = !limit.is_zero() && !is_shut.load(Relaxed);
+        // A peer that has closed only its output ends every poll at once, and still reads.
+        if must_wait && self.poll(event, limit.min(LONGEST_WAIT)) & (event | POLLHUP) == POLLHUP {
+            std::thread::sleep(Duration::from_millis(1));
         }
+        attempt(&self.stream).or_else(|error| if is_shut.load(Relaxed) { Ok(0) } else { Err(error) })
     }
 
-    pub fn set_read_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        self.input.set_timeout(timeout)
+    pub fn read(&self, into: &mut [u8], limit: Duration) -> io::Result<usize> {
+        self.transfer(POLLRDNORM, &self.is_input_shut, limit, |mut stream| match self.readable.load(Relaxed) {
+            usize::MAX => stream.read(into),
+            0 => Ok(0),
+            readable => {
+                let count = stream.take(readable as u64).read(into)?;
+                self.readable.store(readable - count, Relaxed);
+                Ok(count)
+            }
+        })
     }
 
-    pub fn set_write_timeout(&self, timeout: Option<Duration>) -> io::Result<()> {
-        self.output.set_timeout(timeout)
+    pub fn write(&self, parts: &[IoSlice<'_>], limit: Duration) -> io::Result<usize> {
+        self.transfer(POLLWRNORM, &self.is_output_shut, limit, |mut stream| stream.write_vectored(parts))
     }
 
-    pub fn set_nodelay(&self, is_on: bool) -> io::Result<()> {
-        self.stream.set_nodelay(is_on)
-    }
-
-    pub fn set_keep_alive(&self) {
+    pub fn enable_keep_alive(&self) {
         self.set_option(SO_KEEPALIVE, 1_i32);
     }
 
@@ -130,11 +100,11 @@ impl Tcp {
 
     /// The system is not told of the input's end, since it would answer any further byte with a reset.
     pub fn shutdown(&self, direction: Shutdown) -> io::Result<()> {
-        self.input.is_shut.fetch_or(direction != Shutdown::Write, Relaxed);
+        self.is_input_shut.fetch_or(direction != Shutdown::Write, Relaxed);
         if direction == Shutdown::Read {
             return Ok(());
         }
-        self.output.is_shut.store(true, Relaxed);
+        self.is_output_shut.store(true, Relaxed);
         if direction == Shutdown::Both {
             self.readable.fetch_min(self.arrived(), Relaxed);
             self.interrupt_waits();
@@ -150,7 +120,7 @@ impl Tcp {
         bytes as usize
     }
 
-    /// It spares them the rest of [`WAKE_DELAY`], where the system allows.
+    /// It spares them the rest of [`LONGEST_WAIT`], where the system allows.
     #[allow(unsafe_code)]
     fn interrupt_waits(&self) {
         // SAFETY: the socket is open, and a null pointer stands for all of its requests.
@@ -165,40 +135,7 @@ impl Tcp {
         self.poll(POLLRDNORM, Duration::ZERO) & POLLERR != 0
     }
 
-    pub fn peek_now(&self) -> io::Result<usize> {
+    pub fn peek(&self) -> io::Result<usize> {
         self.stream.peek(&mut [0])
-    }
-
-    #[cfg(feature = "tls")]
-    pub fn peek(&self, into: &mut [u8]) -> io::Result<usize> {
-        self.wait_for(&self.input, |stream| stream.peek(into))
-    }
-}
-
-impl Read for &Tcp {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.wait_for(&self.input, |mut stream| match self.readable.load(Relaxed) {
-            usize::MAX => stream.read(into),
-            0 => Ok(0),
-            readable => {
-                let count = stream.take(readable as u64).read(into)?;
-                self.readable.store(readable - count, Relaxed);
-                Ok(count)
-            }
-        })
-    }
-}
-
-impl Write for &Tcp {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.wait_for(&self.output, |mut stream| stream.write(bytes))
-    }
-
-    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.wait_for(&self.output, |mut stream| stream.write_vectored(slices))
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }

@@ -54,11 +54,7 @@ impl Access {
         if !self.origins.is_empty() {
             context.add_reply_header("vary", "Origin")?;
         }
-        let mut hosts = context.head().all("host");
-        let host = hosts.next();
-        if hosts.next().is_some() || (host.is_none() && !context.head().is_http_10) {
-            return Err(Error::refusal(400, "bad_request", "a request must have exactly one Host header"));
-        }
+        let host = context.header("host");
         // A page whose own name has been pointed at 127.0.0.1 passes the Origin check, but not this one.
         if is_loopback
             && let Some(name) = host.map(without_port)

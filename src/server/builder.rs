@@ -1,7 +1,7 @@
 //! Gathers services and settings, and checks them before anything listens.
 
 use std::fmt;
-use std::net::{TcpListener, ToSocketAddrs};
+use std::net::ToSocketAddrs;
 use std::sync::Arc;
 
 use super::access::Access;
@@ -12,9 +12,10 @@ use super::response::Observer;
 use super::route_table::RouteTable;
 use super::router::{Router, RouterState};
 use super::service::Service;
-use super::settings::Settings;
+use super::settings::ServerSettings;
+use crate::dispatch::Dispatcher;
 use crate::dispatch::budget::Budget;
-use crate::dispatch::report::{CallReport, Counters, Hook};
+use crate::dispatch::report::{CallReport, Hook};
 use crate::endpoint::Guard;
 use crate::error::{Error, Result};
 use crate::os::listener::Listener;
@@ -132,10 +133,10 @@ impl ServerBuilder {
         let router = self.into_router()?;
         let addresses = address.to_socket_addrs().map_err(|error| cannot_listen(&"this address", error))?;
         let addresses: Vec<_> = addresses.collect();
-        let listener = TcpListener::bind(addresses.as_slice());
+        let listener = Listener::bind_tcp(&addresses);
         let listener =
             listener.map_err(|error| cannot_listen(addresses.first().map_or(&"no address", |first| first), error))?;
-        Server::start(router, listener.into())
+        Server::start(router, listener)
     }
 
     /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
@@ -185,14 +186,13 @@ impl ServerBuilder {
     fn into_router(mut self) -> Result<Router> {
         let table = self.mount_services()?;
         let reading = Reading::new().max_depth(self.limits.json_depth);
-        let settings = Settings {
+        let budget = Budget::new(self.limits.body, self.limits.buffered);
+        let settings = ServerSettings {
             limits: self.limits,
-            budget: Budget::new(self.limits.body, self.limits.buffered),
             reading: if self.without_excerpts { reading.without_excerpts() } else { reading },
             legacy_files: self.legacy_files,
             reveals_causes: self.reveals_causes,
             json_pass: self.json_pass,
-            open_streams: 0.into(),
             #[cfg(feature = "tls")]
             certificate: self.certificate,
             threads: ThreadPool::default(),
@@ -202,10 +202,9 @@ impl ServerBuilder {
             guards: self.guards,
             access: self.access,
             settings,
-            hooks: self.hooks,
+            dispatcher: Dispatcher::new(budget, self.limits.most_streams(), self.hooks),
             observer: self.observer,
             intercept: self.intercept,
-            counters: Counters::default(),
         };
         Ok(Router { state: Arc::new(state) })
     }

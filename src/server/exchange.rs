@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use crate::os::socket::Transport;
+use crate::transport::Connection;
 
 /// A request's body.
 pub(super) trait RequestBody {
@@ -30,18 +30,19 @@ pub(super) trait Exchange: RequestBody {
     /// Ends the request. Returns whether the connection can carry another.
     fn begin_reply(&mut self) -> bool;
 
-    fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()>;
+    fn send(&mut self, parts: &[&[u8]]) -> io::Result<()>;
 
-    /// As [`send`](Self::send), for the last bytes on this connection.
-    fn send_last(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.send(bytes, &[])
-    }
+    /// Notes that only the last bytes of the reply are left to send.
+    fn begin_ending(&self) {}
+
+    /// Ends the output after a whole reply that is the connection's last.
+    fn finish(&self) {}
 
     /// A way for another thread to send a few bytes of the reply, at a time when this one is not sending.
     fn share_output(&mut self) -> Option<SharedOutput>;
 
-    /// While a reply that ends with the connection is unfinished, any close must be a reset.
-    fn set_unfinished(&mut self, _unfinished: bool) {}
+    /// For a body that ends with the connection. Until [`finish`](Self::finish), any close must be a reset.
+    fn begin_undelimited_body(&self) {}
 
     /// Ends the reply in a way that the caller cannot take for its proper end.
     fn cut(&mut self, framing: ReplyFraming);
@@ -68,9 +69,7 @@ pub(super) enum ReplyFraming {
 }
 
 pub(super) struct Upgraded {
-    pub transport: Arc<dyn Transport>,
+    pub connection: Arc<Connection>,
     /// What was read past the handshake.
     pub early: Vec<u8>,
-    /// Whether one thread can read while another writes.
-    pub duplex: bool,
 }

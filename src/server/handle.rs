@@ -1,7 +1,7 @@
 //! The handle of a running server.
 
 use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::hosts::{Host, own};
@@ -37,15 +37,15 @@ impl Server {
         if router.state.settings.has_tls() && address.tcp().is_none() {
             return Err(Error::new("a Unix socket cannot have TLS; leave out the certificate"));
         }
-        let host = own::Unstarted::new(router.clone(), listener, address.is_loopback())?.start()?;
+        let host = own::start(router.clone(), listener, address.is_loopback())?;
         Ok(Server::new(router, Box::new(host), address))
     }
 
     fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
         let scheme = if router.state.settings.has_tls() { "https" } else { "http" };
         let url = match &address {
-            Address::Tcp(SocketAddr::V4(own)) if matches!(*own.ip(), Ipv4Addr::UNSPECIFIED | Ipv4Addr::LOCALHOST) => {
-                [scheme, "://127.0.0.1:", itoa::Buffer::new().format(own.port())].concat()
+            Address::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => {
+                format!("{scheme}://127.0.0.1:{}", any.port())
             }
             Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
                 format!("{scheme}://[::1]:{}", any.port())
@@ -71,7 +71,7 @@ impl Server {
     /// The counters.
     pub fn stats(&self) -> Stats {
         let connections = self.host.as_ref().map_or(0, |host| host.connections());
-        self.router.counters().read(connections, self.router.state.settings.budget.used())
+        self.router.counters().read(connections, self.router.state.dispatcher.budget.used())
     }
 
     /// Serves until the process ends.
@@ -93,6 +93,7 @@ impl Server {
     ///
     /// Then it cuts what is left, endless streams included, and returns whether nothing was. A handler that neither
     /// does I/O nor asks [`Context::is_cancelled`](crate::Context::is_cancelled) keeps its thread until it returns.
+    /// The threads of calls that were cut get up to 400 ms more to end, so that their sockets are closed on return.
     pub fn shutdown(mut self, grace: Duration) -> bool {
         self.stop(grace)
     }

@@ -21,18 +21,18 @@ pub(crate) trait Interceptor: Send + Sync + 'static {
 }
 
 pub(crate) fn intercept(interceptor: impl Interceptor) -> Intercept {
-    Box::new(move |call, has_route| {
-        let context = call.responder.context;
+    Box::new(move |routed, has_route| {
+        let context = &routed.call.context;
         if !interceptor.wants(context, has_route) {
             return None;
         }
-        let body = match request::whole_body(call.responder.exchange, &call.buffers.reservation) {
+        let body = match request::whole_body(routed.responder.exchange, &routed.call.reservation) {
             Ok(body) => body,
             Err(error) => return Some(Err(error)),
         };
         let answer = interceptor.answer(context, &body, has_route);
-        call.read_ahead = Some(Box::new(Cursor::new(body)));
-        answer.map(|response| call.respond(response?))
+        routed.read_ahead = Some(Box::new(Cursor::new(body)));
+        answer.map(|response| routed.respond(response?))
     })
 }
 

@@ -1,6 +1,7 @@
 //! Writes to replies that have been quiet for long, while their own threads wait for an item.
 //!
-//! One thread does that for the whole process, and only while such a reply is open.
+//! One thread does that for the whole process, and only while such a reply is open. A reply is watched from
+//! [`KeepAlive::start`] until that is dropped. The list's lock and a reply's `output` are never held together.
 
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
@@ -21,7 +22,7 @@ struct Watched {
 }
 
 struct Reply {
-    filler: &'static [u8],
+    filler: Vec<u8>,
     interval: Duration,
     context: Context,
     /// With the time of the last write. Whoever writes holds this lock.
@@ -31,7 +32,7 @@ struct Reply {
 pub(super) struct KeepAlive(Arc<Reply>);
 
 impl KeepAlive {
-    pub fn start(output: Option<SharedOutput>, filler: &'static [u8], interval: Duration, context: &Context) -> Self {
+    pub fn start(output: Option<SharedOutput>, filler: Vec<u8>, interval: Duration, context: &Context) -> Self {
         let interval = interval.max(SHORTEST_INTERVAL);
         let output = Mutex::new((output, Instant::now()));
         let reply = Arc::new(Reply { filler, interval, context: context.clone(), output });
@@ -81,7 +82,7 @@ impl Reply {
         let (Some(write), last) = &mut *output else { return };
         if last.elapsed() >= self.interval / 2 {
             *last = Instant::now();
-            if write(self.filler).is_err() {
+            if write(&self.filler).is_err() {
                 self.context.cancel();
             }
         }

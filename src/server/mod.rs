@@ -31,8 +31,6 @@ mod websocket;
 
 pub use builder::ServerBuilder;
 pub use handle::Server;
-#[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
-pub(crate) use hosts::own::Unstarted;
 pub use limits::Limits;
 pub use router::Router;
 pub use service::Service;

@@ -4,8 +4,12 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::endpoint::Context;
 
-/// The last second of the year 9999. httpdate panics beyond it, and before 1970.
-const LAST_HTTP_DATE: u64 = 253_402_300_799;
+/// Whole seconds from 1970 to 9999. httpdate panics outside those years, and devices do start with wild clocks.
+pub(super) fn in_http_range(time: SystemTime) -> SystemTime {
+    const END_OF_9999: u64 = 253_402_300_799;
+    let seconds = time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs());
+    UNIX_EPOCH + Duration::from_secs(seconds.min(END_OF_9999))
+}
 
 /// What tells one version of a file from another.
 pub(super) struct Validators {
@@ -22,9 +26,7 @@ pub(super) enum Evaluation {
 
 impl Validators {
     pub fn new(version: &str, modified: Option<SystemTime>) -> Validators {
-        let seconds = |time: SystemTime| time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs());
-        let latest = seconds(SystemTime::now()).min(LAST_HTTP_DATE);
-        let modified = modified.map(|time| UNIX_EPOCH + Duration::from_secs(seconds(time).min(latest)));
+        let modified = modified.map(|time| in_http_range(time.min(SystemTime::now())));
         Validators { tag: format!("\"{version}\""), modified }
     }
 
@@ -53,12 +55,12 @@ impl Validators {
 
 /// Whether a header is `*` or lists a tag that matches. Our tags hold no comma, so no split can cut one.
 fn names_tag(context: &Context, header: &str, matches: impl Fn(&str) -> bool) -> bool {
-    context.header(header) == Some("*") || context.head().elements(header).any(matches)
+    context.header(header) == Some("*") || context.request_headers().elements(header).any(matches)
 }
 
 /// `None` unless the header holds exactly one valid date.
 fn date(context: &Context, header: &str) -> Option<SystemTime> {
-    match context.head().all(header).collect::<Vec<_>>()[..] {
+    match context.request_headers().all(header).collect::<Vec<_>>()[..] {
         [text] => httpdate::parse_http_date(text).ok(),
         _ => None,
     }

@@ -16,7 +16,6 @@ use crate::http::{disposition, multipart, url};
 use crate::sync::lock;
 use crate::wire::Reading;
 
-#[inline]
 pub(super) fn from_url<'a>(
     spec: &Spec,
     context: &'a Context,
@@ -24,7 +23,7 @@ pub(super) fn from_url<'a>(
     reading: Reading,
     reservation: &'a Reservation,
 ) -> Incoming<'a> {
-    let texts = url::arguments(spec, captures, context.head().path_and_query().1);
+    let texts = url::arguments(spec, captures, context.query());
     Incoming {
         texts,
         json: &[],
@@ -45,7 +44,6 @@ fn blame_caller(error: Error) -> Error {
     }
 }
 
-#[inline]
 fn read_body(source: &mut dyn RequestBody, reservation: &Reservation, buffer: &mut Vec<u8>) -> Result<()> {
     let announced = source.announced();
     reservation.read_all(source.body(), announced, buffer).map_err(blame_caller)
@@ -53,19 +51,33 @@ fn read_body(source: &mut dyn RequestBody, reservation: &Reservation, buffer: &m
 
 /// A body that the handler reads itself.
 #[derive(Clone)]
-pub(super) struct LentBody(Arc<Mutex<Box<dyn Read + Send>>>);
+pub(super) struct LentBody {
+    source: Arc<Mutex<Box<dyn Read + Send>>>,
+    announced: Option<u64>,
+}
 
 impl Read for LentBody {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        lock(&self.0).read(into).map_err(|error| blame_caller(Error::transport("receiving the body", error)).into())
+        lock(&self.source)
+            .read(into)
+            .map_err(|error| blame_caller(Error::transport("receiving the body", error)).into())
     }
 }
 
 impl LentBody {
+    fn is_held(&self) -> bool {
+        Arc::strong_count(&self.source) > 1
+    }
+
+    /// Whether the handler still holds it, and it may not fit into a buffer of `limit` bytes.
+    pub fn may_exceed(&self, limit: usize) -> bool {
+        self.is_held() && self.announced.is_none_or(|size| size > limit as u64)
+    }
+
     /// Takes what the handler may still want off the connection, since many callers read only once they have written.
     pub fn buffer_the_rest(&self, reservation: &Reservation) -> Result<()> {
-        if Arc::strong_count(&self.0) > 1 {
-            let mut lent = lock(&self.0);
+        if self.is_held() {
+            let mut lent = lock(&self.source);
             let mut rest = Vec::new();
             reservation.read_all(&mut *lent, None, &mut rest).map_err(blame_caller)?;
             *lent = Box::new(io::Cursor::new(rest));
@@ -144,7 +156,7 @@ fn lend(
         return wrong_type("send the bytes themselves as the body, not a multipart form; with curl, use --data-binary");
     }
     let announced = source.announced();
-    let body = LentBody(Arc::new(Mutex::new(source.lend_body())));
+    let body = LentBody { source: Arc::new(Mutex::new(source.lend_body())), announced };
     let stream = ByteStream::from_reader(body.clone()).with_known_size(announced);
     incoming.inbound.push((index, Inbound::Bytes(stream.into())));
     Ok(body)

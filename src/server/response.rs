@@ -1,22 +1,22 @@
 //! Writes HTTP replies.
 
-use std::io::{BufRead, Write};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::io::BufRead;
+use std::time::SystemTime;
 
 use super::exchange::{Exchange, ReplyFraming};
+use super::preconditions::in_http_range;
 use super::ranges;
-use super::settings::Settings;
+use super::settings::ServerSettings;
+use crate::dispatch::{Call, LAST_WRITE};
 use crate::endpoint::origin::Origin;
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{AskedFraming, ByteStream, Context, File, Response, check_header};
 use crate::error::{Error, ErrorKind, Result};
-use crate::http::framing::reason;
+use crate::http::framing::Chunk;
+use crate::http::head::{HeadWriter, Version};
 use crate::http::{disposition, problem};
 
 const BINARY: &str = "application/octet-stream";
-
-/// A body up to this size is copied behind its head, which is cheaper than a vectored write.
-const JOINED: usize = 1024;
 
 /// Headers that a handler meant for its result, and that would misdescribe an error document.
 const ABOUT_THE_BODY: [&str; 3] = ["content-type", "content-encoding", "content-disposition"];
@@ -30,48 +30,6 @@ fn half_closed() -> Error {
 /// Learns each call's route and status before the caller can.
 pub(crate) type Observer = Box<dyn Fn(&Context, Option<&str>, u16) + Send + Sync>;
 
-/// Kept from one reply to the next.
-pub(super) struct HeadBuffer {
-    pub bytes: Vec<u8>,
-    date: String,
-    date_second: u64,
-}
-
-impl HeadBuffer {
-    /// Allocates before any body is read. Later it would lie above that in the heap, which then could not shrink.
-    pub fn new() -> HeadBuffer {
-        HeadBuffer { bytes: Vec::with_capacity(256), date: String::with_capacity(32), date_second: 0 }
-    }
-
-    fn push_date(&mut self) {
-        // httpdate panics on a clock outside the years 1970 to 9999, and devices do start with wild clocks.
-        let second =
-            SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().min(253_402_300_799));
-        if second != self.date_second || self.date.is_empty() {
-            let now = httpdate::HttpDate::from(UNIX_EPOCH + Duration::from_secs(second));
-            self.date.clear();
-            let _ = std::fmt::Write::write_fmt(&mut self.date, format_args!("{now}"));
-            self.date_second = second;
-        }
-        push_header(&mut self.bytes, "date", &self.date);
-    }
-
-    fn start(&mut self, status: u16) {
-        self.bytes.clear();
-        if status == 200 {
-            self.bytes.extend_from_slice(b"HTTP/1.1 200 OK\r\n");
-        } else {
-            let _ = write!(self.bytes, "HTTP/1.1 {status} {}\r\n", reason(status));
-        }
-    }
-}
-
-pub(super) fn push_header(head: &mut Vec<u8>, name: &str, value: &str) {
-    for part in [name, ": ", value, "\r\n"] {
-        head.extend_from_slice(part.as_bytes());
-    }
-}
-
 #[cold]
 fn lost(error: std::io::Error) -> Error {
     Error::transport("sending the reply", error).with_status(499)
@@ -84,13 +42,15 @@ fn has_body(status: u16) -> bool {
 /// The reply to one request.
 pub(super) struct Responder<'a> {
     pub exchange: &'a mut dyn Exchange,
-    pub context: &'a Context,
+    pub call: &'a Call,
     pub endpoint: Option<&'a str>,
     pub status: u16,
     pub keep_alive: bool,
     /// The reply is a WebSocket or an event stream, which carries any error itself.
     pub carries_error: bool,
-    head: &'a mut HeadBuffer,
+    pub version: Version,
+    /// From `begin` until it leaves with the body's first bytes.
+    head: Vec<u8>,
     observer: Option<&'a Observer>,
     pub framing: ReplyFraming,
     /// Whether this reply is to be the connection's last.
@@ -102,18 +62,19 @@ pub(super) struct Responder<'a> {
 impl<'a> Responder<'a> {
     pub fn new(
         exchange: &'a mut dyn Exchange,
-        context: &'a Context,
-        head: &'a mut HeadBuffer,
+        call: &'a Call,
+        version: Version,
         observer: Option<&'a Observer>,
     ) -> Self {
         Responder {
             exchange,
-            context,
+            call,
             endpoint: None,
             status: 200,
             keep_alive: false,
             carries_error: false,
-            head,
+            version,
+            head: Vec::new(),
             observer,
             framing: ReplyFraming::NotBegun,
             closes: false,
@@ -128,97 +89,97 @@ impl<'a> Responder<'a> {
     pub fn observe(&mut self, status: u16) {
         self.status = status;
         if let Some(observer) = self.observer.take() {
-            observer(self.context, self.endpoint, status);
+            observer(&self.call.context, self.endpoint, status);
         }
     }
 
-    /// Ends the request, and writes the reply's head into the buffer. Returns whether a body follows.
-    #[inline]
+    /// Ends the request, and prepares the reply's head. Returns whether a body follows.
     pub fn begin(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) -> bool {
         self.observe(status);
-        let request = self.context.head();
+        let context = &self.call.context;
         self.framing = match length {
             Some(_) => ReplyFraming::Sized,
-            None if request.is_http_10 => ReplyFraming::UntilClose,
+            None if self.version == Version::Http10 => ReplyFraming::UntilClose,
             None => ReplyFraming::Chunked,
         };
-        self.closes |= !request.wants_keep_alive() || self.framing == ReplyFraming::UntilClose;
+        self.closes |= !self.version.keeps_alive(context.request_headers()) || self.framing == ReplyFraming::UntilClose;
         self.keep_alive = self.exchange.begin_reply() && !self.closes;
-        self.write_head(status, content_type, length);
-        has_body(status) && request.method() != "HEAD"
+        self.head = self.write_head(status, content_type, length);
+        let has_body = has_body(status) && context.method() != "HEAD";
+        if !has_body {
+            self.framing = ReplyFraming::Sized;
+        } else if self.framing == ReplyFraming::UntilClose {
+            self.exchange.begin_undelimited_body();
+        }
+        has_body
     }
 
-    #[inline]
-    fn write_head(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) {
-        let mut headers = self.context.take_reply_headers();
+    fn write_head(&mut self, status: u16, content_type: Option<&str>, length: Option<u64>) -> Vec<u8> {
+        let mut headers = self.call.context.take_reply_headers();
         headers.append(&mut self.result_headers);
         let lacks = |name: &str| !headers.iter().any(|(given, _)| given.eq_ignore_ascii_case(name));
-        self.head.start(status);
+        let mut head = HeadWriter::response(status);
         if lacks("date") {
-            self.head.push_date();
+            head.header("date", &httpdate::fmt_http_date(in_http_range(SystemTime::now())));
         }
-        let head = &mut self.head.bytes;
-        if let Some(content_type) = content_type
-            && lacks("content-type")
-        {
-            push_header(head, "content-type", content_type);
+        if let Some(content_type) = content_type.filter(|_| lacks("content-type")) {
+            head.header("content-type", content_type);
         }
-        match length {
-            _ if !has_body(status) => {}
-            Some(length) => push_header(head, "content-length", itoa::Buffer::new().format(length)),
-            None if self.framing == ReplyFraming::Chunked => push_header(head, "transfer-encoding", "chunked"),
-            None => {}
+        if has_body(status) && self.framing != ReplyFraming::UntilClose {
+            head.body_length(length);
         }
         if !self.keep_alive {
             // After this header Node 20 takes a cut chunked body for a whole one, and a shutdown may cut it.
-            if self.closes || self.framing != ReplyFraming::Chunked || !self.context.is_stopping() {
-                push_header(head, "connection", "close");
+            if self.closes || self.framing != ReplyFraming::Chunked || !self.call.context.is_stopping() {
+                head.header("connection", "close");
             }
-        } else if self.context.head().is_http_10 {
-            push_header(head, "connection", "keep-alive");
+        } else if self.version == Version::Http10 {
+            head.header("connection", "keep-alive");
         }
         for (name, value) in &headers {
-            push_header(head, name, value);
+            head.header(name, value);
         }
-        head.extend_from_slice(b"\r\n");
+        head.finish()
     }
 
-    /// Sends what is in the head buffer, then `bytes`.
-    #[inline]
-    pub fn flush(&mut self, bytes: &[u8]) -> Result<()> {
-        let (joined, apart) = if bytes.len() <= JOINED { (bytes, &[][..]) } else { (&[][..], bytes) };
-        self.head.bytes.extend_from_slice(joined);
-        let sent = self.exchange.send(&self.head.bytes, apart);
-        self.head.bytes.clear();
-        sent.map_err(lost)
+    /// Sends the head if it is still waiting, and then `parts`.
+    fn send(&mut self, [first, second, third]: [&[u8]; 3]) -> Result<()> {
+        self.exchange.send(&[&std::mem::take(&mut self.head), first, second, third]).map_err(lost)
     }
 
-    #[inline]
-    pub fn whole(&mut self, status: u16, content_type: Option<&str>, body: &[u8]) -> Result<()> {
-        let has_body = self.begin(status, content_type, Some(body.len() as u64));
-        let body = if has_body { body } else { &[] };
-        if self.keep_alive || body.len() > JOINED {
-            return self.flush(body);
-        }
-        self.head.bytes.extend_from_slice(body);
-        self.exchange.send_last(&self.head.bytes).map_err(lost)
-    }
-
-    /// Sends one piece of a streamed body. An empty one ends it.
+    /// Sends a piece of the body that is not its last. In a chunked body it must not be empty.
     pub fn piece(&mut self, bytes: &[u8]) -> Result<()> {
-        if self.framing != ReplyFraming::Chunked {
-            if self.framing == ReplyFraming::UntilClose {
-                self.exchange.set_unfinished(!bytes.is_empty());
-            }
-            return self.flush(bytes);
+        match self.framing {
+            ReplyFraming::Chunked => self.send(Chunk::new(bytes).parts()),
+            _ => self.send([bytes, &[], &[]]),
         }
-        let _ = write!(self.head.bytes, "{:x}\r\n", bytes.len());
-        if bytes.len() > 16 * JOINED {
-            // Some readers hold a chunk back until its line end has come, so that cannot wait for the next chunk.
-            return self.flush(bytes).and_then(|()| self.flush(b"\r\n"));
+    }
+
+    /// To be called just before the last write, so that the caller's next call finds room.
+    pub fn release(&self) {
+        self.call.release();
+        self.exchange.begin_ending();
+    }
+
+    /// Sends the last piece of the body. In a chunked body that is the empty one.
+    pub fn end(&mut self, bytes: &[u8]) -> Result<()> {
+        self.release();
+        self.piece(bytes)?;
+        if !self.keep_alive {
+            self.exchange.finish();
         }
-        self.head.bytes.extend_from_slice(bytes);
-        self.flush(b"\r\n")
+        Ok(())
+    }
+
+    pub fn whole(&mut self, status: u16, content_type: Option<&str>, mut body: Vec<u8>) -> Result<()> {
+        if !self.begin(status, content_type, Some(body.len() as u64)) {
+            return self.end(&[]);
+        }
+        if body.len() > LAST_WRITE {
+            let tail = body.split_off(body.len() - LAST_WRITE);
+            self.piece(&std::mem::replace(&mut body, tail))?;
+        }
+        self.end(&body)
     }
 
     /// Unless it leaves `at_once`, the head waits for the first bytes, so that an early failure is an ordinary error.
@@ -227,28 +188,26 @@ impl<'a> Responder<'a> {
         let may_announce = self.exchange.can_close() || content.in_memory().is_some();
         let size = if may_announce { content.size() } else { None };
         // With a length of 0 the head alone would be the whole reply.
-        if self.context.method() != "HEAD" && (!at_once || size == Some(0)) {
+        if self.call.context.method() != "HEAD" && (!at_once || size == Some(0)) {
             content.next_to_send()?;
         }
         if !self.begin(status, content_type, size) {
-            return self.flush(&[]);
+            return self.end(&[]);
         }
         if at_once {
-            self.exchange.set_unfinished(self.framing == ReplyFraming::UntilClose);
-            self.flush(&[])?;
+            self.send([&[]; 3])?;
         }
         loop {
+            let left = size.and(content.size());
             let bytes = content.next_to_send()?;
-            let count = bytes.len();
-            if self.framing == ReplyFraming::Chunked {
-                let _ = write!(self.head.bytes, "{count:x}\r\n");
-                self.flush(content.with_line_end())?;
-            } else {
-                self.piece(bytes)?;
+            let is_rest = left == Some(bytes.len() as u64);
+            if bytes.is_empty() || (is_rest && bytes.len() <= LAST_WRITE) {
+                let last = bytes.to_vec();
+                drop(content);
+                return self.end(&last);
             }
-            if count == 0 {
-                return Ok(());
-            }
+            let count = if is_rest { bytes.len() - LAST_WRITE } else { bytes.len() };
+            self.piece(&bytes[..count])?;
             content.consume(count);
         }
     }
@@ -267,7 +226,7 @@ impl<'a> Responder<'a> {
                 &format!("attachment{}", disposition::file_name_parameters(&name)),
             );
         }
-        let (status, content) = ranges::select(self.context, content, origin, &mut self.result_headers)?;
+        let (status, content) = ranges::select(&self.call.context, content, origin, &mut self.result_headers)?;
         self.bytes(status, Some(content_type), content, false)
     }
 
@@ -277,9 +236,9 @@ impl<'a> Responder<'a> {
         let mut status = response.status;
         self.closes |= closes;
         self.result_headers.extend(response.headers.into_iter().filter(|(name, _)| !AskedFraming::covers(name)));
-        if length.is_some() && (self.context.method() == "HEAD" || !has_body(status)) {
+        if length.is_some() && (self.call.context.method() == "HEAD" || !has_body(status)) {
             self.begin(status, content_type.as_deref(), length);
-            return self.flush(&[]);
+            return self.end(&[]);
         }
         if let (Some(length), Some(size)) = (length, content.size())
             && length != size
@@ -288,15 +247,15 @@ impl<'a> Responder<'a> {
         }
         content = content.with_known_size(length);
         if let (200, Some(origin)) = (status, content.take_origin()) {
-            (status, content) = ranges::select(self.context, content, Some(origin), &mut self.result_headers)?;
+            (status, content) = ranges::select(&self.call.context, content, Some(origin), &mut self.result_headers)?;
         }
         self.bytes(status, content_type.as_deref(), content, response.sends_head_at_once)
     }
 
     /// Sends the error as the reply or, if that has begun, cuts it.
     #[cold]
-    pub fn fail(&mut self, error: &Error, settings: &Settings, json: &mut Vec<u8>) {
-        self.context.cancel();
+    pub fn fail(&mut self, error: &Error, settings: &ServerSettings) {
+        self.call.context.cancel();
         if self.carries_error {
             return;
         }
@@ -305,17 +264,18 @@ impl<'a> Responder<'a> {
             self.keep_alive = false;
             return self.exchange.cut(self.framing);
         }
-        json.clear();
         self.result_headers.clear();
-        for (name, value) in self.context.take_reply_headers() {
+        for (name, value) in self.call.context.take_reply_headers() {
             if !ABOUT_THE_BODY.iter().any(|known| name.eq_ignore_ascii_case(known)) {
                 self.result_headers.push((name, value));
             }
         }
         let half_closed = (error.status() == Some(499) && error.kind() == ErrorKind::Disconnected).then(half_closed);
         let error = half_closed.as_ref().unwrap_or(error);
-        settings.write_problem(error, json);
-        if self.whole(problem::status_of(error), Some(problem::CONTENT_TYPE), json).is_err() {
+        if error.is_overload() {
+            self.add_result_header("retry-after", "1");
+        }
+        if self.whole(problem::status_of(error), Some(problem::CONTENT_TYPE), settings.problem(error)).is_err() {
             self.keep_alive = false;
         }
     }

@@ -1,5 +1,7 @@
 //! All of a server's routes: mounting them, and finding the one for a request.
 
+use std::sync::atomic::AtomicBool;
+
 use super::pattern::Pattern;
 use super::route_tree::{RouteTree, Search};
 use super::service::{Action, Service};
@@ -21,6 +23,8 @@ pub(super) struct Mounted {
     pub pattern: Pattern,
     /// The heartbeat has none.
     pub action: Option<Action>,
+    /// Whether it has ever returned bytes of no known size.
+    pub has_been_endless: AtomicBool,
 }
 
 impl RouteTable {
@@ -40,7 +44,13 @@ impl RouteTable {
                 )));
             }
             let guards = service.guards_of(&route, guards);
-            self.mounted.push(Mounted { name, guards, pattern, action: Some(route.action) });
+            self.mounted.push(Mounted {
+                name,
+                guards,
+                pattern,
+                action: Some(route.action),
+                has_been_endless: false.into(),
+            });
         }
         Ok(())
     }
@@ -67,7 +77,14 @@ impl RouteTable {
     pub fn add_heartbeat_at(&mut self, name: &str) {
         let pattern = Pattern::get(name);
         if self.routes.insert(&pattern.steps, &pattern.method, self.mounted.len()).is_ok() {
-            self.mounted.push(Mounted { name: ["/", name].concat(), guards: Vec::new(), pattern, action: None });
+            let name = format!("/{name}");
+            self.mounted.push(Mounted {
+                name,
+                guards: Vec::new(),
+                pattern,
+                action: None,
+                has_been_endless: false.into(),
+            });
         }
     }
 
@@ -81,7 +98,6 @@ impl RouteTable {
         })
     }
 
-    #[inline]
     pub fn find<'r, 'p>(&'r self, method: &str, path: &'p str, search: &mut Search<'r, 'p>) -> Option<&'r Mounted> {
         let number = self.routes.find(method, path, search).or_else(|| self.short_routes.find(method, path, search))?;
         Some(&self.mounted[number])

@@ -1,25 +1,24 @@
 //! Takes one request from its head to its report: access, route, guards, handler, reply.
 
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::access::Access;
-use super::call::{Buffers, RoutedCall, catch_panic, root_cause};
+use super::call::RoutedCall;
 use super::exchange::Exchange;
 use super::intercept::Intercept;
 use super::limits::Limits;
 use super::request::read_values;
-use super::response::{HeadBuffer, Observer, Responder};
+use super::response::{Observer, Responder};
 use super::route_table::RouteTable;
 use super::route_tree::Search;
 use super::service::Action;
-use super::settings::Settings;
-use crate::dispatch::budget::Reservation;
-use crate::dispatch::report::{CallReport, Counters, Hook};
+use super::settings::ServerSettings;
+use crate::dispatch::report::Counters;
+use crate::dispatch::{Call, Dispatcher};
 use crate::endpoint::{Context, Guard};
 use crate::error::{Error, Result};
+use crate::http::head::Version;
 use crate::http::problem::status_of;
 use crate::os::threads::ThreadPool;
 
@@ -36,44 +35,10 @@ pub(super) struct RouterState {
     /// For requests that match no route, so that a stranger cannot map the server.
     pub guards: Vec<Guard>,
     pub access: Access,
-    pub settings: Settings,
-    pub hooks: Vec<Hook>,
+    pub settings: ServerSettings,
+    pub dispatcher: Arc<Dispatcher>,
     pub observer: Option<Observer>,
     pub intercept: Option<Intercept>,
-    pub counters: Counters,
-}
-
-/// What a connection keeps from one request to the next.
-pub(super) struct ConnectionBuffers {
-    head: HeadBuffer,
-    call: Buffers,
-}
-
-impl ConnectionBuffers {
-    pub fn new(router: &Router) -> Self {
-        let reservation = Reservation::new(router.state.settings.budget.clone());
-        let call = Buffers { input: Vec::new(), output: Vec::new(), reservation };
-        ConnectionBuffers { head: HeadBuffer::new(), call }
-    }
-
-    /// A thread may go on to a connection of another server, which has a budget of its own.
-    pub fn attach(&mut self, router: &Router) {
-        let budget = &router.state.settings.budget;
-        if !Arc::ptr_eq(&self.call.reservation.budget, budget) {
-            self.call.reservation = Reservation::new(budget.clone());
-        }
-    }
-
-    /// Gives back all but small buffers, so that an idle connection is small whatever it carried.
-    fn reset(&mut self) {
-        for buffer in [&mut self.call.input, &mut self.call.output, &mut self.head.bytes] {
-            buffer.clear();
-            if buffer.capacity() > 2048 {
-                *buffer = Vec::new();
-            }
-        }
-        self.call.reservation.release();
-    }
 }
 
 impl Router {
@@ -81,7 +46,7 @@ impl Router {
         &self.state.settings.limits
     }
 
-    pub(super) fn settings(&self) -> &Settings {
+    pub(super) fn settings(&self) -> &ServerSettings {
         &self.state.settings
     }
 
@@ -90,103 +55,72 @@ impl Router {
     }
 
     pub(super) fn counters(&self) -> &Counters {
-        &self.state.counters
+        &self.state.dispatcher.counters
     }
 
     /// Answers one request, with `refusal` if the host has found fault with it. Returns whether another can follow.
     pub(super) fn serve(
         &self,
         exchange: &mut dyn Exchange,
-        context: &Context,
-        buffers: &mut ConnectionBuffers,
+        context: Context,
+        version: Version,
         refusal: Option<Error>,
     ) -> bool {
         let state = &*self.state;
-        let is_watched = !state.hooks.is_empty() || log::log_enabled!(log::Level::Warn);
-        let started = is_watched.then(Instant::now);
-        let _entered = context.enter();
-        let mut responder = Responder::new(exchange, context, &mut buffers.head, state.observer.as_ref());
-        let outcome = match refusal {
-            Some(refusal) => Err(refusal),
-            None => catch_panic(|| state.dispatch(&mut responder, &mut buffers.call)),
-        };
-        let error = outcome.err().map(|error| root_cause(error, context, &buffers.call.reservation));
+        let call = Call::begin(&state.dispatcher, context);
+        let mut responder = Responder::new(exchange, &call, version, state.observer.as_ref());
+        let error = refusal.or_else(|| call.run(|| state.route(&mut responder, version)).err());
         if let Some(error) = &error {
-            responder.fail(error, &state.settings, &mut buffers.call.output);
+            responder.fail(error, &state.settings);
         }
         let status = error.as_ref().map_or(responder.status, status_of);
-        state.counters.count(status);
-        if let Some(started) = started {
-            let (bytes_in, bytes_out) = responder.exchange.traffic();
-            state.report(&CallReport {
-                endpoint: responder.endpoint,
-                status,
-                error: error.as_ref(),
-                duration: started.elapsed(),
-                bytes_in,
-                bytes_out,
-                context,
-            });
-        }
-        let keep_alive = responder.keep_alive;
-        buffers.reset();
-        keep_alive
+        call.finish(responder.endpoint, status, error.as_ref(), responder.exchange.traffic());
+        responder.keep_alive
     }
 }
 
 impl RouterState {
-    fn report(&self, report: &CallReport<'_>) {
-        // The path is left out, since arguments are in it.
-        let CallReport { status, duration, .. } = report;
-        let method = report.context.method();
-        let endpoint = report.endpoint.unwrap_or("(no route)");
-        match report.error {
-            Some(error) if *status >= 500 => {
-                log::warn!("{method} {endpoint}: {status} after {duration:?}: {:?}", with_causes(error))
-            }
-            _ => log::debug!("{method} {endpoint}: {status} after {duration:?}"),
-        }
-        for hook in &self.hooks {
-            let _ = catch_unwind(AssertUnwindSafe(|| hook(report)));
-        }
-    }
-
-    fn dispatch<'a>(&'a self, responder: &mut Responder<'a>, buffers: &mut Buffers) -> Result<()> {
-        let context = responder.context;
+    fn route<'a>(&'a self, responder: &mut Responder<'a>, version: Version) -> Result<()> {
+        let call = responder.call;
+        let context = &call.context;
+        require_one_host(context, version)?;
         if self.access.check(context, responder.exchange.is_loopback())? {
-            return responder.whole(204, None, &[]);
+            return responder.whole(204, None, Vec::new());
         }
         let mut search = Search::default();
         let mounted = self.table.find(context.method(), context.path(), &mut search);
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
         let captures = &search.captures;
-        let mut call = RoutedCall {
+        let mut routed = RoutedCall {
             settings: &self.settings,
+            call,
             responder,
-            buffers,
             captures,
             read_body: read_values,
             read_ahead: None,
+            has_been_endless: mounted.map(|mounted| &mounted.has_been_endless),
         };
-        if let Some(outcome) = self.intercept.as_ref().and_then(|intercept| intercept(&mut call, mounted.is_some())) {
+        if let Some(outcome) = self.intercept.as_ref().and_then(|intercept| intercept(&mut routed, mounted.is_some())) {
             return outcome;
         }
-        mounted.map_or(&self.guards, |mounted| &mounted.guards).iter().try_for_each(|guard| guard.admit(context))?;
+        call.admit(mounted.map_or(&self.guards, |mounted| &mounted.guards))?;
         let Some(mounted) = mounted else { return Err(no_route(context, &self.table, search.other_methods)) };
         match &mounted.action {
-            None => call.responder.whole(200, Some("text/plain; charset=utf-8"), b"OK"),
-            Some(Action::Raw { serve, run, .. }) => serve(call, &mounted.pattern.parameters, run),
+            None => routed.responder.whole(200, Some("text/plain; charset=utf-8"), b"OK".into()),
+            Some(Action::Raw { serve, run, .. }) => serve(routed, &mounted.pattern.parameters, run),
             Some(Action::Typed(route)) => {
                 self.access.check_fetch_metadata(context)?;
-                (route.way.serve)(RoutedCall { read_body: route.way.read_body, ..call }, &route.spec, &route.run)
+                (route.way.serve)(RoutedCall { read_body: route.way.read_body, ..routed }, &route.spec, &route.run)
             }
         }
     }
 }
 
-#[cold]
-fn with_causes(error: &Error) -> String {
-    error.causes().iter().fold(error.message().to_owned(), |text, cause| text + ": " + cause)
+fn require_one_host(context: &Context, version: Version) -> Result<()> {
+    match (context.request_headers().all("host").count(), version) {
+        (1, _) | (0, Version::Http10) => Ok(()),
+        _ => Err(Error::refusal(400, "bad_request", "a request must have exactly one Host header")),
+    }
 }
 
 #[cold]

@@ -7,7 +7,8 @@ use super::ways::Way;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Spec, Via};
 use crate::endpoint::{
-    Arguments, Described, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response, send_result,
+    Arguments, Context, Described, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response,
+    send_result,
 };
 use crate::error::{Declaration, EndpointError, Result};
 use crate::wire::{Schema, Schemas};
@@ -208,7 +209,10 @@ impl Service {
             spec: endpoint.spec,
             way,
             run: Box::new(move |incoming, json| match endpoint.bind(incoming)? {
-                Some(arguments) => send_result(handler(arguments), json),
+                Some(arguments) => {
+                    Context::begin_handler();
+                    send_result(handler(arguments), json)
+                }
                 None => Ok(Outbound::Absent),
             }),
             describe: Box::new(move |schemas| (A::describe(rules, schemas), R::schema(schemas))),

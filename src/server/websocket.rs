@@ -2,25 +2,27 @@
 
 use std::sync::Arc;
 
-use super::call::{RoutedCall, TypedHandler, catch_panic, root_cause};
+use super::call::{RoutedCall, TypedHandler};
 use super::request;
 use super::response::Responder;
-use super::settings::Settings;
+use super::settings::ServerSettings;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
+use crate::http::head::Version;
 use crate::http::problem::status_of;
-use crate::websocket::handshake::accept_key;
+use crate::websocket::handshake::{DUPLEX_HEADER, accept_key, receipt_interval, wanted_receipt_interval};
 use crate::websocket::messages::{InboundStream, Message, RESULT_OPENING};
-use crate::websocket::{DUPLEX_HEADER, Role, Session, SessionSettings};
+use crate::websocket::{Role, Session, SessionSettings};
 
 /// The headers of the 101 reply.
-fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
-    let head = context.head();
-    let is_upgrade = head.lists("upgrade", "websocket") && head.lists("connection", "upgrade") && !head.is_http_10;
-    if !is_upgrade || head.method() != "GET" || head.header("sec-websocket-version") != Some("13") {
+fn accept(context: &Context, version: Version, has_body: bool) -> Result<Vec<(String, String)>> {
+    let head = context.request_headers();
+    let is_upgrade =
+        head.lists("upgrade", "websocket") && head.lists("connection", "upgrade") && version == Version::Http11;
+    if !is_upgrade || context.method() != "GET" || head.get("sec-websocket-version") != Some("13") {
         for (name, value) in [("upgrade", "websocket"), ("connection", "upgrade"), ("sec-websocket-version", "13")] {
             context.add_own_reply_header(name, value);
         }
@@ -30,7 +32,7 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
             "this endpoint takes WebSocket connections, of version 13",
         ));
     }
-    let key = match head.header("sec-websocket-key") {
+    let key = match head.get("sec-websocket-key") {
         Some(key) if key.len() == 24 && !has_body => key,
         _ => {
             return Err(Error::refusal(
@@ -48,63 +50,71 @@ fn accept(context: &Context, has_body: bool) -> Result<Vec<(String, String)>> {
     Ok(headers)
 }
 
-pub(super) fn serve_websocket(call: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
-    let RoutedCall { settings, responder, buffers, captures, .. } = call;
-    let context = responder.context;
-    let reservation = &buffers.reservation;
-    let mut incoming = request::from_url(spec, context, captures, settings.reading, reservation);
-    let is_stream = |kind| matches!(kind, PayloadKind::Items | PayloadKind::Bytes);
-    let has_stream = is_stream(spec.result.kind) || spec.at(Place::Stream).next().is_some();
-    let _place = has_stream.then(|| settings.open_stream(context)).transpose()?;
+pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
+    let RoutedCall { settings, call, responder, captures, .. } = routed;
+    let mut incoming = request::from_url(spec, &call.context, captures, settings.reading, &call.reservation);
+    if matches!(spec.result.kind, PayloadKind::Items | PayloadKind::Bytes) || spec.at(Place::Stream).next().is_some() {
+        call.open_stream()?;
+    }
     let session = open(responder, settings)?;
-    let outcome = catch_panic(|| {
+    let outcome = call.run(|| {
         if !incoming.texts.is_empty() {
             let url = Incoming { texts: incoming.texts.clone(), inbound: Vec::new(), is_url_only: true, ..incoming };
             handler(url, &mut Vec::new())?;
         }
         let note_progress = || responder.exchange.set_waiting(true);
         note_progress();
-        let received = receive_arguments(&session, spec, &mut incoming, reservation, &note_progress);
+        let received = receive_arguments(&session, spec, &mut incoming, &call.reservation, &note_progress);
         responder.exchange.set_waiting(false);
         let arguments = received?;
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
         let mut reply = RESULT_OPENING.to_vec();
         let outbound = handler(Incoming { json, ..incoming }, &mut reply)?;
         responder.observe(200);
-        send_result(&session, spec, outbound, reply)
+        send_result(&session, spec, outbound, reply, || {
+            drop(arguments);
+            responder.release();
+        })
     });
-    close(&session, responder, settings, outcome.map_err(|error| root_cause(error, context, reservation)))
+    close(&session, responder, settings, outcome)
 }
 
-fn open(responder: &mut Responder<'_>, settings: &Settings) -> Result<Arc<Session>> {
-    let context = responder.context;
-    let headers = accept(context, responder.exchange.announced() != Some(0))?;
+fn open(responder: &mut Responder<'_>, settings: &ServerSettings) -> Result<Arc<Session>> {
+    let call = responder.call;
+    let mut headers = accept(&call.context, responder.version, responder.exchange.announced() != Some(0))?;
+    let receipt_interval = receipt_interval(call.context.request_headers());
+    if receipt_interval.is_some() && responder.exchange.can_close() {
+        headers.push((DUPLEX_HEADER.into(), wanted_receipt_interval(settings.limits.stall_timeout)));
+    }
     responder.carries_error = true;
     let lost = |error| Error::transport("accepting the WebSocket", error).with_status(499);
     let upgraded = responder.exchange.upgrade(&headers).map_err(lost)?;
     let session_settings = SessionSettings {
         role: Role::Server,
-        budget: settings.budget.clone(),
+        budget: call.reservation.budget.clone(),
         reading: settings.reading,
         legacy_files: settings.legacy_files,
-        timeout: Some(settings.limits.stall_timeout),
-        peer_reads_late: context.header(DUPLEX_HEADER).is_none(),
-        context: context.clone(),
+        timeout: settings.limits.stall_timeout,
+        receipt_interval,
+        ends_with_caller: true,
+        context: call.context.clone(),
         json_pass: settings.json_pass,
     };
-    Ok(Session::open(
-        upgraded.transport,
-        upgraded.early,
-        session_settings,
-        upgraded.duplex.then_some(&settings.threads),
-    ))
+    Ok(Session::open(upgraded.connection, upgraded.early, session_settings, &settings.threads))
 }
 
 /// Tells the caller of a failure, and stays until it has read all. Returns the call's outcome.
-fn close(session: &Session, responder: &mut Responder<'_>, settings: &Settings, outcome: Result<()>) -> Result<()> {
+fn close(
+    session: &Session,
+    responder: &mut Responder<'_>,
+    settings: &ServerSettings,
+    outcome: Result<()>,
+) -> Result<()> {
     responder.exchange.set_waiting(true);
     let Err(error) = outcome else { return session.close_after_output().map_err(|error| error.with_status(499)) };
     responder.observe(status_of(&error));
+    session.discard_input();
+    responder.release();
     if error.hangs_up() {
         session.cut_after_output();
     } else if session.send_error(&error, &settings.revealed_causes(&error)).is_ok() {
@@ -153,22 +163,31 @@ fn receive_arguments(
     Ok(arguments)
 }
 
-fn send_result(session: &Session, spec: &Spec, outbound: Outbound, mut reply: Vec<u8>) -> Result<()> {
+/// `release` is called just before the last write.
+fn send_result(
+    session: &Session,
+    spec: &Spec,
+    outbound: Outbound,
+    mut reply: Vec<u8>,
+    release: impl FnOnce(),
+) -> Result<()> {
     match outbound {
         Outbound::Json | Outbound::Absent => {
             reply.push(b'}');
-            session.send_text(&reply)
+            return session.send_last_text(reply, release);
         }
         Outbound::Bytes(mut file) => {
             file.content_type = file.content_type.or(spec.content_type.map(String::from));
             session.read_ahead()?;
             session.announce("stream", None, Some(&file))?;
-            session.send_bytes(file.content, "end")
+            session.send_bytes(file.content)?;
         }
         Outbound::Items(items) => {
             session.read_ahead()?;
             session.announce("stream", None, None)?;
-            session.send_items(items)
+            session.send_items(items)?;
         }
     }
+    release();
+    session.send_end()
 }

@@ -31,7 +31,7 @@ impl Service {
 
 /// A folder's page needs the slash for its relative links. A relative redirect holds behind any proxy.
 pub(super) fn redirect_to_slash(context: &Context) -> Option<Response> {
-    let (path, query) = context.head().path_and_query();
+    let (path, query) = (context.path(), context.query());
     let last = path.rsplit('/').next().filter(|last| !last.is_empty())?;
     Some(Response::new(308).header("Location", format!("./{last}/{}{query}", if query.is_empty() { "" } else { "?" })))
 }

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::headers::Headers;
 use crate::endpoint::texts::{Source, Text, Texts};
-use crate::endpoint::{Context, query_pairs};
+use crate::endpoint::{Context, Headers, query_pairs};
 use crate::http::{disposition, multipart};
 use crate::wire::text::Reader;
 use crate::wire::{self, Base64, Decoder, Kind, RawJson, Reading, Wire};
@@ -126,12 +125,12 @@ fn decoded(pairs: &str) -> Vec<(String, String)> {
 impl Call {
     /// A request that has no answer yet.
     pub(super) fn of(context: &Context, input: Input) -> Call {
-        let (path, query) = context.head().path_and_query();
+        let (path, query) = (context.path(), context.query());
         Call {
             endpoint: None,
             method: context.method().to_owned(),
             target: if query.is_empty() { path.to_owned() } else { [path, "?", query].concat() },
-            headers: Headers::of(context.headers()),
+            headers: context.request_headers().clone(),
             status: 0,
             input,
             mock: None,
@@ -209,7 +208,7 @@ impl Call {
 
     /// The first request header with this name, in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        self.headers.get(name)
     }
 
     /// The status that the reply began with. A WebSocket call that succeeds is 200, and a dropped connection 444.

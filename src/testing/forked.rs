@@ -1,17 +1,16 @@
 //! Test servers in a child process. The child answers for its recorder on a second port.
 
 use std::any::TypeId;
-use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::TestServer;
-use super::recorder::{Control, ControlClient, Recorder};
+use super::recorder::{Control, ControlClient};
 use super::server::{Address, Running, record};
 use crate::client::Client;
 use crate::error::Result;
 use crate::fork::{Child, Options, Parent, Process};
-use crate::server::{Limits, Server, ServerBuilder, Unstarted};
+use crate::server::{Limits, Server, ServerBuilder};
 use crate::wire::Wire;
 
 const START_LIMIT: Duration = Duration::from_secs(60);
@@ -69,18 +68,12 @@ impl<S: Into<ServerBuilder>> Setup for Result<S> {
     }
 }
 
-/// The server that answers for a recorder, and its URL. It takes the child's main thread, which spares starting one.
-fn prepare_control(recorder: Arc<Recorder>) -> Result<(Unstarted, String)> {
-    let limits = Limits::default().body(usize::MAX).buffered(usize::MAX);
-    let router = Server::builder().service(recorder.into_shared_service()).limits(limits).build()?;
-    let listener = TcpListener::bind("127.0.0.1:0")?;
-    let url = format!("http://{}", listener.local_addr()?);
-    Ok((Unstarted::new(router, listener.into(), true)?, url))
-}
-
-fn start_servers(setup: impl Setup) -> Result<(Server, Address, (Unstarted, String))> {
+/// The server under test with its address, and the server that answers for its recorder.
+fn start_servers(setup: impl Setup) -> Result<(Server, Address, Server)> {
     let (server, address, recorder) = record(setup.into_builder()?)?;
-    Ok((server, address, prepare_control(recorder)?))
+    let limits = Limits::default().body(usize::MAX).buffered(usize::MAX);
+    let control = Server::builder().service(recorder.into_shared_service()).limits(limits).bind("127.0.0.1:0")?;
+    Ok((server, address, control))
 }
 
 impl TestServer {
@@ -100,9 +93,9 @@ impl TestServer {
     #[doc(hidden)]
     pub fn __serve<A: Wire, S: Setup>(parent: &Parent, make: fn(A) -> S) {
         match parent.argument().and_then(|argument| start_servers(make(argument))) {
-            Ok((_server, address, (control, control_url))) => {
-                parent.answer(Ok((address, control_url)));
-                control.run_here()
+            Ok((_server, address, control)) => {
+                parent.answer(Ok((address, control.url().to_owned())));
+                control.wait()
             }
             Err(error) => parent.answer(Err::<(), _>(error)),
         }

@@ -22,7 +22,6 @@ mod canned;
 mod fault;
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 mod forked;
-mod headers;
 mod matcher;
 mod mock;
 mod mock_table;

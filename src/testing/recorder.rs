@@ -170,6 +170,7 @@ impl Interceptor for Arc<Recorder> {
             )));
         };
         drop(mocks);
+        Context::begin_handler();
         context.set_identity(MockId(id));
         context.set_identity(Input::of_raw(&parameters, body));
         let request = Request { context: context.clone(), parameters, body: body.to_vec() };

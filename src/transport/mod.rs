@@ -1,5 +1,15 @@
 //! Connections, for the server and the client alike.
+//!
+//! A [`Transport`] moves bytes. `metered` counts them and notices a stall. A [`Connection`] adds TLS and the ways to end.
 
+mod connection;
+mod deadline;
+mod metered;
 pub(crate) mod stall;
+mod stream;
 #[cfg(feature = "tls")]
 pub(crate) mod tls;
+
+pub(crate) use connection::Connection;
+pub(crate) use deadline::{Deadline, is_past_deadline, is_timeout};
+pub(crate) use stream::Transport;

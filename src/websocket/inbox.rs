@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::receiver::Event;
 use super::sender::PIECE;
@@ -118,23 +118,16 @@ impl Inbox {
         state.bytes < self.overflow.budget.each && self.overflow.claim(bytes)
     }
 
-    /// `Ok(None)` means that nothing came within `timeout`.
-    pub fn pop(&self, timeout: Option<Duration>) -> Result<Option<Popped>> {
+    /// Waits once, for at most `limit`. `Ok(None)` means that nothing came.
+    pub fn pop(&self, limit: Duration) -> Result<Option<Popped>> {
         let mut state = lock(&self.state);
-        let mut start = None;
-        loop {
-            if let Some(event) = state.events.pop_front() {
-                return Ok(Some(self.account_for(event, state)));
-            }
-            if let Some(error) = &state.ended {
-                return Err(error.clone());
-            }
-            let left = timeout.map(|timeout| timeout.saturating_sub(start.get_or_insert_with(Instant::now).elapsed()));
-            if left == Some(Duration::ZERO) {
-                return Ok(None);
-            }
+        if state.events.is_empty() && state.ended.is_none() && !limit.is_zero() {
             state.consumer_waits = true;
-            state = wait(&self.changed, state, left);
+            state = wait(&self.changed, state, Some(limit));
+        }
+        match state.events.pop_front() {
+            Some(event) => Ok(Some(self.account_for(event, state))),
+            None => state.ended.clone().map_or(Ok(None), Err),
         }
     }
 

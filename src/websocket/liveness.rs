@@ -1,4 +1,7 @@
 //! Tells a quiet peer from a dead one.
+//!
+//! A peer that has been silent for an interval gets a ping. After another interval it is dead, unless it has taken some
+//! of our data meanwhile or may not have reached the ping yet.
 
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -7,80 +10,144 @@ use std::time::{Duration, Instant};
 use tungstenite::protocol::frame::coding::Control;
 
 use super::sender::{Role, Sender};
-use crate::os::socket::{Socket, is_interval_over};
-use crate::transport::stall::{Progress, TIMEOUTS_PER_STEP, WINDOW_STEP};
+use crate::transport::stall::{Progress, SCHEDULING_DELAY, TIMEOUTS_PER_STEP, WINDOW_STEP};
+use crate::transport::{Deadline, is_past_deadline};
 
 /// How many steps of a TCP window a caller gets the time for, when it is reading from its own buffers.
 const MAX_UNSEEN_STEPS: u64 = 3;
 
-/// Reads the transport. Each read timeout brings a ping, and it gives up on a peer that then shows no life.
-pub(super) struct PingingReader {
-    sender: Arc<Sender>,
-    /// Without one it waits for ever.
-    timeout: Option<Duration>,
-    /// How much had been sent when input last came.
-    sent_at_last_input: u64,
+#[derive(Debug, PartialEq)]
+enum Verdict {
+    Ping,
+    Wait,
+    Dead,
 }
 
-/// A ping that has had no answer.
-struct Unanswered {
-    at: Instant,
-    activity: u64,
-    /// Whether data was still on its way before the ping.
-    follows_data: bool,
-    /// Just after the ping.
+/// What is known after an interval without a message.
+#[derive(Clone, Copy, Default)]
+struct Silence {
+    /// All bytes that have been received, and our own data without control frames.
     progress: Progress,
+    /// A write that is waiting has a timeout of its own.
+    is_writing: bool,
+    was_suspended: bool,
+}
+
+struct Liveness {
+    role: Role,
+    timeout: Duration,
+    /// How much data had been sent when input last came.
+    sent_at_last_input: u64,
+    /// When the ping that has had no answer was sent, and what was known then.
+    ping: Option<(Instant, Silence)>,
+}
+
+impl Liveness {
+    /// A client's first interval is a whole timeout, so a handler has that long even on a host that cannot answer a ping.
+    fn interval(&self) -> Duration {
+        if self.role == Role::Server { self.timeout / 2 } else { self.timeout }
+    }
+
+    fn judge(&mut self, now: Instant, silence: Silence) -> Verdict {
+        if let Some((sent_at, then)) = self.ping {
+            // Bytes that are not yet a message are a part of a TLS record. Taking the ping alone proves nothing.
+            let shows_life = silence.progress.received != then.progress.received
+                || silence.progress.has_delivered_since(&then.progress)
+                || silence.is_writing;
+            let is_excused = silence.was_suspended && !then.was_suspended;
+            if !shows_life && !is_excused {
+                let may_be_behind = now - sent_at < self.time_to_reach(&then.progress, &silence.progress);
+                return if may_be_behind { Verdict::Wait } else { Verdict::Dead };
+            }
+        }
+        self.ping = Some((now, silence));
+        Verdict::Ping
+    }
+
+    /// How long a slow reader may need to reach a ping that lies behind much data, in either side's buffers.
+    fn time_to_reach(&self, at_ping: &Progress, now: &Progress) -> Duration {
+        let ahead = at_ping.backlog.bytes.max(at_ping.sent.saturating_sub(self.sent_at_last_input));
+        // Once its system has taken all, nothing more shows until it reaches the ping. Servers read promptly.
+        let is_out_of_sight = self.role == Role::Server && now.backlog.bytes == 0;
+        let steps = (ahead / WINDOW_STEP).min(if is_out_of_sight { MAX_UNSEEN_STEPS } else { 1 });
+        self.timeout.saturating_mul(TIMEOUTS_PER_STEP * steps as u32)
+    }
+}
+
+/// Reads the connection, and fails with a timeout once the peer is dead.
+pub(super) struct PingingReader {
+    sender: Arc<Sender>,
+    liveness: Liveness,
 }
 
 impl PingingReader {
-    pub fn new(sender: Arc<Sender>, timeout: Option<Duration>) -> PingingReader {
-        PingingReader { sender, timeout, sent_at_last_input: 0 }
-    }
-
-    fn ping(&self) -> Unanswered {
-        let activity = self.sender.activity();
-        let follows_data = self.sender.progress().queued > 0;
-        self.sender.control(Control::Ping, Vec::new());
-        Unanswered { at: Instant::now(), activity, follows_data, progress: self.sender.progress() }
-    }
-
-    /// A peer that takes our data is alive, though its pong may be far behind. Taking the ping alone proves nothing.
-    fn has_taken_data(&self, ping: &Unanswered) -> bool {
-        let activity = self.sender.activity();
-        // A write that is waiting has a timeout of its own.
-        let is_writing = self.sender.write_under_way().is_some();
-        let had_data = activity != ping.activity || ping.follows_data;
-        is_writing || (had_data && self.sender.progress().has_delivered_since(&ping.progress))
-    }
-
-    /// Whether the ping may lie behind so much data, in either side's buffers, that a slow reader has not reached it.
-    fn may_be_behind(&self, ping: &Unanswered, timeout: Duration) -> bool {
-        let ahead = ping.progress.queued.max(ping.progress.sent - self.sent_at_last_input);
-        // Once its system has taken all, nothing more shows until it reaches the ping. Servers read promptly.
-        let is_out_of_sight = self.sender.role == Role::Server && self.sender.progress().queued == 0;
-        let steps = if is_out_of_sight { (ahead / WINDOW_STEP).min(MAX_UNSEEN_STEPS) } else { 1 };
-        ahead >= WINDOW_STEP && ping.at.elapsed() < timeout.saturating_mul(TIMEOUTS_PER_STEP * steps as u32)
+    pub fn new(sender: Arc<Sender>, timeout: Duration) -> PingingReader {
+        PingingReader { liveness: Liveness { role: sender.role, timeout, sent_at_last_input: 0, ping: None }, sender }
     }
 }
 
 impl Read for PingingReader {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let mut unanswered = None;
+        let PingingReader { sender, liveness } = self;
+        liveness.ping = None;
         loop {
-            let error = match self.sender.transport.read(into) {
-                Err(error) if is_interval_over(&error) => error,
+            let deadline = Deadline::from_now(liveness.interval());
+            let error = match sender.connection.read(into, deadline) {
+                Err(error) if is_past_deadline(&error) => error,
                 outcome => {
-                    self.sent_at_last_input = self.sender.transport.socket().map_or(0, Socket::sent);
+                    liveness.sent_at_last_input = sender.data_sent();
                     return outcome;
                 }
             };
-            let Some(timeout) = self.timeout else { continue };
-            match &unanswered {
-                Some(ping) if self.has_taken_data(ping) => unanswered = Some(self.ping()),
-                Some(ping) if self.may_be_behind(ping, timeout) => {}
-                Some(_) => return Err(error),
-                None => unanswered = Some(self.ping()),
+            let now = Instant::now();
+            let silence = Silence {
+                progress: Progress { received: sender.connection.received(), ..sender.data_progress() },
+                is_writing: sender.write_under_way().is_some(),
+                was_suspended: deadline.overdue_by(now) > SCHEDULING_DELAY,
+            };
+            match liveness.judge(now, silence) {
+                Verdict::Ping => sender.control(Control::Ping, Vec::new()),
+                Verdict::Wait => {}
+                Verdict::Dead => return Err(error),
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::transport::stall::Backlog;
+
+    /// After how many intervals of silence a server gives up, if that is within 100. `silence` gets their number.
+    fn lifetime(silence: impl Fn(u64) -> Silence) -> Option<u64> {
+        let mut liveness =
+            Liveness { role: Role::Server, timeout: Duration::from_secs(60), sent_at_last_input: 0, ping: None };
+        let start = Instant::now();
+        (1..=100)
+            .find(|&count| liveness.judge(start + Duration::from_secs(30 * count), silence(count)) == Verdict::Dead)
+    }
+
+    fn output(sent: u64, queued: u64) -> Silence {
+        let progress = Progress { received: 0, sent, backlog: Backlog { bytes: queued, is_exact: true } };
+        Silence { progress, ..Silence::default() }
+    }
+
+    #[test]
+    fn a_peer_lives_for_as_long_as_it_takes_data() {
+        assert_eq!(lifetime(|_| output(1000, 1000)), Some(2));
+        assert_eq!(lifetime(|count| output(1000, 1000 - count)), None);
+        assert_eq!(lifetime(|_| Silence { is_writing: true, ..Silence::default() }), None);
+    }
+
+    #[test]
+    fn a_ping_behind_much_data_gets_more_time() {
+        assert_eq!(lifetime(|_| output(1 << 20, 1 << 19)), Some(1 + 2 * 3));
+        assert_eq!(lifetime(|_| output(1 << 20, 0)), Some(1 + 2 * 9));
+    }
+
+    #[test]
+    fn a_suspension_is_forgiven_once() {
+        assert_eq!(lifetime(|count| Silence { was_suspended: count >= 2, ..Silence::default() }), Some(3));
     }
 }

@@ -92,7 +92,7 @@ impl Message {
 
 impl Session {
     /// The peer's error message comes out as the error.
-    pub fn next(&self, timeout: Option<Duration>) -> Result<Received> {
+    pub fn next(&self, timeout: Duration) -> Result<Received> {
         let (text, reservation) = match self.receive(timeout)? {
             None => return Ok(Received::Nothing),
             Some(Event::Binary { data, ends_message }) => return Ok(Received::Binary { data, ends_message }),
@@ -113,7 +113,7 @@ impl Session {
     }
 
     /// The next message, which must be of this type.
-    pub fn expect(&self, kind: &str, timeout: Option<Duration>) -> Result<Message> {
+    pub fn expect(&self, kind: &str, timeout: Duration) -> Result<Message> {
         loop {
             match self.next(timeout)? {
                 Received::Text(message) if message.kind == kind => return Ok(message),
@@ -151,7 +151,7 @@ impl Session {
         &self,
         opening: Message,
         reservation: &Reservation,
-        timeout: Option<Duration>,
+        timeout: Duration,
         progress: &dyn Fn(),
     ) -> Result<File> {
         let mut content = Vec::new();
@@ -221,7 +221,8 @@ impl Session {
     pub fn send_file(&self, name: &str, mut file: File) -> Result<()> {
         self.announce("file", Some(name), Some(&file))?;
         if !self.settings.legacy_files {
-            return self.send_bytes(file.content, "file_end");
+            self.send_bytes(file.content)?;
+            return self.send_message("file_end", |_| {});
         }
         let mut first = true;
         loop {
@@ -235,13 +236,12 @@ impl Session {
         }
     }
 
-    /// Sends binary messages, then the message of type `last`.
-    pub fn send_bytes(&self, mut content: ByteStream, last: &str) -> Result<()> {
+    pub fn send_bytes(&self, mut content: ByteStream) -> Result<()> {
         loop {
             let bytes = content.pending()?;
             let count = bytes.len().min(PIECE);
             if count == 0 {
-                return self.send_message(last, |_| {});
+                return Ok(());
             }
             self.send_binary(&bytes[..count], true, true)?;
             content.consume(count);
@@ -255,6 +255,11 @@ impl Session {
             self.send_text(&json)?;
             json.truncate(ITEM_OPENING.len());
         }
+        Ok(())
+    }
+
+    /// Ends a stream of bytes or items.
+    pub fn send_end(&self) -> Result<()> {
         self.send_message("end", |_| {})
     }
 }
@@ -275,12 +280,12 @@ impl InboundStream {
     /// `Ok(None)` is the end.
     fn next(&mut self) -> Result<Option<Received>> {
         if std::mem::take(&mut self.awaits_opening) {
-            let opening = self.session.expect("stream", None)?;
+            let opening = self.session.expect("stream", Duration::MAX)?;
             if let Some((expected, _)) = self.name.zip(opening.name).filter(|(expected, given)| expected != given) {
                 return Err(self.session.violation(format!("the stream must be named \"{expected}\"")));
             }
         }
-        match self.session.next(None)? {
+        match self.session.next(Duration::MAX)? {
             Received::Text(message) if message.kind == "end" => {
                 self.on_finish.take().into_iter().for_each(|finish| finish(true));
                 Ok(None)

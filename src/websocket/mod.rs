@@ -16,6 +16,3 @@ mod settings;
 pub(crate) use sender::Role;
 pub(crate) use session::Session;
 pub(crate) use settings::SessionSettings;
-
-/// A client that sends this header reads while it writes, so the server need never buffer its input to get output out.
-pub(crate) const DUPLEX_HEADER: &str = "plaincall-duplex";

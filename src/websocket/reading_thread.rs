@@ -10,6 +10,7 @@ use super::receiver::Receiver;
 use super::sender::{Role, Sender};
 use super::settings::SessionSettings;
 use crate::error::{Error, ErrorKind};
+use crate::transport::Deadline;
 
 /// A write that takes this long means that the peer is not reading.
 const BLOCKED_AFTER: Duration = Duration::from_millis(100);
@@ -39,9 +40,9 @@ impl ReadingThread {
         self.settings.context.cancel();
         self.inbox.end(error);
         match (kind, self.settings.role) {
-            (ErrorKind::Timeout, _) => self.sender.transport.close(),
+            (ErrorKind::Timeout, _) => self.sender.connection.abort(),
             // Our input stream would otherwise run on until the caller has read up to here.
-            (ErrorKind::Disconnected, Role::Client) => self.sender.transport.close(),
+            (ErrorKind::Disconnected, Role::Client) => self.sender.connection.close(),
             (ErrorKind::Refused, _) => self.drain(),
             _ => {}
         }
@@ -64,13 +65,12 @@ impl ReadingThread {
 
     /// The peer may still be sending, and must get to read our error before a reset.
     fn drain(&self) {
-        let start = Instant::now();
-        let mut unwanted = [0; 4096];
-        while start.elapsed() < CLOSE_WAIT && self.sender.transport.read(&mut unwanted).is_ok_and(|count| count > 0) {}
+        let deadline = Deadline::from_now(CLOSE_WAIT);
+        while self.sender.connection.discard_input(deadline) && !deadline.has_passed(Instant::now()) {}
     }
 
     fn pong_interval(&self) -> Duration {
-        (self.settings.timeout.unwrap_or(Duration::MAX) / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE)
+        (self.settings.timeout / 4).clamp(BLOCKED_AFTER, LONGEST_SILENCE)
     }
 
     /// The peer's pings are stuck behind its data, so it is told unasked that we are alive.
@@ -83,14 +83,14 @@ impl ReadingThread {
 
     /// Holds the peer back. `cost` is that of the last event, which the next is likely to match.
     fn wait_for_room(&mut self, cost: usize) {
-        let interval = if self.settings.peer_reads_late { BLOCKED_AFTER } else { self.pong_interval() };
+        let interval = if self.settings.peer_reads_late() { BLOCKED_AFTER } else { self.pong_interval() };
         let mut write_before = None;
         loop {
             let write = self.sender.write_under_way();
             // Once it has overflowed, the same wait for each event would only slow the peer down.
             let is_blocked = write.is_some() && (write == write_before || self.inbox.excess() > 2 * cost);
             // A peer that sends all before it reads would never unblock that write.
-            if self.settings.peer_reads_late && is_blocked && self.inbox.overflow_by(cost) {
+            if self.settings.peer_reads_late() && is_blocked && self.inbox.overflow_by(cost) {
                 return;
             }
             write_before = write;

@@ -50,7 +50,7 @@ fn lost(error: io::Error) -> Error {
 
 impl Receiver {
     /// `early` is what was read along with the handshake.
-    pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, timeout: Option<Duration>) -> Self {
+    pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, timeout: Duration) -> Self {
         let reader = PingingReader::new(sender.clone(), timeout);
         let source = BufReader::with_capacity(16 << 10, Cursor::new(early).chain(reader));
         Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false }
@@ -77,7 +77,7 @@ impl Receiver {
                     usize::MAX,
                 )?;
             }
-            self.read_payload(&mut data, count)?;
+            self.read_payload(&mut data, count, Sender::send_receipt_if_due)?;
             self.left -= count as u64;
             let ends_message = self.left == 0 && self.is_final;
             if ends_message {
@@ -93,10 +93,17 @@ impl Receiver {
     }
 
     /// Every piece but a frame's last is a multiple of four long, so the mask starts anew with each.
-    fn read_payload(&mut self, data: &mut Vec<u8>, count: usize) -> Result<()> {
+    fn read_payload(&mut self, data: &mut Vec<u8>, count: usize, on_progress: fn(&Sender)) -> Result<()> {
         let start = data.len();
         data.resize(start + count, 0);
-        self.source.read_exact(&mut data[start..]).map_err(lost)?;
+        let mut filled = start;
+        while filled < data.len() {
+            match self.source.read(&mut data[filled..]).map_err(lost)? {
+                0 => return Err(lost(io::ErrorKind::UnexpectedEof.into())),
+                read => filled += read,
+            }
+            on_progress(&self.sender);
+        }
         self.mask.inspect(|&mask| apply_mask(&mut data[start..], mask));
         Ok(())
     }
@@ -127,6 +134,7 @@ impl Receiver {
 
     fn next_data_frame(&mut self) -> Result<()> {
         loop {
+            let received_before = self.sender.connection.received();
             let (header, length) = self.header()?;
             if header.rsv1 || header.rsv2 || header.rsv3 {
                 return Err(self.violation("no extension was agreed"));
@@ -143,7 +151,7 @@ impl Receiver {
                 (OpCode::Data(kind @ (Data::Text | Data::Binary)), None) => self.message = Some(kind),
                 (OpCode::Data(_), _) => return Err(self.violation("the fragments are out of order")),
                 (OpCode::Control(kind), _) if header.is_final && length <= 125 => {
-                    self.answer(kind, length as usize)?;
+                    self.answer(kind, length as usize, received_before)?;
                     continue;
                 }
                 (OpCode::Control(_), _) => return Err(self.violation("a control frame must be short and whole")),
@@ -154,12 +162,15 @@ impl Receiver {
         }
     }
 
-    fn answer(&mut self, kind: Control, length: usize) -> Result<()> {
+    fn answer(&mut self, kind: Control, length: usize, received_before: u64) -> Result<()> {
         let mut payload = Vec::new();
-        self.read_payload(&mut payload, length)?;
+        self.read_payload(&mut payload, length, |_| {})?;
+        if kind != Control::Pong || payload != RECEIPT {
+            let size = self.sender.connection.received() - received_before;
+            self.sender.overhead_received.fetch_add(size, Ordering::Relaxed);
+        }
         match kind {
             Control::Ping => self.sender.control(Control::Pong, payload),
-            Control::Pong if payload == RECEIPT => _ = self.sender.receipts.fetch_add(1, Ordering::Relaxed),
             Control::Close => return Err(self.answer_close(&payload)),
             _ => {}
         }

@@ -1,8 +1,11 @@
-//! Writes RFC 6455 frames. Threads share one sender.
+//! Writes RFC 6455 frames, and keeps count of the data in both directions. Threads share one sender.
+//!
+//! It is open until a write fails or a close frame has gone out. `output` is locked before `queued`.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
@@ -10,14 +13,14 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 use crate::dispatch::budget::UNCOUNTED;
 use crate::error::{Error, ErrorKind};
 use crate::os::random;
-use crate::os::socket::{Socket, Transport};
 use crate::sync::lock;
+use crate::transport::Connection;
 use crate::transport::stall::Progress;
 
 /// Binary data is sent and handed on in pieces of at most this size.
 pub(super) const PIECE: usize = 64 << 10;
 
-/// The payload of a pong with which a server says that its handler is working through queued input.
+/// The payload of a pong that says that data is being taken. A proxy or a queue may hide that from its sender.
 pub(super) const RECEIPT: &[u8] = b"taken";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +48,7 @@ pub(super) fn apply_mask(bytes: &mut [u8], mask: [u8; 4]) {
 }
 
 pub(super) struct Sender {
-    pub transport: Arc<dyn Transport>,
+    pub connection: Arc<Connection>,
     pub role: Role,
     /// Held for the whole of a frame.
     output: Mutex<Vec<u8>>,
@@ -57,14 +60,19 @@ pub(super) struct Sender {
     has_queued: AtomicBool,
     /// Rises before and after each data frame, so it is odd while one is being written.
     activity: AtomicU64,
-    /// How many receipts the peer has sent for our data.
-    pub receipts: AtomicU64,
+    /// Where our last data frame ends among the bytes sent. While one is being written, it has no end.
+    data_end: AtomicU64,
+    /// How many of the bytes received were pings and pongs, which show life but not progress.
+    pub overhead_received: AtomicU64,
+    /// How often the peer wants a receipt, and when it last got one.
+    receipts: Option<(Duration, Mutex<Instant>)>,
 }
 
 impl Sender {
-    pub fn new(transport: Arc<dyn Transport>, role: Role) -> Self {
+    pub fn new(connection: Arc<Connection>, role: Role, receipt_interval: Option<Duration>) -> Self {
         Sender {
-            transport,
+            data_end: connection.sent().into(),
+            connection,
             role,
             output: Mutex::default(),
             closed: false.into(),
@@ -72,25 +80,44 @@ impl Sender {
             queued: Mutex::default(),
             has_queued: false.into(),
             activity: 0.into(),
-            receipts: 0.into(),
+            overhead_received: 0.into(),
+            receipts: receipt_interval.map(|interval| (interval, Mutex::new(Instant::now()))),
         }
-    }
-
-    pub fn activity(&self) -> u64 {
-        self.activity.load(Ordering::Relaxed)
     }
 
     /// Tells the write that is under way, if any, from all others.
     pub fn write_under_way(&self) -> Option<u64> {
-        Some(self.activity()).filter(|activity| activity % 2 == 1)
+        Some(self.activity.load(Ordering::Relaxed)).filter(|activity| activity % 2 == 1)
     }
 
     pub fn is_closed(&self) -> bool {
         self.closed.load(Ordering::SeqCst)
     }
 
-    pub fn progress(&self) -> Progress {
-        self.transport.socket().map(Socket::progress).unwrap_or_default()
+    pub fn data_sent(&self) -> u64 {
+        self.connection.sent().min(self.data_end.load(Ordering::Relaxed))
+    }
+
+    /// The connection's progress without pings and pongs.
+    pub fn data_progress(&self) -> Progress {
+        let mut progress = self.connection.progress();
+        let control_sent = progress.sent.saturating_sub(self.data_end.load(Ordering::Relaxed));
+        progress.sent -= control_sent;
+        progress.backlog.bytes = progress.backlog.bytes.saturating_sub(control_sent);
+        progress.received = progress.received.saturating_sub(self.overhead_received.load(Ordering::Relaxed));
+        progress
+    }
+
+    /// To be called when some of the peer's data has been taken.
+    pub fn send_receipt_if_due(&self) {
+        let Some((interval, last)) = &self.receipts else { return };
+        let now = Instant::now();
+        let mut last = lock(last);
+        if now.saturating_duration_since(*last) >= *interval {
+            *last = now;
+            drop(last);
+            self.control(Control::Pong, RECEIPT.to_vec());
+        }
     }
 
     /// The first reason counts.
@@ -115,7 +142,9 @@ impl Sender {
     pub fn data(&self, kind: Data, is_final: bool, payload: &[u8]) -> io::Result<()> {
         let mut output = lock(&self.output);
         self.activity.fetch_add(1, Ordering::Relaxed);
+        self.data_end.store(u64::MAX, Ordering::Relaxed);
         let written = self.write(&mut output, OpCode::Data(kind), is_final, payload);
+        self.data_end.store(self.connection.sent(), Ordering::Relaxed);
         self.activity.fetch_add(1, Ordering::Relaxed);
         drop(output);
         self.flush_queued();
@@ -142,7 +171,7 @@ impl Sender {
             let queued = lock(&self.queued).take();
             let Some((kind, payload)) = queued else { continue };
             // The receiver must not block on a peer that is not reading, and such a peer would not see a pong anyway.
-            if kind == Control::Close || self.transport.socket().is_none_or(Socket::has_room) {
+            if kind == Control::Close || self.connection.transport().has_room() {
                 let _ = self.write(&mut output, OpCode::Control(kind), true, &payload);
             }
         }
@@ -158,12 +187,12 @@ impl Sender {
             .format(payload.len() as u64, buffer)
             .map_err(io::Error::other)?;
         let written = if mask.is_none() && payload.len() > UNCOUNTED {
-            self.transport.write(buffer, payload)
+            self.connection.write(&[buffer, payload])
         } else {
             let start = buffer.len();
             buffer.extend_from_slice(payload);
             mask.inspect(|&mask| apply_mask(&mut buffer[start..], mask));
-            self.transport.write(buffer, &[])
+            self.connection.write(&[buffer])
         };
         if buffer.capacity() > 4 * PIECE {
             *buffer = Vec::new();

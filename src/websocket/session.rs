@@ -1,26 +1,27 @@
 //! An open WebSocket: what a call receives and sends over it, and the ways to end it.
+//!
+//! Its input ends with the first error, and its output with a close frame or a failed write. `on_demand` is locked
+//! before the inbox and the sender.
 
-use std::net::Shutdown;
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use tungstenite::protocol::frame::coding::{Control, Data};
+use tungstenite::protocol::frame::coding::Data;
 
-use super::inbox::{Inbox, ReaderExit};
+use super::inbox::{Inbox, Popped, ReaderExit};
 use super::reading_thread::{CLOSE_WAIT, ReadingThread};
 use super::receiver::{Event, Receiver};
-use super::sender::{CloseCode, RECEIPT, Role, Sender};
+use super::sender::{CloseCode, Role, Sender};
 use super::settings::SessionSettings;
+use crate::dispatch::LAST_WRITE;
 use crate::dispatch::budget::Reservation;
+use crate::endpoint::CallerCheck;
 use crate::error::{Error, ErrorKind, Result};
-use crate::os::socket::Transport;
 use crate::os::threads::ThreadPool;
 use crate::sync::lock;
+use crate::transport::Connection;
+use crate::transport::stall::StallTimer;
 use crate::wire::Reading;
-
-/// The least time between two receipts.
-const RECEIPT_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) struct Session {
     pub settings: SessionSettings,
@@ -28,7 +29,6 @@ pub(crate) struct Session {
     inbox: Arc<Inbox>,
     /// Present when the transport cannot be read and written at once. Whoever wants input then reads it.
     on_demand: Option<Mutex<OnDemand>>,
-    last_receipt: Mutex<Option<Instant>>,
 }
 
 struct OnDemand {
@@ -61,29 +61,33 @@ fn ends_input(text: &[u8]) -> bool {
 }
 
 impl Session {
-    /// `early` is what was read along with the handshake. Without `threads`, whoever wants input reads it.
+    /// `early` is what was read along with the handshake.
     pub fn open(
-        transport: Arc<dyn Transport>,
+        connection: Arc<Connection>,
         early: Vec<u8>,
         settings: SessionSettings,
-        threads: Option<&ThreadPool>,
+        threads: &ThreadPool,
     ) -> Arc<Session> {
-        let sender = Arc::new(Sender::new(transport, settings.role));
+        let is_duplex = connection.transport().is_duplex();
+        let sender = Arc::new(Sender::new(connection, settings.role, settings.receipt_interval));
         let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout);
         let inbox = Arc::new(Inbox::new(Reservation::new(settings.budget.clone())));
-        let session = Session { settings, sender, inbox, on_demand: None, last_receipt: Mutex::new(None) };
-        let Some(threads) = threads else {
-            return Arc::new(Session {
-                on_demand: Some(Mutex::new(OnDemand { receiver, saw_end: false, has_failed: false })),
-                ..session
-            });
-        };
-        let reader = ReadingThread::new(session.settings.clone(), session.sender.clone(), session.inbox.clone());
-        if let Err(error) = threads.spawn(Box::new(move || reader.run(receiver))) {
-            session.end(Error::refusal(503, "overloaded", format!("cannot start a thread: {error}")));
-            session.inbox.set_reader_exit(ReaderExit::Other);
+        let mut session = Session { settings, sender, inbox, on_demand: None };
+        if is_duplex {
+            session.start_reading_thread(receiver, threads);
+        } else {
+            session.on_demand = Some(Mutex::new(OnDemand { receiver, saw_end: false, has_failed: false }));
         }
         Arc::new(session)
+    }
+
+    fn start_reading_thread(&self, receiver: Receiver, threads: &ThreadPool) {
+        let reader = ReadingThread::new(self.settings.clone(), self.sender.clone(), self.inbox.clone());
+        if let Err(error) = threads.spawn(Box::new(move || reader.run(receiver))) {
+            let message = format!("cannot start a thread: {error}");
+            self.end(if self.settings.role == Role::Server { Error::overloaded(message) } else { Error::new(message) });
+            self.inbox.set_reader_exit(ReaderExit::Other);
+        }
     }
 
     /// The error for a peer whose messages break the protocol.
@@ -97,39 +101,47 @@ impl Session {
         self.inbox.end(error);
     }
 
-    /// `Ok(None)` means that nothing came within `timeout`.
-    pub(super) fn receive(&self, timeout: Option<Duration>) -> Result<Option<Event>> {
-        if let Some(on_demand) = &self.on_demand {
-            return self.receive_on_demand(&mut lock(on_demand)).map(Some);
+    /// `Ok(None)` means that no data has moved, in either direction, for `timeout`.
+    pub(super) fn receive(&self, timeout: Duration) -> Result<Option<Event>> {
+        // Another thread may be reading ahead, so the queue is looked at only with that lock held.
+        let on_demand = self.on_demand.as_ref().map(lock);
+        let popped = match (self.inbox.pop(Duration::ZERO)?, on_demand) {
+            (None, Some(mut on_demand)) => {
+                return on_demand.next().map(Some).inspect_err(|error| self.end(error.clone()));
+            }
+            (None, None) => self.wait_for_input(timeout)?,
+            (popped, _) => popped,
+        };
+        // The peer cannot see our queue, and would take the time that we spend on it for a stall.
+        if popped.as_ref().is_some_and(|popped| popped.has_backlog) {
+            self.sender.send_receipt_if_due();
         }
-        let Some(popped) = self.inbox.pop(timeout)? else { return Ok(None) };
-        if popped.has_backlog && self.settings.role == Role::Server && !self.settings.peer_reads_late {
-            self.send_receipt_if_due();
-        }
-        Ok(Some(popped.event))
+        Ok(popped.map(|popped| popped.event))
     }
 
-    fn receive_on_demand(&self, on_demand: &mut OnDemand) -> Result<Event> {
-        match self.inbox.pop(Some(Duration::ZERO))? {
-            Some(popped) => Ok(popped.event),
-            None => on_demand.next().inspect_err(|error| self.end(error.clone())),
-        }
-    }
-
-    /// Our client cannot see our queue, and would take the time spent on it for a late result.
-    fn send_receipt_if_due(&self) {
-        let now = Instant::now();
-        let mut last = lock(&self.last_receipt);
-        if now - *last.get_or_insert(now) >= RECEIPT_INTERVAL {
-            *last = Some(now);
-            self.sender.control(Control::Pong, RECEIPT.to_vec());
+    fn wait_for_input(&self, timeout: Duration) -> Result<Option<Popped>> {
+        let interval = if self.settings.ends_with_caller { CallerCheck::interval() } else { Duration::MAX };
+        let mut caller = CallerCheck::default();
+        let mut now = Instant::now();
+        let mut timer = StallTimer::new(timeout, now);
+        loop {
+            if let Some(popped) = self.inbox.pop(timer.next_look().left(now).min(interval))? {
+                return Ok(Some(popped));
+            }
+            if self.settings.ends_with_caller {
+                caller.check()?;
+            }
+            now = Instant::now();
+            if timer.has_run_out(now, self.sender.data_progress()) {
+                return Ok(None);
+            }
         }
     }
 
     /// Without a reading thread, queues the rest of the input, so that a peer that reads late cannot deadlock with us.
     pub fn read_ahead(&self) -> Result<()> {
         if let Some(on_demand) = &self.on_demand
-            && self.settings.peer_reads_late
+            && self.settings.peer_reads_late()
         {
             let mut on_demand = lock(on_demand);
             while !on_demand.saw_end && !self.inbox.is_discarding() {
@@ -153,17 +165,22 @@ impl Session {
         self.sent(self.sender.data(Data::Text, true, &json))
     }
 
+    /// Sends a call's result, and calls `release` once little of it is left.
+    pub fn send_last_text(&self, mut json: Vec<u8>, release: impl FnOnce()) -> Result<()> {
+        self.settings.json_pass.inspect(|pass| pass(&mut json));
+        let mut kind = Data::Text;
+        if json.len() > LAST_WRITE {
+            let tail = json.split_off(json.len() - LAST_WRITE);
+            self.sent(self.sender.data(kind, false, &std::mem::replace(&mut json, tail)))?;
+            kind = Data::Continue;
+        }
+        release();
+        self.sent(self.sender.data(kind, true, &json))
+    }
+
     /// Sends one fragment of a binary message.
     pub(super) fn send_binary(&self, bytes: &[u8], first: bool, last: bool) -> Result<()> {
         self.sent(self.sender.data(if first { Data::Binary } else { Data::Continue }, last, bytes))
-    }
-
-    /// Returns a test of whether the peer has taken more of the data that was sent before now.
-    pub fn watch_delivery(&self) -> impl Fn() -> bool {
-        let receipts = || self.sender.receipts.load(Ordering::Relaxed);
-        let receipts_before = receipts();
-        let before = self.sender.progress();
-        move || receipts() != receipts_before || self.sender.progress().queued < before.queued
     }
 
     /// Whether a write has failed or a close frame has gone out.
@@ -186,7 +203,7 @@ impl Session {
         self.begin_closing();
         self.sender.send_close();
         self.inbox.wait_for_reader(CLOSE_WAIT);
-        self.sender.transport.close();
+        self.sender.connection.close();
     }
 
     /// Runs the close handshake with a peer that may be far behind. It fails if that peer stalls short of the end.
@@ -199,12 +216,11 @@ impl Session {
     /// Ends the connection as if it had broken right after what was sent so far.
     pub fn cut_after_output(&self) {
         self.begin_closing();
-        match self.sender.transport.socket() {
-            Some(socket) => socket.shutdown(Shutdown::Write),
-            None => {
-                self.sender.set_close_code(CloseCode::InternalError);
-                self.sender.send_close();
-            }
+        if self.on_demand.is_none() {
+            self.sender.connection.end_output();
+        } else {
+            self.sender.set_close_code(CloseCode::InternalError);
+            self.sender.send_close();
         }
         let _ = self.linger();
     }
@@ -216,15 +232,14 @@ impl Session {
         match self.on_demand.as_ref().map(Mutex::try_lock) {
             Some(Ok(mut on_demand)) => {
                 let start = Instant::now();
-                let limit = self.settings.timeout.unwrap_or(CLOSE_WAIT);
-                while start.elapsed() < limit && on_demand.next().is_ok() {}
+                while start.elapsed() < self.settings.timeout && on_demand.next().is_ok() {}
             }
             Some(Err(_)) => {}
             None => peer_stalled = self.inbox.wait_for_reader(Duration::MAX) == Some(ReaderExit::PeerStalled),
         }
         // The end of the output counts as one byte.
-        let is_undelivered = peer_stalled && self.sender.progress().queued > 1;
-        self.sender.transport.close();
+        let is_undelivered = peer_stalled && self.sender.connection.progress().backlog.bytes > 1;
+        self.sender.connection.close();
         match is_undelivered {
             true => Err(Error::of(ErrorKind::Timeout, "the caller stopped reading before the end".into())),
             false => Ok(()),
@@ -234,23 +249,24 @@ impl Session {
     /// Ends the call with `error`, which follows what has arrived already.
     pub fn fail(&self, error: Error) {
         self.end(error);
-        self.sender.transport.close();
+        self.sender.connection.abort();
     }
 
     /// To be called before leaving a peer that may still be writing.
     pub fn abandon_input(&self) {
-        self.sender.transport.abandon_input();
+        self.sender.connection.abandon_input();
     }
 
     /// Says goodbye and leaves without waiting for the answer.
     pub fn cancel(&self) {
         self.sender.send_close();
-        self.abort();
+        self.begin_closing();
+        self.sender.connection.close();
     }
 
     /// Drops the connection at once, which the peer sees as a cut.
     pub fn abort(&self) {
         self.begin_closing();
-        self.sender.transport.close();
+        self.sender.connection.abort();
     }
 }

@@ -166,13 +166,13 @@ pub fn next<T>(events: &Receiver<T>) -> T {
     events.recv_timeout(LIMIT).expect("the event happens")
 }
 
-/// For a state that gives no event. It spins, within the limit.
+/// For a state that gives no event. It looks every few milliseconds, within the limit.
 #[track_caller]
 pub fn eventually(mut holds: impl FnMut() -> bool) {
     let start = std::time::Instant::now();
     while !holds() {
         assert!(start.elapsed() < LIMIT, "the state is never reached");
-        std::thread::yield_now();
+        dawdle(2);
     }
 }
 

@@ -13,6 +13,10 @@ use super::encrypted::Encrypted;
 use super::provider::provider;
 use crate::error::{Error, Result};
 use crate::sync::lock;
+use crate::transport::connection::Connection;
+
+/// The first byte of a TLS handshake.
+pub(crate) const HANDSHAKE_RECORD: u8 = 22;
 
 /// A certificate chain with its private key, for [`ServerBuilder::tls`](crate::ServerBuilder::tls). Needs the `tls`
 /// feature.
@@ -30,7 +34,7 @@ use crate::sync::lock;
 pub struct Certificate {
     current: Arc<Mutex<Current>>,
     /// A pointer, so that a program that is only a client does not link a server's handshake.
-    accept: fn(Arc<ServerConfig>) -> Result<ServerConnection, rustls::Error>,
+    accept: fn(Arc<ServerConfig>, &Connection) -> io::Result<()>,
 }
 
 struct Current {
@@ -69,7 +73,7 @@ impl Certificate {
     /// From PEM texts. The server's own certificate comes first in the chain. It fails unless the key is that one's.
     pub fn from_pem(chain: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Result<Certificate> {
         let current = Arc::new(Mutex::new(configure(chain.as_ref(), key.as_ref())?));
-        Ok(Certificate { current, accept: ServerConnection::new })
+        Ok(Certificate { current, accept })
     }
 
     /// Puts another in its place, in every clone and so in a running server. Open connections go on.
@@ -84,11 +88,17 @@ impl Certificate {
         lock(&self.current).chain.iter().map(|certificate| pem("CERTIFICATE", certificate)).collect()
     }
 
-    /// The handshake then runs as part of the first reads.
-    pub(crate) fn accept(&self) -> io::Result<Encrypted> {
+    /// For a connection whose first byte has been read. The handshake then runs as part of the next reads.
+    pub(crate) fn accept(&self, connection: &Connection) -> io::Result<()> {
         let config = lock(&self.current).config.clone();
-        Ok(Encrypted::new((self.accept)(config).map_err(io::Error::other)?.into()))
+        (self.accept)(config, connection)
     }
+}
+
+fn accept(config: Arc<ServerConfig>, connection: &Connection) -> io::Result<()> {
+    let engine = ServerConnection::new(config).map_err(io::Error::other)?;
+    let _ = connection.tls.set(Box::new(Encrypted::new(engine.into(), &[HANDSHAKE_RECORD])));
+    Ok(())
 }
 
 impl fmt::Debug for Certificate {

@@ -1,10 +1,15 @@
 //! TLS that one thread can read while another writes: rustls is locked only while it computes, never during I/O.
+//!
+//! The locks are taken in the order `input`, `output`, `engine`.
 
 use std::io::{self, IoSlice, Read, Write};
 use std::sync::Mutex;
+use std::time::Duration;
 
-use crate::os::socket::{Socket, Transport};
 use crate::sync::lock;
+use crate::transport::connection::Encryption;
+use crate::transport::deadline::Deadline;
+use crate::transport::metered::{MAX_PARTS, Metered};
 
 /// The most plain text in two records.
 const TWO_RECORDS: usize = 32 << 10;
@@ -12,7 +17,7 @@ const TWO_RECORDS: usize = 32 << 10;
 /// The room for input that a connection starts with, and for output that it keeps.
 const SMALL: usize = 2 << 10;
 
-pub(crate) struct Encrypted {
+pub(super) struct Encrypted {
     engine: Mutex<rustls::Connection>,
     /// Its lock admits one reader.
     input: Mutex<Input>,
@@ -20,8 +25,7 @@ pub(crate) struct Encrypted {
     output: Mutex<Vec<u8>>,
 }
 
-/// Bytes from the socket, of which rustls has yet to take `start..end`.
-#[derive(Default)]
+/// Bytes from the stream, of which rustls has yet to take `start..end`.
 struct Input {
     bytes: Vec<u8>,
     start: usize,
@@ -33,41 +37,42 @@ impl Input {
         self.start == self.end
     }
 
-    fn refill(&mut self, socket: &Socket) -> io::Result<()> {
-        let was_full = self.end == self.bytes.len() && self.end > 0;
-        if was_full || self.bytes.is_empty() {
-            self.bytes.resize(if was_full { TWO_RECORDS } else { SMALL }, 0);
-        }
-        self.end = socket.read(&mut self.bytes)?;
+    fn refill(&mut self, stream: &Metered, deadline: Deadline) -> io::Result<()> {
+        let was_full = self.end == self.bytes.len() && self.end >= SMALL;
+        self.bytes.resize(if was_full { TWO_RECORDS } else { self.bytes.len().max(SMALL) }, 0);
+        self.end = stream.read(&mut self.bytes, deadline)?;
         self.start = 0;
         Ok(())
     }
 }
 
 impl Encrypted {
-    pub(super) fn new(engine: rustls::Connection) -> Encrypted {
-        Encrypted { engine: Mutex::new(engine), input: Mutex::default(), output: Mutex::default() }
+    /// `early` is what has been read of the handshake already.
+    pub fn new(engine: rustls::Connection, early: &[u8]) -> Encrypted {
+        let input = Input { bytes: early.to_vec(), start: 0, end: early.len() };
+        Encrypted { engine: Mutex::new(engine), input: Mutex::new(input), output: Mutex::default() }
     }
 
-    pub fn is_handshaking(&self) -> bool {
-        lock(&self.engine).is_handshaking()
-    }
-
-    /// Takes one step, which reads once at most. Returns whether the handshake is over.
-    pub(super) fn continue_handshake(&self, socket: &Socket) -> io::Result<bool> {
-        self.send(socket, &mut lock(&self.output), |_| Ok(()))?;
+    /// Runs a client's handshake to its end.
+    pub fn handshake(&self, stream: &Metered, deadline: Deadline) -> io::Result<()> {
+        self.send(stream, &mut lock(&self.output), |_| Ok(()))?;
         let mut input = lock(&self.input);
-        self.advance(socket, &mut input)?;
-        if input.end == 0 {
-            return Err(io::Error::other("the server closed the connection during the TLS handshake"));
+        while self.is_handshaking() {
+            self.advance(stream, &mut input, deadline)?;
+            if input.end == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+            if self.is_handshaking() && input.is_empty() && deadline.has_passed(std::time::Instant::now()) {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
         }
-        Ok(!self.is_handshaking())
+        Ok(())
     }
 
     /// Gives rustls more input, which it waits for if none is at hand, and sends what the handshake answers.
-    fn advance(&self, socket: &Socket, input: &mut Input) -> io::Result<()> {
+    fn advance(&self, stream: &Metered, input: &mut Input, deadline: Deadline) -> io::Result<()> {
         if input.is_empty() {
-            input.refill(socket)?;
+            input.refill(stream, deadline)?;
         }
         let mut engine = lock(&self.engine);
         let was_handshaking = engine.is_handshaking();
@@ -75,12 +80,40 @@ impl Encrypted {
         let processed = engine.process_new_packets().map(drop).map_err(io::Error::other);
         drop(engine);
         // Any other answer leaves with the next write, since a reader that waited for the writer could deadlock.
-        let sent = if was_handshaking { self.send(socket, &mut lock(&self.output), |_| Ok(())) } else { Ok(()) };
+        let sent = if was_handshaking { self.send(stream, &mut lock(&self.output), |_| Ok(())) } else { Ok(()) };
         processed.and(sent)
     }
 
-    /// Reads the socket once at most, so that a caller's deadline holds. `None` if that brought no whole record.
-    pub fn read_once(&self, socket: &Socket, into: &mut [u8]) -> io::Result<Option<usize>> {
+    /// Sends the records that `make` leads to, after any that were waiting.
+    fn send(
+        &self,
+        stream: &Metered,
+        records: &mut Vec<u8>,
+        make: impl FnOnce(&mut rustls::Connection) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let mut engine = lock(&self.engine);
+        make(&mut engine)?;
+        records.clear();
+        while engine.wants_write() {
+            engine.write_tls(records)?;
+        }
+        drop(engine);
+        stream.write(&[records])
+    }
+}
+
+/// Takes up to `room` bytes off the front of `parts`.
+fn take_front<'a>(parts: &mut [&'a [u8]; MAX_PARTS], mut room: usize) -> [IoSlice<'a>; MAX_PARTS] {
+    parts.each_mut().map(|part| {
+        let (front, rest) = part.split_at(part.len().min(room));
+        room -= front.len();
+        *part = rest;
+        IoSlice::new(front)
+    })
+}
+
+impl Encryption for Encrypted {
+    fn read(&self, stream: &Metered, into: &mut [u8], deadline: Deadline) -> io::Result<Option<usize>> {
         let mut input = lock(&self.input);
         let mut may_read = true;
         loop {
@@ -92,46 +125,21 @@ impl Encrypted {
             if input.is_empty() && !std::mem::take(&mut may_read) {
                 return Ok(None);
             }
-            self.advance(socket, &mut input)?;
+            self.advance(stream, &mut input, deadline)?;
         }
     }
 
-    pub fn read(&self, socket: &Socket, into: &mut [u8]) -> io::Result<usize> {
-        loop {
-            if let Some(count) = self.read_once(socket, into)? {
-                return Ok(count);
-            }
-        }
-    }
-
-    /// Sends the records that `make` leads to, after any that were waiting.
-    fn send(
-        &self,
-        socket: &Socket,
-        records: &mut Vec<u8>,
-        make: impl FnOnce(&mut rustls::Connection) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let mut engine = lock(&self.engine);
-        make(&mut engine)?;
-        records.clear();
-        while engine.wants_write() {
-            engine.write_tls(records)?;
-        }
-        drop(engine);
-        socket.write(records, &[])
-    }
-
-    pub fn write(&self, socket: &Socket, first: &[u8], second: &[u8]) -> io::Result<()> {
+    fn write(&self, stream: &Metered, parts: &[&[u8]]) -> io::Result<()> {
         let mut records = lock(&self.output);
-        let mut parts = [first, second];
-        while parts.iter().any(|part| !part.is_empty()) {
-            let (front, rest) = parts[0].split_at(parts[0].len().min(TWO_RECORDS));
-            let (back, later) = parts[1].split_at(parts[1].len().min(TWO_RECORDS - front.len()));
-            self.send(socket, &mut records, |engine| {
-                let taken = engine.writer().write_vectored(&[IoSlice::new(front), IoSlice::new(back)])?;
-                if taken == front.len() + back.len() { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
+        let mut rest = [&[][..]; MAX_PARTS];
+        rest[..parts.len()].copy_from_slice(parts);
+        while rest.iter().any(|part| !part.is_empty()) {
+            let front = take_front(&mut rest, TWO_RECORDS);
+            let size: usize = front.iter().map(|part| part.len()).sum();
+            self.send(stream, &mut records, |engine| {
+                let taken = engine.writer().write_vectored(&front)?;
+                if taken == size { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }
             })?;
-            parts = [rest, later];
         }
         if records.capacity() > SMALL {
             *records = Vec::new();
@@ -139,22 +147,18 @@ impl Encrypted {
         Ok(())
     }
 
-    /// Tells the peer that nothing was cut off.
-    pub fn send_close_notify(&self, socket: &Socket) {
+    fn send_close_notify(&self, stream: &Metered) {
+        // A write that is under way has not ended, and so neither has the output.
         if let Ok(mut records) = self.output.try_lock() {
-            let _ = self.send(socket, &mut records, |engine| {
+            let _ = self.send(stream, &mut records, |engine| {
                 engine.send_close_notify();
                 Ok(())
             });
         }
     }
 
-    pub fn is_drained(&self, socket: &Socket) -> bool {
-        matches!(self.has_input(socket), Ok(false))
-    }
-
-    /// Without waiting. Bytes on the socket need not be input: they may be a session ticket, or the peer's goodbye.
-    pub fn has_input(&self, socket: &Socket) -> io::Result<bool> {
+    /// Bytes on the stream need not be input: they may be a session ticket, or the peer's goodbye.
+    fn has_input(&self, stream: &Metered) -> io::Result<bool> {
         // Whoever is reading will find out.
         let Ok(mut input) = self.input.try_lock() else { return Ok(false) };
         let mut may_read = true;
@@ -166,10 +170,14 @@ impl Encrypted {
             if state.peer_has_closed() {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
-            if input.is_empty() && !(socket.has_input()? && std::mem::take(&mut may_read)) {
+            if input.is_empty() && !(stream.transport.has_input()? && std::mem::take(&mut may_read)) {
                 return Ok(false);
             }
-            self.advance(socket, &mut input)?;
+            self.advance(stream, &mut input, Deadline::from_now(Duration::ZERO))?;
         }
+    }
+
+    fn is_handshaking(&self) -> bool {
+        lock(&self.engine).is_handshaking()
     }
 }

@@ -2,7 +2,6 @@
 
 use std::io;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{WebPkiServerVerifier, verify_server_name};
@@ -14,15 +13,16 @@ use rustls::{CertificateError, ClientConfig, ClientConnection, DigitallySignedSt
 use super::encrypted::Encrypted;
 use super::provider::provider;
 use crate::error::{Error, Result};
-use crate::os::socket::Socket;
+use crate::transport::connection::Connection;
+use crate::transport::deadline::{Deadline, is_timeout};
 
-pub(crate) struct Setup {
+pub(crate) struct TlsConnector {
     config: Arc<ClientConfig>,
     name: ServerName<'static>,
 }
 
-impl Setup {
-    pub fn new(host: &str, roots: &[Vec<u8>]) -> Result<Setup> {
+impl TlsConnector {
+    pub fn new(host: &str, roots: &[Vec<u8>]) -> Result<TlsConnector> {
         let mut given = Vec::new();
         for pem in roots {
             let before = given.len();
@@ -43,20 +43,21 @@ impl Setup {
         let usual = WebPkiServerVerifier::builder_with_provider(store.into(), provider()).build()?;
         let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
         let config = builder.dangerous().with_custom_certificate_verifier(Arc::new(Verifier { usual, given }));
-        Ok(Setup { config: config.with_no_client_auth().into(), name: host.to_owned().try_into()? })
+        Ok(TlsConnector { config: config.with_no_client_auth().into(), name: host.to_owned().try_into()? })
     }
 
-    pub fn handshake(&self, socket: &mut Socket, timeout: Duration) -> io::Result<Encrypted> {
-        let start = Instant::now();
-        socket.set_stall_timeout(timeout)?;
+    pub fn handshake(&self, connection: &Connection, deadline: Deadline) -> io::Result<()> {
         let engine = ClientConnection::new(self.config.clone(), self.name.clone()).map_err(io::Error::other)?;
-        let encrypted = Encrypted::new(engine.into());
-        loop {
-            socket.set_read_timeout(timeout.checked_sub(start.elapsed()).ok_or(io::ErrorKind::TimedOut)?)?;
-            if encrypted.continue_handshake(socket)? {
-                return Ok(encrypted);
+        let encrypted = Encrypted::new(engine.into(), &[]);
+        encrypted.handshake(&connection.stream, deadline).map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => {
+                io::Error::other("the server closed the connection during the TLS handshake")
             }
-        }
+            _ if is_timeout(&error) => io::Error::other("the TLS handshake timed out"),
+            _ => error,
+        })?;
+        let _ = connection.tls.set(Box::new(encrypted));
+        Ok(())
     }
 }
 

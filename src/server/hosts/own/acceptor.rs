@@ -1,116 +1,102 @@
-//! Gives each caller a thread: one that has just finished and is waiting for it, or else another.
+//! The thread that takes callers off the listener, and gives each a thread from the pool or a refusal.
 
 use std::io;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use super::admission::{Admission, Caller};
-use super::http1::{self, BeforeRequest, ThreadMemory};
+use super::http1;
+use super::refusal::{Lingering, refuse};
+use super::registry::Registry;
 use crate::os::listener::Listener;
 use crate::os::poller::Poller;
-use crate::os::threads::MAX_IDLE_TIME;
-use crate::sync::lock;
-
-/// The most callers that the system queues. Those that wait there at shutdown have connected, and are served.
-const BACKLOG: usize = 4096;
-
-/// How many finished threads wait for a caller. The others go to the pool.
-const MAX_WAITING: usize = 32;
-
-/// How long turned-away connections stay open.
-const LINGER: Duration = Duration::from_secs(1);
+use crate::transport::stall::SCHEDULING_DELAY;
+use crate::transport::{Connection, Deadline};
 
 pub(super) struct Acceptor {
-    poller: Poller,
-    /// `None` while callers are not taken.
-    admission: Mutex<Option<Admission>>,
-    /// How many finished threads are waiting for a caller.
-    waiting: AtomicUsize,
-    before_request: BeforeRequest,
+    listener: Listener,
+    is_loopback: bool,
+    poller: Arc<Poller>,
+    registry: Arc<Registry>,
+    lingering: Lingering,
+    /// Whether accepting has failed since a caller was last taken.
+    is_starved: bool,
 }
 
 impl Acceptor {
-    pub fn new(listener: &Listener, admission: Admission, before_request: BeforeRequest) -> io::Result<Arc<Acceptor>> {
-        let poller = Poller::new(listener)?;
-        Ok(Arc::new(Acceptor { poller, admission: Some(admission).into(), waiting: 0.into(), before_request }))
+    pub fn new(listener: Listener, is_loopback: bool, poller: Arc<Poller>, registry: Arc<Registry>) -> Acceptor {
+        Acceptor { listener, is_loopback, poller, registry, lingering: Lingering::default(), is_starved: false }
     }
 
-    /// Ends the waiting of all threads, for good.
-    pub fn wake(&self) {
-        self.poller.wake();
-    }
-
-    /// One turn of the accepting thread, which gets the callers that no finished thread is waiting for.
-    pub fn accept(&self, listener: &Listener) -> Option<Caller> {
-        let has_lingering = self.admit(|admission| Some(admission.has_lingering())) == Some(true);
-        if self.poller.wait(listener, has_lingering.then_some(LINGER)) {
-            return self.take_caller();
+    /// Returns, and frees the port, once the registry is stopping and the poller has been woken.
+    pub fn run(mut self) {
+        while !self.registry.is_stopping() {
+            self.poller.wait(&self.listener, self.lingering.close_expired(Instant::now()));
+            self.take_caller();
         }
-        lock(&self.admission).as_mut()?.keep_lingering(0);
-        None
+        // Those in the system's queue have connected, and are served. The deadline is for callers that keep coming.
+        let deadline = Deadline::from_now(SCHEDULING_DELAY);
+        while self.listener.has_caller() && !deadline.has_passed(Instant::now()) {
+            self.take_caller();
+        }
+        while self.lingering.close_oldest() {}
     }
 
-    pub fn accept_for_another_thread(self: &Arc<Self>, listener: &Listener) {
-        if let Some(caller) = self.accept(listener) {
-            self.start_thread(caller);
+    fn accept(&self) -> io::Result<Arc<Connection>> {
+        let stall_timeout = self.registry.router.limits().stall_timeout;
+        let (socket, peer) = self.listener.accept(stall_timeout)?;
+        Ok(Arc::new(Connection::new(socket, peer, stall_timeout)))
+    }
+
+    fn take_caller(&mut self) {
+        use io::ErrorKind::{ConnectionAborted, Interrupted, WouldBlock};
+        match self.accept() {
+            Ok(connection) => self.admit(connection),
+            Err(error) if matches!(error.kind(), WouldBlock | ConnectionAborted | Interrupted) => {}
+            // Without a descriptor, accepting fails even if no one is calling.
+            Err(error) if self.listener.has_caller() => self.recover(&error),
+            Err(_) => {}
         }
     }
 
-    /// Takes the callers that are still queued, and then no more.
-    pub fn close(self: &Arc<Self>, listener: &Listener) {
-        // A paused listener seems to have a caller for ever.
-        if lock(&self.admission).is_none() {
+    fn admit(&mut self, connection: Arc<Connection>) {
+        self.is_starved = false;
+        let Some(registration) = self.registry.join(&connection, self.is_loopback) else {
+            return self.refuse(connection, "the server has too many busy connections");
+        };
+        let threads = self.registry.router.threads();
+        if let Err(error) = threads.spawn(Box::new(move || http1::serve(&registration))) {
+            log::warn!("cannot start a thread: {error}");
+            self.registry.free_a_descriptor(Duration::ZERO);
+            self.refuse(connection, "the server cannot start another thread");
+        }
+    }
+
+    fn refuse(&mut self, connection: Arc<Connection>, reason: &str) {
+        self.registry.router.counters().count_shed();
+        refuse(&connection, &self.registry.router, reason);
+        self.lingering.push(connection);
+    }
+
+    /// Mostly the process is out of descriptors. This frees one for the next try, or else refuses the caller.
+    #[cold]
+    fn recover(&mut self, error: &io::Error) {
+        let was_starved = std::mem::replace(&mut self.is_starved, true);
+        if !was_starved {
+            log::warn!("cannot accept a connection: {error}");
+        }
+        // Only the first in the queue waits for a running call to end, or the last would wait for very long.
+        let limit = if was_starved { Duration::ZERO } else { SCHEDULING_DELAY };
+        if self.lingering.close_oldest() || self.registry.free_a_descriptor(limit) {
             return;
         }
-        for _ in 0..BACKLOG {
-            if !listener.has_caller() {
-                break;
+        self.poller.with_spare_descriptor(|| match self.accept() {
+            Ok(connection) => {
+                self.registry.router.counters().count_shed();
+                refuse(&connection, &self.registry.router, "the server has no file descriptor left");
+                // This connection cannot linger, so its request gets a moment to arrive.
+                connection.discard_input(Deadline::from_now(SCHEDULING_DELAY / 5));
             }
-            if let Some(caller) = self.take_caller() {
-                self.start_thread(caller);
-            }
-        }
-        *lock(&self.admission) = None;
-    }
-
-    fn admit<T>(&self, action: impl FnOnce(&mut Admission) -> Option<T>) -> Option<T> {
-        action(lock(&self.admission).as_mut()?)
-    }
-
-    fn take_caller(&self) -> Option<Caller> {
-        self.admit(|admission| admission.take_caller(&self.poller))
-    }
-
-    pub fn start_thread(self: &Arc<Self>, caller: Caller) {
-        let connection = caller.registration.connection.clone();
-        let registry = caller.registration.registry.clone();
-        let acceptor = self.clone();
-        // On failure the job is dropped, and with it the registration.
-        if let Err(error) = registry.router.threads().spawn(Box::new(move || acceptor.serve(caller))) {
-            log::warn!("cannot start a thread: {error}");
-            registry.free_a_descriptor(Duration::ZERO);
-            if let Some(admission) = &mut *lock(&self.admission) {
-                admission.turn_away(connection, "the server cannot start another thread");
-            }
-        }
-    }
-
-    pub fn serve(&self, first: Caller) {
-        let mut memory = ThreadMemory::new(&first.registration.registry.router);
-        let mut next = Some(first);
-        while let Some(caller) = next {
-            http1::run(&caller, &mut memory, self.before_request);
-            drop(caller);
-            next = self.wait_for_caller();
-        }
-    }
-
-    /// Waiting here spares the accepting thread a wake-up, and the handing over another.
-    fn wait_for_caller(&self) -> Option<Caller> {
-        let has_place = self.waiting.fetch_add(1, Ordering::Relaxed) < MAX_WAITING;
-        let has_caller = has_place && self.poller.wait_too(MAX_IDLE_TIME);
-        self.waiting.fetch_sub(1, Ordering::Relaxed);
-        if has_caller { self.take_caller() } else { None }
+            Err(_) => std::thread::sleep(SCHEDULING_DELAY / 2),
+        });
     }
 }

@@ -1,28 +1,27 @@
 //! One connection's thread: it reads each request head under its deadlines, and hands the rest to the router.
 
 use std::io::{self, BufRead, BufReader, Read};
-use std::net::Shutdown;
 use std::sync::{Arc, Mutex, Weak};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use super::admission::Caller;
-use super::connection::{Connection, discard_input, turn_away};
-use super::reader::{TimedReader, Timeout};
-use super::registry::{Registration, Registry};
-use crate::endpoint::{Context, Head, HeadError, Peer};
+use super::accepted::Accepted;
+use super::eviction::Phase;
+use super::reader::{Awaited, RequestReader};
+use super::refusal::refuse;
+use super::registry::Registration;
+use crate::endpoint::{Context, Peer};
 use crate::error::{Error, Result};
-use crate::http::framing::{BodyReader, Framing, read_head};
-use crate::os::socket::{Socket, Transport, is_timeout};
+use crate::http::framing::{BodyReader, Framing};
+use crate::http::head::{HeadWriter, RequestHead, Version, read_head};
 use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
-use crate::server::limits::Limits;
-use crate::server::response::push_header;
-use crate::server::router::{ConnectionBuffers, Router};
+use crate::server::router::Router;
 use crate::sync::lock;
+use crate::transport::{Connection, Deadline, is_timeout};
 
 /// For how many stall timeouts unread input is drained after a reply, so that the caller reads that instead of a reset.
 const LINGER_STALLS: u32 = 10;
 
-type Input = BodyReader<BufReader<TimedReader>>;
+type Input = BodyReader<BufReader<RequestReader>>;
 
 /// The body while a handler has it.
 struct HandlerBody(Weak<Mutex<Option<Input>>>);
@@ -35,9 +34,9 @@ impl Read for HandlerBody {
 }
 
 struct Http1<'a> {
+    accepted: &'a Accepted,
     connection: &'a Arc<Connection>,
-    registry: &'a Registry,
-    limits: &'a Limits,
+    router: &'a Router,
     /// `None` while it is lent, or if it could not be taken back.
     input: Option<Input>,
     lent: Option<Arc<Mutex<Option<Input>>>>,
@@ -50,75 +49,65 @@ struct Http1<'a> {
     is_head_late: bool,
 }
 
-/// Runs on a connection's thread before that reads a request.
-pub(super) type BeforeRequest = fn(&Socket);
-
-/// What a thread keeps from one connection to the next, so that it need not allocate for each.
-pub(super) struct ThreadMemory {
-    context: Context,
-    buffers: ConnectionBuffers,
-}
-
-impl ThreadMemory {
-    pub fn new(router: &Router) -> ThreadMemory {
-        ThreadMemory { context: Context::new(None, None), buffers: ConnectionBuffers::new(router) }
-    }
-}
-
-pub(super) fn run(caller: &Caller, memory: &mut ThreadMemory, before_request: BeforeRequest) {
-    let Caller { registration, address } = caller;
+pub(super) fn serve(registration: &Registration) {
+    let accepted = registration.accepted();
     let router = &registration.registry.router;
-    let ThreadMemory { context, buffers } = memory;
-    buffers.attach(router);
-    let mut http1 = Http1::new(registration);
-    let connection = &registration.connection;
-    let Ok(is_secure_enough) = connection.security.begin(&connection.socket, router.settings()) else { return };
-    context.reconnect(*address, Arc::downgrade(&registration.connection) as Weak<dyn Peer>);
-    loop {
-        before_request(&connection.socket);
-        let Some(checked) = context.renew(|head| http1.next_request(head)) else { break };
-        let refusal = if is_secure_enough { checked.err() } else { Some(https_required()) };
-        let keep_alive = router.serve(&mut http1, context, buffers, refusal);
-        if !keep_alive || !http1.become_idle() {
+    let mut reader = RequestReader::new(accepted.clone(), router.limits().head_timeout);
+    if begin_tls(accepted, router, &mut reader).is_err() {
+        return;
+    }
+    let mut http1 = Http1::new(accepted, router, reader);
+    while let Some((RequestHead { version, metadata }, refusal)) = http1.next_request() {
+        let context = Context::new(metadata, accepted.connection.peer(), Some(Arc::downgrade(accepted) as _));
+        if !router.serve(&mut http1, context, version, refusal) || !http1.become_idle() {
             break;
         }
     }
-    context.cancel();
     http1.close();
 }
 
+/// On a server with a certificate, the first byte shows whether the caller speaks TLS.
+#[cfg(feature = "tls")]
+fn begin_tls(accepted: &Accepted, router: &Router, reader: &mut RequestReader) -> io::Result<()> {
+    let Some(certificate) = &router.settings().certificate else { return Ok(()) };
+    let mut first = [0];
+    reader.read_exact(&mut first)?;
+    if first != [crate::transport::tls::HANDSHAKE_RECORD] {
+        reader.put_back = Some(first[0]);
+        return Ok(());
+    }
+    certificate.accept(&accepted.connection)
+}
+
+#[cfg(not(feature = "tls"))]
+fn begin_tls(_: &Accepted, _: &Router, _: &mut RequestReader) -> io::Result<()> {
+    Ok(())
+}
+
 /// Whether the caller waits for `100 Continue`.
-#[inline]
-fn expects_continue(head: &Head) -> Result<bool> {
-    match head.header("expect") {
-        Some(_) if head.is_http_10 => Ok(false),
+fn expects_continue(head: &RequestHead) -> Result<bool> {
+    match head.metadata.headers.get("expect") {
+        Some(_) if head.version == Version::Http10 => Ok(false),
         Some(expected) if expected.eq_ignore_ascii_case("100-continue") => Ok(true),
         Some(_) => Err(Error::refusal(417, "expectation_failed", "the only expectation supported is 100-continue")),
         None => Ok(false),
     }
 }
 
-#[cold]
-fn https_required() -> Error {
-    Error::refusal(400, "https_required", "this port speaks TLS; use https:// or wss://")
-}
-
-#[cold]
 fn head_too_large(limit: usize) -> Error {
     let message = format!("the request's head is larger than {limit} bytes; a long argument needs force_json");
     Error::refusal(431, "head_too_large", message)
 }
 
 impl<'a> Http1<'a> {
-    fn new(registration: &'a Registration) -> Self {
-        let connection = &registration.connection;
-        let limits = registration.registry.router.limits();
-        let source = BufReader::with_capacity(2048, TimedReader::new(connection, limits.head_timeout));
+    fn new(accepted: &'a Accepted, router: &'a Router, reader: RequestReader) -> Self {
+        let connection = &accepted.connection;
+        connection.transport().watch_delivery(Some(router.limits().stall_timeout));
         Http1 {
+            accepted,
             connection,
-            registry: &registration.registry,
-            limits,
-            input: Some(BodyReader { source, framing: Framing::Length(0) }),
+            router,
+            input: Some(BodyReader { source: BufReader::with_capacity(2048, reader), framing: Framing::Length(0) }),
             lent: None,
             nothing: io::empty(),
             traffic_before: (0, 0),
@@ -127,82 +116,71 @@ impl<'a> Http1<'a> {
         }
     }
 
-    /// `None` ends the connection, and an error is to be the reply.
-    #[inline]
-    fn next_request(&mut self, head: &mut Head) -> Option<Result<()>> {
+    /// The next head, and the error that is to be the reply if it is at fault. `None` ends the connection.
+    fn next_request(&mut self) -> Option<(RequestHead, Option<Error>)> {
         self.traffic_before = self.total_traffic();
-        let parsed = self.read_head(head)?;
-        let checked = self.begin_body(head, parsed)?;
-        if !self.connection.become_busy() {
-            self.turn_away();
+        let parsed = self.read_head()?;
+        if !self.accepted.enter(Phase::Busy) {
+            self.refuse_latecomer();
             return None;
         }
-        Some(checked)
+        let input = self.input.as_mut()?;
+        input.source.get_mut().awaited = Awaited::Body { lag: Duration::ZERO };
+        // After a bad head, nothing more can be read.
+        input.framing = Framing::Broken;
+        let checked = parsed.as_ref().map_err(Error::clone).and_then(|head| {
+            input.source.get_mut().owes_continue = expects_continue(head)?;
+            input.framing = Framing::of_request(head)?;
+            Ok(())
+        });
+        let lacks_tls = self.router.settings().has_tls() && !self.connection.is_encrypted();
+        let https_required = || Error::refusal(400, "https_required", "this port speaks TLS; use https:// or wss://");
+        Some((parsed.unwrap_or_default(), lacks_tls.then(https_required).or(checked.err())))
     }
 
-    #[inline]
-    fn read_head(&mut self, head: &mut Head) -> Option<Result<()>> {
-        let Http1 { connection, limits, .. } = *self;
-        let start_head_timeout = |source: &mut BufReader<TimedReader>| {
-            if !connection.is_head_begun() {
-                connection.begin_head();
-                source.get_mut().timeout = Timeout::Until(Instant::now(), limits.head_timeout);
+    fn read_head(&mut self) -> Option<Result<RequestHead>> {
+        let limits = self.router.limits();
+        let start_head_timeout = |source: &mut BufReader<RequestReader>| {
+            if self.accepted.begin_head() {
+                source.get_mut().awaited = Awaited::Head(Deadline::from_now(limits.head_timeout));
             }
         };
-        head.clear();
-        let source = &mut self.input.as_mut()?.source;
-        match read_head(source, limits.head, start_head_timeout, |bytes| head.parse_request(bytes)) {
-            Ok(Some(parsed)) => Some(parsed.map_err(HeadError::refusal)),
+        match read_head(&mut self.input.as_mut()?.source, limits.head, start_head_timeout) {
+            Ok(Some(head)) => Some(RequestHead::parse(&head)),
             Ok(None) => Some(Err(head_too_large(limits.head))),
-            Err(_) if !connection.is_head_begun() => None,
+            Err(_) if !self.accepted.is_head_begun() => None,
             Err(error) if is_timeout(&error) => {
                 self.is_head_late = true;
                 Some(Err(Error::refusal(408, "timeout", "the request's head did not arrive in time")))
             }
             Err(_) => {
-                if connection.is_closed() {
-                    self.turn_away();
+                if self.accepted.is_closed() {
+                    self.refuse_latecomer();
                 }
                 None
             }
         }
     }
 
-    /// Sets the input up for the body that follows `head`. After a bad head, nothing more can be read.
-    #[inline]
-    fn begin_body(&mut self, head: &Head, parsed: Result<()>) -> Option<Result<()>> {
-        let input = self.input.as_mut()?;
-        input.source.get_mut().begin_body(self.limits.stall_timeout);
-        input.framing = Framing::Broken;
-        Some(parsed.and_then(|()| {
-            input.source.get_mut().owes_continue = expects_continue(head)?;
-            input.framing = Framing::of(head)?.unwrap_or(Framing::Length(0));
-            Ok(())
-        }))
-    }
-
     /// For a request whose connection was closed as it arrived.
-    #[cold]
-    fn turn_away(&self) {
-        let is_stopping = self.registry.is_stopping();
+    fn refuse_latecomer(&self) {
+        let is_stopping = self.accepted.is_stopping();
         let reason = if is_stopping { "the server is shutting down" } else { "the server has too many connections" };
-        turn_away(&self.connection.socket, &self.connection.security, reason);
-        discard_input(&self.connection.socket);
+        refuse(self.connection, self.router, reason);
+        self.connection.discard_input(Deadline::from_now(Duration::ZERO));
     }
 
     /// Returns whether to wait for another request.
-    #[inline]
     fn become_idle(&mut self) -> bool {
-        let now = Instant::now();
         let Some(input) = &mut self.input else { return false };
-        input.source.get_mut().timeout = Timeout::Until(now, self.limits.idle_timeout);
-        self.connection.become_idle(now) && !self.registry.is_stopping()
+        input.source.get_mut().awaited = Awaited::Head(Deadline::from_now(self.router.limits().idle_timeout));
+        self.accepted.enter(Phase::Idle) && !self.accepted.is_stopping()
     }
 
     /// The bytes that requests have used so far, and those sent.
     fn total_traffic(&self) -> (u64, u64) {
         let unread = self.input.as_ref().map_or(0, |input| input.source.buffer().len() as u64);
-        (self.connection.socket.received().saturating_sub(unread), self.connection.socket.sent())
+        (self.connection.received().saturating_sub(unread), self.connection.sent())
     }
 
     /// Takes back a lent body. If another thread is in the middle of a read, that is its last, and the body is lost.
@@ -216,26 +194,20 @@ impl<'a> Http1<'a> {
     fn close(self) {
         self.connection.end_output();
         // An idle connection can be shed, so draining keeps no one out.
-        if self.must_linger && self.connection.become_idle(Instant::now()) && !self.registry.is_stopping() {
+        if self.must_linger && self.accepted.enter(Phase::Idle) && !self.accepted.is_stopping() {
             self.linger();
         }
         // Whoever else holds the connection must not keep it open.
         if self.input.is_none() {
-            self.connection.close();
+            self.connection.abort();
         }
     }
 
     fn linger(&self) {
-        let socket = &self.connection.socket;
-        socket.shutdown(Shutdown::Write);
-        let stalls = if self.is_head_late { 1 } else { LINGER_STALLS };
-        let limit = self.limits.stall_timeout.saturating_mul(stalls);
-        let start = Instant::now();
-        let mut unwanted = vec![0; 32 << 10];
-        let mut is_arriving = socket.set_read_timeout(self.limits.stall_timeout).is_ok();
-        while is_arriving && start.elapsed() < limit && !self.connection.is_closed() {
-            is_arriving = socket.read(&mut unwanted).is_ok_and(|count| count > 0);
-        }
+        let stall_timeout = self.router.limits().stall_timeout;
+        let end = Deadline::from_now(stall_timeout.saturating_mul(if self.is_head_late { 1 } else { LINGER_STALLS }));
+        let may_go_on = || !end.has_passed(Instant::now()) && !self.accepted.is_closed();
+        while may_go_on() && self.connection.discard_input(Deadline::from_now(stall_timeout)) {}
     }
 }
 
@@ -270,10 +242,9 @@ impl RequestBody for Http1<'_> {
 
 impl Exchange for Http1<'_> {
     fn is_loopback(&self) -> bool {
-        self.registry.is_loopback
+        self.accepted.is_loopback
     }
 
-    #[inline]
     fn begin_reply(&mut self) -> bool {
         self.reclaim();
         let Some(input) = &mut self.input else { return false };
@@ -282,24 +253,19 @@ impl Exchange for Http1<'_> {
             skip_if_buffered(input);
         }
         self.must_linger = input.framing != Framing::Length(0) || !input.source.buffer().is_empty();
-        input.framing == Framing::Length(0) && !self.registry.is_stopping()
+        input.framing == Framing::Length(0) && !self.accepted.is_stopping()
     }
 
-    #[inline]
-    fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
-        self.connection.write(first, second)
+    fn send(&mut self, parts: &[&[u8]]) -> io::Result<()> {
+        self.connection.write(parts)
     }
 
-    fn send_last(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let socket = &self.connection.socket;
-        let can_hold = self.connection.security.is_plain() && !self.connection.is_closed();
-        let rest = if can_hold { &bytes[socket.hold(bytes)..] } else { bytes };
-        if !rest.is_empty() {
-            self.connection.write(rest, &[])?;
-        }
-        self.connection.end_output();
-        socket.shutdown(Shutdown::Write);
-        Ok(())
+    fn begin_ending(&self) {
+        self.accepted.enter(Phase::Ending);
+    }
+
+    fn finish(&self) {
+        self.connection.finish();
     }
 
     fn cut(&mut self, framing: ReplyFraming) {
@@ -309,29 +275,29 @@ impl Exchange for Http1<'_> {
 
     fn share_output(&mut self) -> Option<SharedOutput> {
         let connection = self.connection.clone();
-        Some(Box::new(move |bytes| if connection.socket.has_room() { connection.write(bytes, &[]) } else { Ok(()) }))
+        Some(Box::new(move |bytes| if connection.transport().has_room() { connection.write(&[bytes]) } else { Ok(()) }))
     }
 
-    fn set_unfinished(&mut self, unfinished: bool) {
-        self.connection.set_unfinished(unfinished);
+    fn begin_undelimited_body(&self) {
+        self.connection.begin_undelimited_body();
     }
 
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {
-        let connection = self.connection;
-        let mut head = b"HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n".to_vec();
-        headers.iter().for_each(|(name, value)| push_header(&mut head, name, value));
-        head.extend_from_slice(b"\r\n");
-        connection.write(&head, &[])?;
-        // One timeout brings a ping, and the next ends the call.
-        connection.socket.set_read_timeout(self.limits.stall_timeout / 2)?;
+        let mut head = HeadWriter::response(101);
+        head.header("connection", "Upgrade");
+        head.header("upgrade", "websocket");
+        for (name, value) in headers {
+            head.header(name, value);
+        }
+        self.connection.write(&[&head.finish()])?;
         // The system would cut off a slow reader whose pongs show that it is alive.
-        connection.socket.limit_unacknowledged(None);
+        self.connection.transport().watch_delivery(None);
         let early = self.input.take().map(|input| input.source.buffer().to_vec()).unwrap_or_default();
-        Ok(Upgraded { transport: connection.clone(), early, duplex: true })
+        Ok(Upgraded { connection: self.connection.clone(), early })
     }
 
     fn set_waiting(&self, waiting: bool) {
-        self.connection.set_awaiting_input(waiting.then(Instant::now));
+        self.accepted.set_awaiting_input(waiting.then(Instant::now));
     }
 
     fn traffic(&self) -> (u64, u64) {

@@ -1,56 +1,56 @@
 //! The open connections: making room among them, and closing them at the end.
+//!
+//! It is serving or stopping. Its list is locked before the state of any connection.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::connection::{Connection, SCHEDULING_DELAY};
-use crate::os::socket::{Transport, WAKE_DELAY};
-use crate::server::Router;
+use super::accepted::Accepted;
+use super::eviction::{UNWINDING, Verdict, make_room};
+use crate::server::router::Router;
 use crate::sync::{Signal, lock};
+use crate::transport::stall::SCHEDULING_DELAY;
+use crate::transport::{Connection, Deadline};
 
-/// How long threads get to notice that their connection was cut. A silent channel takes a quarter of a second.
-const UNWINDING: Duration = Duration::from_millis(400);
+/// A change of phase wakes no one, since every call would pay for that. So a newcomer that waits looks again this often.
+const LOOK_AGAIN: Duration = Duration::from_millis(5);
+
+type Open<'a> = MutexGuard<'a, Vec<Arc<Accepted>>>;
 
 pub(super) struct Registry {
     pub router: Router,
-    pub is_loopback: bool,
-    pub epoch: Instant,
-    stopping: AtomicBool,
-    open: Mutex<Vec<Arc<Connection>>>,
+    is_stopping: Arc<AtomicBool>,
+    open: Mutex<Vec<Arc<Accepted>>>,
     left: Signal,
 }
 
-/// A connection's place in the registry, given up on drop.
+/// A connection's entry in the registry, which is removed on drop.
 pub(super) struct Registration {
     pub registry: Arc<Registry>,
-    pub connection: Arc<Connection>,
+    accepted: Option<Arc<Accepted>>,
+}
+
+impl Registration {
+    pub fn accepted(&self) -> &Arc<Accepted> {
+        self.accepted.as_ref().expect("it is taken only on drop")
+    }
 }
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        lock(&self.registry.open).retain(|open| !Arc::ptr_eq(open, &self.connection));
+        let mut open = lock(&self.registry.open);
+        open.retain(|other| !Arc::ptr_eq(other, self.accepted()));
+        // The socket closes before the lock is let go, so whoever waits for this connection can rely on that.
+        self.accepted = None;
+        drop(open);
         self.registry.left.notify_all();
     }
 }
 
-fn idlest(open: &[Arc<Connection>]) -> Option<&Arc<Connection>> {
-    open.iter()
-        .filter_map(|open| Some((open.idle_since()?, open)))
-        .min_by_key(|(since, _)| *since)
-        .map(|(_, open)| open)
-}
-
 impl Registry {
-    pub fn new(router: Router, is_loopback: bool) -> Self {
-        Registry {
-            router,
-            is_loopback,
-            epoch: Instant::now(),
-            stopping: false.into(),
-            open: Mutex::default(),
-            left: Signal::default(),
-        }
+    pub fn new(router: Router) -> Self {
+        Registry { router, is_stopping: Arc::default(), open: Mutex::default(), left: Signal::default() }
     }
 
     pub fn len(&self) -> usize {
@@ -58,78 +58,68 @@ impl Registry {
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.stopping.load(Ordering::SeqCst)
+        self.is_stopping.load(SeqCst)
     }
 
     /// `None` if there is no room and none can be made.
-    pub fn join(self: &Arc<Self>, connection: &Arc<Connection>) -> Option<Registration> {
+    pub fn join(self: &Arc<Self>, connection: &Arc<Connection>, is_loopback: bool) -> Option<Registration> {
+        let mut open = self.shrink_below(self.router.limits().connections)?;
+        let accepted = Arc::new(Accepted::new(connection.clone(), is_loopback, self.is_stopping.clone()));
+        open.push(accepted.clone());
+        Some(Registration { registry: self.clone(), accepted: Some(accepted) })
+    }
+
+    /// Sheds connections until fewer than `limit` are open. `None` if that cannot be done soon.
+    fn shrink_below(&self, limit: usize) -> Option<Open<'_>> {
+        let start = Instant::now();
         let mut open = lock(&self.open);
-        let limit = self.router.limits().connections;
-        if open.len() >= limit && idlest(&open).is_some_and(|idlest| idlest.is_new()) {
-            open = self.left.wait_until(open, SCHEDULING_DELAY, |open| open.len() < limit);
-        }
-        if open.len() >= limit {
-            if !open.iter().any(|open| open.is_closed()) && !self.shed_one(&open) {
+        while open.len() >= limit {
+            let now = Instant::now();
+            if self.is_stopping() || now - start > 2 * UNWINDING {
                 return None;
             }
-            // A closed connection keeps its place until its thread ends, or threads would have no bound.
-            open = self.left.wait_until(open, WAKE_DELAY + Duration::from_millis(50), |open| open.len() < limit);
-            if open.len() >= limit && self.shed_one(&open) {
-                open = self.left.wait_until(open, UNWINDING, |open| open.len() < limit);
+            let occupants: Vec<_> = open.iter().map(|accepted| accepted.occupant(now)).collect();
+            match make_room(&occupants, self.router.limits().head_timeout) {
+                Verdict::Wait => open = self.left.wait_until(open, LOOK_AGAIN, |open| open.len() < limit),
+                Verdict::CloseIdle(index) if open[index].close_if_idle() => self.router.counters().count_shed(),
+                Verdict::CloseIdle(_) => {}
+                Verdict::AbortSlow(index) => {
+                    open[index].abort();
+                    self.router.counters().count_shed();
+                }
+                Verdict::Refuse => return None,
             }
         }
-        (open.len() < limit).then(|| {
-            connection.become_idle(Instant::now());
-            open.push(connection.clone());
-            Registration { registry: self.clone(), connection: connection.clone() }
-        })
+        Some(open)
     }
 
-    /// Closes the connection that has been idle longest or, if none is, one whose peer is very slow.
-    fn shed_one(&self, open: &[Arc<Connection>]) -> bool {
-        let mut shed = std::iter::from_fn(|| idlest(open)).take(open.len()).any(|idle| idle.close_if_idle());
-        if !shed {
-            let now = Instant::now();
-            let timeout = self.router.limits().head_timeout;
-            let slow = open.iter().filter(|open| !open.is_closed() && open.lag(now) > timeout);
-            shed = slow.max_by_key(|open| open.lag(now)).inspect(|slowest| slowest.close()).is_some();
-        }
-        if shed {
-            self.router.counters().count_shed();
-        }
-        shed
-    }
-
-    /// Sheds a connection if it can, and waits up to `limit` for one to end. Returns whether one has.
+    /// Sheds a connection if it can, or else waits up to `limit` for one to end. Returns whether one has.
     pub fn free_a_descriptor(&self, limit: Duration) -> bool {
-        let mut open = lock(&self.open);
-        let before = open.len();
-        if idlest(&open).is_some_and(|idlest| idlest.is_new()) {
-            open = self.left.wait_until(open, SCHEDULING_DELAY, |open| open.len() < before);
-        }
-        let is_ending = open.len() < before || open.iter().any(|open| open.is_closed()) || self.shed_one(&open);
-        let limit = if is_ending { UNWINDING } else { limit };
-        self.left.wait_until(open, limit, |open| open.len() < before).len() < before
+        let before = self.len();
+        let is_shed = before > 0 && self.shrink_below(before).is_some();
+        is_shed || self.left.wait_until(lock(&self.open), limit, |open| open.len() < before).len() < before
     }
 
     pub fn begin_stopping(&self) {
-        self.stopping.store(true, Ordering::SeqCst);
+        self.is_stopping.store(true, SeqCst);
     }
 
-    /// Returns whether every connection ended within `grace`.
-    pub fn drain(&self, grace: Duration) -> bool {
-        let open = lock(&self.open);
-        open.iter().for_each(|open| open.begin_stopping());
+    /// Returns whether every call ended by the deadline.
+    pub fn drain(&self, deadline: Deadline) -> bool {
+        let left = || deadline.left(Instant::now());
         // A new connection's thread may have read its first bytes, and not yet said so.
+        let is_new = |accepted: &Arc<Accepted>| accepted.occupant(Instant::now()).is_just_accepted();
         let open =
-            self.left.wait_until(open, SCHEDULING_DELAY.min(grace), |open| !open.iter().any(|open| open.is_new()));
-        for connection in open.iter().filter(|open| !open.has_partial_request()) {
-            connection.close_if_idle();
+            self.left.wait_until(lock(&self.open), SCHEDULING_DELAY.min(left()), |open| !open.iter().any(is_new));
+        for accepted in open.iter().filter(|accepted| !accepted.has_partial_request()) {
+            accepted.close_if_idle();
         }
-        let open = self.left.wait_until(open, grace, |open| open.is_empty());
-        let finished = open.iter().all(|open| open.is_closed());
-        open.iter().for_each(|open| open.close());
+        let open = self.left.wait_until(open, left(), |open| open.is_empty());
+        let is_finished = open.iter().all(|accepted| accepted.is_closed());
+        for accepted in open.iter() {
+            accepted.abort();
+        }
         drop(self.left.wait_until(open, UNWINDING, |open| open.is_empty()));
-        finished
+        is_finished
     }
 }

@@ -1,18 +1,20 @@
 //! One tiny_http request as the router sees it.
 
-use std::io::{self, Read, Write};
+use std::io::{self, IoSlice, Read, Write};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use tiny_http::{Header, ReadWrite, Request, Response};
 
-use crate::endpoint::{Context, Head, Peer};
+use crate::endpoint::{Context, Peer};
 use crate::error::{Error, Result};
 use crate::http::framing::{BodyReader, Framing};
-use crate::os::socket::{Socket, Transport};
+use crate::http::head::RequestHead;
 use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
-use crate::server::router::{ConnectionBuffers, Router};
+use crate::server::router::Router;
 use crate::sync::lock;
+use crate::transport::{Connection, Transport};
 
 /// An unwanted body up to this size is read before the reply is sent, and a longer one after it.
 const SKIPPED_FIRST: u64 = 1 << 20;
@@ -30,18 +32,20 @@ fn has_lost_body(request: &Request) -> bool {
         .any(|length| usize::try_from(length).is_err())
 }
 
-fn read_head(request: &Request, limit: usize, head: &mut Head) -> Result<Framing> {
+fn read_head(request: &Request, limit: usize) -> Result<RequestHead> {
     if head_size(request) > limit {
         return Err(Error::refusal(431, "head_too_large", format!("the request's head is larger than {limit} bytes")));
     }
     let mut text = format!("{} {} HTTP/{}\r\n", request.method(), request.url(), request.http_version());
     request.headers().iter().for_each(|header| text += &format!("{header}\r\n"));
-    let parsed = head.parse_request((text + "\r\n").as_bytes());
-    parsed.map_err(|problem| problem.refusal())?;
+    RequestHead::parse((text + "\r\n").as_bytes())
+}
+
+fn framing(request: &Request, head: &RequestHead) -> Result<Framing> {
     if has_lost_body(request) {
         return Err(Error::refusal(413, "too_large", "this host takes a body of 4 GiB or more only in chunks"));
     }
-    Ok(Framing::of(head)?.unwrap_or(Framing::Length(0)))
+    Framing::of_request(head)
 }
 
 /// How far the server's shutdown has got.
@@ -60,6 +64,11 @@ impl Peer for Shutdown {
     fn is_stopping(&self) -> bool {
         self.has_begun.load(Ordering::SeqCst)
     }
+
+    /// Here a call is cancelled only once its writes fail, so its traffic does not matter.
+    fn traffic(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// For such a request tiny_http gives the socket itself as the body, with its framing still on.
@@ -70,8 +79,10 @@ fn has_raw_body(request: &Request) -> bool {
 
 pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, shutdown: &Arc<Shutdown>) {
     let limits = router.limits();
-    let mut context = Context::new(request.remote_addr().copied(), Some(Arc::downgrade(shutdown) as _));
-    let mut checked = context.renew(|head| read_head(&request, limits.head, head));
+    let head = read_head(&request, limits.head);
+    let mut checked = head.as_ref().map_err(Error::clone).and_then(|head| framing(&request, head));
+    let RequestHead { version, metadata } = head.unwrap_or_default();
+    let context = Context::new(metadata, request.remote_addr().copied(), Some(Arc::downgrade(shutdown) as _));
     // When it drops or cuts a body, tiny_http allocates all that is left of its length, and aborts if it cannot.
     let is_dangerous = !has_raw_body(&request) && request.body_length().unwrap_or(0) > limits.buffered.max(limits.body);
     if is_dangerous {
@@ -80,8 +91,7 @@ pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, shutd
     }
     let framing = checked.as_ref().map_or(Framing::Broken, |framing| *framing);
     let mut exchange = TinyExchange::new(request, framing, is_loopback, shutdown);
-    router.serve(&mut exchange, &context, &mut ConnectionBuffers::new(router), checked.err());
-    context.cancel();
+    router.serve(&mut exchange, context, version, checked.err());
     match exchange.output {
         // This loses the connection, and spares the process.
         Output::Early(stream) if is_dangerous => std::mem::forget(stream),
@@ -105,10 +115,13 @@ impl TinyRequest {
         reader.read(into).inspect(|&count| _ = self.received.fetch_add(count as u64, Ordering::Relaxed))
     }
 
-    fn write(&self, writer: &mut dyn Write, first: &[u8], second: &[u8]) -> io::Result<()> {
+    fn write(&self, writer: &mut dyn Write, parts: &[&[u8]]) -> io::Result<()> {
         self.check_running()?;
-        self.sent.fetch_add((first.len() + second.len()) as u64, Ordering::Relaxed);
-        writer.write_all(first).and_then(|()| writer.write_all(second)).and_then(|()| writer.flush())
+        for part in parts {
+            self.sent.fetch_add(part.len() as u64, Ordering::Relaxed);
+            writer.write_all(part)?;
+        }
+        writer.flush()
     }
 
     fn check_running(&self) -> io::Result<()> {
@@ -222,11 +235,11 @@ impl Exchange for TinyExchange {
         false
     }
 
-    fn send(&mut self, first: &[u8], second: &[u8]) -> io::Result<()> {
+    fn send(&mut self, parts: &[&[u8]]) -> io::Result<()> {
         match &mut self.output {
             Output::Unused => Err(call_has_ended()),
-            Output::Plain(writer) => self.shared.write(&mut *lock(writer), first, second),
-            Output::Early(stream) => self.shared.write(stream, first, second),
+            Output::Plain(writer) => self.shared.write(&mut *lock(writer), parts),
+            Output::Early(stream) => self.shared.write(stream, parts),
         }
     }
 
@@ -245,7 +258,7 @@ impl Exchange for TinyExchange {
         let Output::Plain(writer) = &self.output else { return None };
         let writer = writer.clone();
         let shared = self.shared.clone();
-        Some(Box::new(move |bytes| shared.write(&mut *lock(&writer), bytes, &[])))
+        Some(Box::new(move |bytes| shared.write(&mut *lock(&writer), &[bytes])))
     }
 
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded> {
@@ -253,11 +266,8 @@ impl Exchange for TinyExchange {
         let headers =
             headers.iter().filter_map(|(name, value)| Header::from_bytes(name.as_bytes(), value.as_bytes()).ok());
         let stream = request.upgrade("websocket", headers.fold(Response::empty(101), Response::with_header));
-        Ok(Upgraded {
-            transport: Arc::new(TinyTransport(Mutex::new(Some(stream)), self.shared.clone())),
-            early: Vec::new(),
-            duplex: false,
-        })
+        let transport = TinyTransport(Mutex::new(Some(stream)), self.shared.clone());
+        Ok(Upgraded { connection: Arc::new(Connection::new(transport, None, Duration::MAX)), early: Vec::new() })
     }
 
     fn traffic(&self) -> (u64, u64) {
@@ -265,23 +275,27 @@ impl Exchange for TinyExchange {
     }
 }
 
-/// An upgraded stream, which cannot be read and written at once.
+/// An upgraded stream. It cannot be read and written at once, and it keeps to no time limit.
 struct TinyTransport(Mutex<Option<Box<dyn ReadWrite + Send>>>, Arc<TinyRequest>);
 
 impl Transport for TinyTransport {
-    fn read(&self, into: &mut [u8]) -> io::Result<usize> {
+    fn read(&self, into: &mut [u8], _: Duration) -> io::Result<usize> {
         self.1.read(lock(&self.0).as_mut().ok_or_else(call_has_ended)?, into)
     }
 
-    fn write(&self, first: &[u8], second: &[u8]) -> io::Result<()> {
-        self.1.write(lock(&self.0).as_mut().ok_or_else(call_has_ended)?, first, second)
+    fn write(&self, parts: &[IoSlice<'_>], _: Duration) -> io::Result<usize> {
+        let parts: Vec<&[u8]> = parts.iter().map(|part| &**part).collect();
+        self.1.write(lock(&self.0).as_mut().ok_or_else(call_has_ended)?, &parts)?;
+        Ok(parts.iter().map(|part| part.len()).sum())
     }
 
-    fn close(&self) {
-        drop(self.0.try_lock().map(|mut stream| stream.take()));
+    fn shutdown(&self, direction: std::net::Shutdown) {
+        if direction == std::net::Shutdown::Both {
+            drop(self.0.try_lock().map(|mut stream| stream.take()));
+        }
     }
 
-    fn socket(&self) -> Option<&Socket> {
-        None
+    fn is_duplex(&self) -> bool {
+        false
     }
 }
