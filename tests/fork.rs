@@ -243,7 +243,7 @@ fn two_hundred_servers_from_eight_threads_leave_nothing_behind() {
         // A thread is listed for a moment after its last act.
         let start = Instant::now();
         while count("/proc/self/task") > threads && start.elapsed() < LIMIT / 2 {
-            std::thread::yield_now();
+            std::thread::sleep(Duration::from_millis(2));
         }
         let has_no_child =
             nix::sys::wait::waitpid(None, Some(nix::sys::wait::WaitPidFlag::WNOHANG)) == Err(nix::errno::Errno::ECHILD);
@@ -258,7 +258,7 @@ fn a_dropped_child_that_handles_sigterm_gets_it() {
         let server = plaincall::Server::builder().bind("127.0.0.1:0")?;
         let waiter = std::thread::spawn(|| server.wait_for_signal(LIMIT));
         while !catches_sigterm()? {
-            std::thread::yield_now();
+            std::thread::sleep(Duration::from_millis(2));
         }
         let _ready = TcpStream::connect(("127.0.0.1", port))?;
         waiter.join().unwrap()?;
@@ -308,4 +308,18 @@ fn a_stack_overflow_is_named() {
     test.wait(LIMIT).unwrap();
     assert!(test.stderr_tail().contains(HINT), "{}", test.stderr_tail());
     assert!(test.result(LIMIT).unwrap());
+}
+
+#[test]
+fn a_port_is_free_after_shutdown_while_another_thread_forks() {
+    fn rebind() -> Result<()> {
+        let forking = std::thread::spawn(|| (0..60).try_for_each(|_| fork!(|| Ok(()))?.result(LIMIT)));
+        while !forking.is_finished() {
+            // An address of its own, so that no other test can be given the port in between.
+            let address = plaincall::Server::builder().bind("127.0.0.77:0")?.address().unwrap();
+            drop(plaincall::Server::builder().bind(address)?);
+        }
+        forking.join().unwrap()
+    }
+    fork!(rebind).unwrap().result(LIMIT).unwrap();
 }

@@ -27,8 +27,7 @@ fn is_timeout(kind: io::ErrorKind) -> bool {
     matches!(kind, io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
 }
 
-#[test]
-fn dropping_a_websocket_stream_frees_a_blocked_server() {
+pub fn dropping_a_websocket_stream_frees_a_blocked_server() {
     const DATA: Endpoint<(), ByteStream> = Endpoint::websocket("data", []);
     for _ in 0..ROUNDS {
         let (stops, stopped) = mpsc::channel();

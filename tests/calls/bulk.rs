@@ -131,8 +131,7 @@ fn a_stream_on_another_thread_ends_with_its_call() {
 }
 
 /// A server that never reads would turn its close into a reset, and so cut its own reply.
-#[test]
-fn a_reader_that_keeps_up_sends_nothing_unasked() {
+pub fn a_reader_that_keeps_up_sends_nothing_unasked() {
     const DATA: Endpoint<(), ByteStream> = Endpoint::websocket("data", []);
     let (took, taken) = mpsc::channel();
     let (answers, answered) = mpsc::channel();

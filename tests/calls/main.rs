@@ -18,6 +18,7 @@ mod frames;
 mod http;
 mod lifecycle;
 mod limits;
+mod load;
 mod media;
 mod pages;
 #[cfg(feature = "prompter")]
@@ -45,6 +46,7 @@ mod tiny_host;
 #[cfg(feature = "tls")]
 mod tls;
 mod uploads;
+mod waiting;
 mod websocket;
 #[cfg(windows)]
 mod windows;

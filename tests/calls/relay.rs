@@ -184,7 +184,6 @@ fn text(size: usize) -> String {
 
 /// Returns how many calls were cut.
 fn drive<In: Shape, Out: Shape>(endpoint: Endpoint<(usize, In), Out>, seeds: &mut Random) -> usize {
-    let folder = Folder::new();
     let (wrong, wrong_inputs) = mpsc::channel();
     let builder = || {
         let wrong = wrong.clone();
@@ -197,43 +196,45 @@ fn drive<In: Shape, Out: Shape>(endpoint: Endpoint<(usize, In), Out>, seeds: &mu
         };
         Server::builder().service(Service::new("").endpoint(endpoint, handler))
     };
-    let mut cut = 0;
-    for trouble in [Trouble::None, Trouble::Pause, Trouble::Freeze, Trouble::Close, Trouble::Reset, Trouble::Reset] {
+    let troubles = [Trouble::None, Trouble::Pause, Trouble::Freeze, Trouble::Close, Trouble::Reset, Trouble::Reset];
+    let cases = troubles.map(|trouble| {
+        [false, true].map(|is_unix| (trouble, is_unix, seeds.next() >> 8, *seeds.pick(&[0, 60, 6000, 300_000])))
+    });
+    let were_cut = at_once(cases.concat(), |(trouble, is_unix, seed, size)| {
         // Only a call that is to be cut gets a short timeout, so that a busy machine fails no other.
         let is_harmless = matches!(trouble, Trouble::None | Trouble::Pause);
         let timeout = if is_harmless { LIMIT } else { TIMEOUT };
-        let builder = || builder().limits(Limits::default().stall_timeout(timeout));
-        for server in [builder().bind("127.0.0.1:0").unwrap(), builder().bind_unix(folder.join("s")).unwrap()] {
-            let seed = seeds.next() >> 8;
-            let size = *seeds.pick(&[0, 60, 6000, 300_000]);
-            let (url, _call) = relay(&server, &folder, seed, trouble, size);
-            let client = Client::builder(url).timeout(timeout).build().unwrap();
-            match in_time(move || client.call(&endpoint, (size, In::of(text(size))))?.text()) {
-                Ok(output) => {
-                    assert!(output == text(size), "seed {seed}, {trouble:?}: {} of {size} bytes", output.len())
-                }
-                Err(error) => {
-                    assert!(!is_harmless, "seed {seed}, {trouble:?}: {error}");
-                    cut += 1;
-                }
-            }
-            drop(_call);
-            assert!(server.shutdown(LIMIT), "seed {seed}, {trouble:?}: the server's side does not end");
+        let (builder, folder) = (builder().limits(Limits::default().stall_timeout(timeout)), Folder::new());
+        let server = if is_unix { builder.bind_unix(folder.join("s")) } else { builder.bind("127.0.0.1:0") }.unwrap();
+        let (url, call) = relay(&server, &folder, seed, trouble, size);
+        let client = Client::builder(url).timeout(timeout).build().unwrap();
+        let outcome = in_time(move || client.call(&endpoint, (size, In::of(text(size))))?.text());
+        match &outcome {
+            Ok(output) => assert!(*output == text(size), "seed {seed}, {trouble:?}: {} of {size} bytes", output.len()),
+            Err(error) => assert!(!is_harmless, "seed {seed}, {trouble:?}: {error}"),
         }
-    }
+        drop(call);
+        assert!(server.shutdown(LIMIT), "seed {seed}, {trouble:?}: the server's side does not end");
+        outcome.is_err()
+    });
     assert_eq!(wrong_inputs.try_recv().ok(), None, "a handler took a cut input for whole");
-    cut
+    were_cut.into_iter().filter(|&was_cut| was_cut).count()
 }
 
 fn to_every_result<In: Shape>(over_http: bool, seed: u64) {
     fn endpoint<In: Shape, Out: Shape>(over_http: bool) -> Endpoint<(usize, In), Out> {
         if over_http { Endpoint::post("e", ["size", "input"]) } else { Endpoint::websocket("e", ["size", "input"]) }
     }
-    let seeds = &mut Random(seed);
-    let cut = drive::<In, Vec<String>>(endpoint(over_http), seeds)
-        + drive::<In, File>(endpoint(over_http), seeds)
-        + drive::<In, ByteStream>(endpoint(over_http), seeds)
-        + drive::<In, Stream<String>>(endpoint(over_http), seeds);
+    let cuts = at_once(0..4, |result| {
+        let seeds = &mut Random(seed * 4 + result);
+        match result {
+            0 => drive::<In, Vec<String>>(endpoint(over_http), seeds),
+            1 => drive::<In, File>(endpoint(over_http), seeds),
+            2 => drive::<In, ByteStream>(endpoint(over_http), seeds),
+            _ => drive::<In, Stream<String>>(endpoint(over_http), seeds),
+        }
+    });
+    let cut: usize = cuts.iter().sum();
     assert!(cut >= 8, "only {cut} calls were cut");
 }
 

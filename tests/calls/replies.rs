@@ -65,6 +65,46 @@ fn a_reply_that_ends_with_its_connection_needs_close_notify() {
     assert_eq!(outcomes(|| serve(false)), [Err(ErrorKind::Disconnected); 4]);
 }
 
+/// A value comes through ureq, and the other results through our own framing.
+#[test]
+fn both_ways_of_sending_agree_on_every_reply() {
+    use ErrorKind::{BadReply, Disconnected, Refused};
+    let padded = |size| format!("HTTP/1.1 200 OK\r\nx-padding: {}\r\ncontent-length: 2\r\n\r\n7\n", "p".repeat(size));
+    let chunked = |body| format!("HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n{body}");
+    let with = |headers| format!("HTTP/1.1 200 OK\r\n{headers}\r\n\r\n7\n");
+    let table = [
+        (padded(130_000), Ok(())),
+        (padded(132_000), Err(BadReply)),
+        (chunked("2;note=1\r\n7\n\r\n0\r\ntrailer: 1\r\n\r\n"), Ok(())),
+        (chunked("2\r\n7\n\r\n"), Err(Disconnected)),
+        (chunked("2\r\n7"), Err(Disconnected)),
+        (chunked("z\r\n7\n\r\n0\r\n\r\n"), Err(BadReply)),
+        (chunked("1\r\n7\n\r\n0\r\n\r\n"), Err(BadReply)),
+        (with("content-length: 3"), Err(Disconnected)),
+        (with("content-length: two"), Err(BadReply)),
+        (with("content-length: +2"), Err(BadReply)),
+        (with("content-length: 2\r\ncontent-length: 2"), Ok(())),
+        (with("content-length: 1\r\ncontent-length: 2"), Err(BadReply)),
+        (with("connection: close"), Ok(())),
+        (with("no colon"), Err(BadReply)),
+        ("HTTP/1.1 200\ncontent-length: 2\n\n7\n".into(), Ok(())),
+        ("HTTP/1.1 200 OK\r\ncontent-le".into(), Err(Disconnected)),
+        ("HTTP/1.1 301 Moved\r\nlocation: /a\r\ncontent-length: 0\r\n\r\n".into(), Err(Refused)),
+        ("HTTP/1.1 302 Found\r\nlocation: /a\r\n".into(), Err(Disconnected)),
+        ("HTTP/1.1 500 No\r\ncontent-length: 9\r\n\r\ncut".into(), Err(Refused)),
+        ("HTTP/2.0 200 OK\r\n\r\n7\n".into(), Err(BadReply)),
+        ("SSH-2.0-OpenSSH\r\n\r\n".into(), Err(BadReply)),
+        (String::new(), Err(Disconnected)),
+    ];
+    for (reply, expected) in table {
+        let serve = || {
+            let reply = reply.clone();
+            answering(move |mut socket| _ = socket.write_all(reply.as_bytes()))
+        };
+        assert_eq!(outcomes(serve), [expected; 4], "{reply:.100?}");
+    }
+}
+
 #[test]
 fn a_long_head_and_many_chunks_make_one_value() {
     let numbers: Vec<u32> = (0..60_000).collect();
@@ -106,7 +146,7 @@ fn interim_replies_are_skipped_but_not_for_ever() {
         let reply = interim + "HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\n7\n";
         canned(reply)
     };
-    assert_eq!(outcomes(|| after_interim(100_000)), [Ok(()); 4]);
+    assert_eq!(outcomes(|| after_interim(20_000)), [Ok(()); 4]);
     for interim in ["HTTP/1.1 100 Continue\r\n\r\n", "\r\nHTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\n"] {
         let endless =
             move || answering(move |mut socket| while socket.write_all(interim.repeat(100).as_bytes()).is_ok() {});

@@ -19,7 +19,7 @@ fn a_frequent_signal_does_not_put_off_a_timeout() {
     extern "C" fn ignore(_: i32) {}
     // SAFETY: the handler does nothing.
     unsafe { signal(Signal::SIGUSR2, SigHandler::Handler(ignore)) }.unwrap();
-    for is_streamed in [false, true] {
+    at_once([false, true], |is_streamed| {
         let (_keep_open, closed) = mpsc::channel::<()>();
         let url = foreign(move |_socket| _ = closed.recv());
         let client = Client::builder(url).timeout(Duration::from_secs(1)).build().unwrap();
@@ -29,5 +29,5 @@ fn a_frequent_signal_does_not_put_off_a_timeout() {
         });
         eventually(|| caller.is_finished() || pthread_kill(caller.as_pthread_t() as _, Signal::SIGUSR2).is_err());
         assert_eq!(caller.join().unwrap().kind(), ErrorKind::Timeout);
-    }
+    });
 }

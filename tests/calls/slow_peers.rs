@@ -40,19 +40,17 @@ fn count_slowly<T>(items: impl Iterator<Item = Result<T>>) -> Result<usize> {
     counted.sum()
 }
 
-#[test]
-fn a_slow_reader_gets_all_of_a_websocket_stream() {
+pub fn a_slow_reader_gets_all_of_a_websocket_stream() {
     // The first fits into the sockets, so that the server waits to close. The second keeps it writing.
-    for count in [2000, 30_000] {
+    at_once([2000, 30_000], |count| {
         let (_server, client, ended) = serving_rows();
         assert_eq!(count_slowly(client.call(&ROWS, (count,)).unwrap()).unwrap(), count as usize);
         assert_eq!(next(&ended), 200);
-    }
+    });
 }
 
 /// Its system tells of its reading only in large steps, so the pongs are its one sign of life.
-#[test]
-fn a_reader_that_is_slow_but_never_pauses_sends_pongs() {
+pub fn a_reader_that_is_slow_but_never_pauses_sends_pongs() {
     let (pongs, arrived) = mpsc::channel();
     let url = foreign(move |socket| {
         let output = socket.try_clone().unwrap();
@@ -75,17 +73,15 @@ fn a_reader_that_is_slow_but_never_pauses_sends_pongs() {
     assert!(has_pong);
 }
 
-#[test]
-fn a_slow_handler_gets_all_of_a_websocket_stream() {
+pub fn a_slow_handler_gets_all_of_a_websocket_stream() {
     const COUNT: Endpoint<(Stream<String>,), usize> = Endpoint::websocket("count", ["rows"]);
-    for count in [100, 2000, 30_000] {
+    at_once([100, 2000, 30_000], |count| {
         let (_server, client, _) = impatient(Service::new("").endpoint(COUNT, count_slowly));
         assert_eq!(client.call(&COUNT, (rows(count),)).unwrap(), count as usize);
-    }
+    });
 }
 
-#[test]
-fn a_handler_that_has_taken_its_input_and_only_answers_pings_still_times_out() {
+pub fn a_handler_that_has_taken_its_input_and_only_answers_pings_still_times_out() {
     const STUCK: Endpoint<(Stream<String>,), ()> = Endpoint::websocket("stuck", ["rows"]);
     let (_server, client, _) = impatient(Service::new("").endpoint(STUCK, |rows: Stream<String>| {
         rows.count();
@@ -98,8 +94,7 @@ fn a_handler_that_has_taken_its_input_and_only_answers_pings_still_times_out() {
 }
 
 #[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
-#[test]
-fn a_websocket_stream_that_is_never_taken_is_no_success() {
+pub fn a_websocket_stream_that_is_never_taken_is_no_success() {
     let (server, _, ended) = serving_rows();
     let mut socket = Socket::new(&server, "/rows/500");
     socket.send(&[r#"{"type":"args"}"#]);
@@ -117,8 +112,7 @@ fn read_slowly(mut reader: impl Read) -> Result<usize> {
 }
 
 #[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
-#[test]
-fn a_slow_reader_keeps_its_http_stream_and_one_that_stops_does_not() {
+pub fn a_slow_reader_keeps_its_http_stream_and_one_that_stops_does_not() {
     let (server, _, ended) = impatient(Service::new("").get("rows", [], || Ok(rows(u64::MAX))));
     let mut peer = Peer::new(&server);
     peer.send(head("GET /rows", &[]));
@@ -132,19 +126,17 @@ fn a_slow_reader_keeps_its_http_stream_and_one_that_stops_does_not() {
 }
 
 #[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
-#[test]
-fn a_slow_handler_gets_all_of_an_http_upload() {
+pub fn a_slow_handler_gets_all_of_an_http_upload() {
     const UPLOAD: Endpoint<(ByteStream,), usize> = Endpoint::post("upload", ["data"]);
     // The first fits into the sockets, so that the client waits for the reply. The second keeps it writing.
-    for size in [2 << 20, 20 << 20] {
+    at_once([2 << 20, 20 << 20], |size| {
         let (_server, client, _) = impatient(Service::new("").endpoint(UPLOAD, read_slowly));
         assert_eq!(client.call(&UPLOAD, (vec![0; size].into(),)).unwrap(), size);
-    }
+    });
 }
 
 #[cfg(target_os = "linux")] // Only Linux tells how far a reader has got.
-#[test]
-fn a_slow_reader_that_sends_no_pongs_unasked_gets_a_burst_whole() {
+pub fn a_slow_reader_that_sends_no_pongs_unasked_gets_a_burst_whole() {
     let feed = || {
         let (sender, silent) = mpsc::channel();
         Ok(Stream::new(rows(500).chain(Stream::from_channel(silent)).inspect(move |_| _ = &sender)))

@@ -151,9 +151,8 @@ fn a_handler_sees_that_its_caller_has_gone() {
     assert_eq!((next(&seen), drop(socket), next(&seen)), (false, (), true));
 }
 
-#[test]
-fn a_reader_that_stops_holds_the_producer_back_until_the_stall_limit() {
-    for endpoint in [Endpoint::<(), ByteStream>::get("zeros", []), Endpoint::websocket("zeros", [])] {
+pub fn a_reader_that_stops_holds_the_producer_back_until_the_stall_limit() {
+    at_once([Endpoint::<(), ByteStream>::get("zeros", []), Endpoint::websocket("zeros", [])], |endpoint| {
         let (produced, (reports, ended)) = (Arc::new(AtomicU64::new(0)), mpsc::channel());
         let counter = produced.clone();
         let service = Service::new("").endpoint(endpoint, move || {
@@ -174,5 +173,5 @@ fn a_reader_that_stops_holds_the_producer_back_until_the_stall_limit() {
         // Of 1 GiB, no more was made than the sockets hold.
         assert!(produced.load(Ordering::SeqCst) < 1 << 10);
         assert_eq!(unread.into_bytes().unwrap_err().kind(), ErrorKind::Disconnected);
-    }
+    });
 }

@@ -247,3 +247,12 @@ impl Peer {
         String::from_utf8(chunk).unwrap().strip_suffix("\r\n").unwrap().to_owned()
     }
 }
+
+/// Runs all cases at the same time, which is quicker when each mostly waits.
+pub fn at_once<Case: Send, T: Send>(cases: impl IntoIterator<Item = Case>, run: impl Fn(Case) -> T + Sync) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let run = &run;
+        let threads: Vec<_> = cases.into_iter().map(|case| scope.spawn(move || run(case))).collect();
+        threads.into_iter().map(|thread| thread.join().expect("the case passes")).collect()
+    })
+}

@@ -158,3 +158,22 @@ fn a_handler_learns_that_its_caller_has_said_goodbye() {
     stream.flush().unwrap();
     assert_eq!(next(&events), "cancelled");
 }
+
+#[test]
+fn a_newcomer_does_not_cut_a_handshake_that_is_under_way() {
+    let server = usual(Limits::default().connections(1), Service::new(""));
+    let mut distant = foreign_client(&server);
+    distant.conn.write_tls(&mut distant.sock).unwrap();
+    distant.sock.peek(&mut [0]).unwrap();
+    assert_eq!(trusting(&server, ROOT).call(&SUM, (vec![],)).unwrap_err().kind(), ErrorKind::Connect);
+    write!(distant, "GET /heartbeat HTTP/1.0\r\n\r\n").unwrap();
+    assert!(read_head(&mut distant).starts_with("HTTP/1.1 200"));
+}
+
+#[test]
+fn a_handshake_that_gets_no_answer_says_that_it_timed_out() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let client = Client::builder(format!("https://{}", silent.local_addr().unwrap()));
+    let error = client.connect_timeout(Duration::from_millis(100)).build().unwrap().call(&SUM, (vec![],)).unwrap_err();
+    assert!(error.message().contains("the TLS handshake timed out"), "{error}");
+}

@@ -131,8 +131,7 @@ fn uploads_and_downloads_reuse_their_connection() {
     assert!(ports.iter().all(|port| *port == ports[0]), "{ports:?}");
 }
 
-#[test]
-fn a_refusal_waits_for_a_caller_that_sends_all_before_it_reads() {
+pub fn a_refusal_waits_for_a_caller_that_sends_all_before_it_reads() {
     let limits = plaincall::Limits::default().body(1000);
     let (server, _) =
         start(Server::builder().service(Service::new("").post("e", ["f"], |_: File| Ok(()))).limits(limits));
@@ -145,8 +144,7 @@ fn a_refusal_waits_for_a_caller_that_sends_all_before_it_reads() {
     assert_eq!(peer.reply().status, 413);
 }
 
-#[test]
-fn a_refused_upload_is_not_drained_for_ever() {
+pub fn a_refused_upload_is_not_drained_for_ever() {
     let limits = plaincall::Limits::default().stall_timeout(std::time::Duration::from_millis(100));
     let (server, _) = start(Server::builder().limits(limits));
     let mut peer = Peer::new(&server);

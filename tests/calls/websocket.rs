@@ -209,8 +209,7 @@ fn frames_that_break_the_rules_or_the_limit_are_refused_unread() {
     }
 }
 
-#[test]
-fn a_quiet_socket_lives_while_it_answers_pings_and_no_longer() {
+pub fn a_quiet_socket_lives_while_it_answers_pings_and_no_longer() {
     let (server, _) =
         start(Server::builder().service(service()).limits(Limits::default().stall_timeout(Duration::from_millis(600))));
     let opening = [r#"{"type":"args"}"#, r#"{"type":"stream","name":"numbers"}"#];
@@ -225,8 +224,7 @@ fn a_quiet_socket_lives_while_it_answers_pings_and_no_longer() {
     deaf.0.get_mut().read_to_end(&mut Vec::new()).unwrap();
 }
 
-#[test]
-fn a_peer_that_never_reads_is_buffered_only_up_to_the_body_limit() {
+pub fn a_peer_that_never_reads_is_buffered_only_up_to_the_body_limit() {
     let limits = Limits::default().body(4 << 20).stall_timeout(Duration::from_secs(1));
     let (server, _) = start(Server::builder().service(service()).limits(limits));
     let mut socket = Socket::new(&server, "/echo");
@@ -264,8 +262,7 @@ fn the_server_stays_until_a_slow_reader_has_all_of_the_result() {
     assert_eq!(received.sum::<usize>(), 1 << 20);
 }
 
-#[test]
-fn a_full_queue_does_not_look_like_a_dead_peer() {
+pub fn a_full_queue_does_not_look_like_a_dead_peer() {
     let (release, released) = mpsc::channel::<()>();
     let released = std::sync::Mutex::new(released);
     let busy = move |data: ByteStream| Ok(released.lock().unwrap().recv().map(|()| data.into_bytes())??.len());
