@@ -60,7 +60,9 @@ impl Limits {
 
     /// Calls that may stay open without end, so that others still find a connection. By default there is no limit.
     ///
-    /// Those are calls that return items or bytes of no known size, and WebSocket calls that take a stream.
+    /// Those are calls that return items or bytes of no known size, and WebSocket calls that take a stream. A call
+    /// past the limit gets 503 before its handler runs. Whether a `ByteStream` has a size shows only afterwards, so over
+    /// HTTP such an endpoint is limited from the first time that it has returned one without.
     pub fn streams(self, count: usize) -> Self {
         Limits { streams: Some(count), ..self }
     }
@@ -79,6 +81,14 @@ impl Limits {
         /// How deeply JSON may nest. Each level takes stack. The default is 128.
         json_depth(levels: usize);
         /// Open connections, and so threads. The default is 1,024.
+        ///
+        /// At the limit, the server makes room for a newcomer by closing the connection that has been idle longest. A TLS
+        /// handshake counts as idle after 2 s. If none is idle, it closes one that has fallen more than `head_timeout`
+        /// behind a pace of 1 KB/s, or has taken no output for that long. Otherwise the newcomer gets 503, after waiting
+        /// up to 400 ms for a call that is just ending.
+        ///
+        /// A request that has begun to arrive on a connection that is closed gets 503 too. One that arrives just after
+        /// the close does not run, and its caller sees a lost connection.
         connections(count: usize);
         /// The time for a whole request head. The default is 10 s.
         head_timeout(time: Duration);
