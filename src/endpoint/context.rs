@@ -213,7 +213,8 @@ impl Context {
     /// Adds a header to the reply, be that a result or an error.
     ///
     /// It fails on a line break and on the headers that frame a message. Once the reply has begun it has no effect;
-    /// over WebSocket that is before the handler runs.
+    /// over WebSocket that is before the handler runs. An error leaves out the headers that describe a result: its
+    /// content, its validators and its cache lifetime.
     pub fn add_reply_header(&self, name: &str, value: &str) -> Result<()> {
         check_header(name, value)?;
         self.add_own_reply_header(name, value);

@@ -40,7 +40,7 @@ pub struct ServerBuilder {
     pub(crate) legacy_files: bool,
     without_excerpts: bool,
     reveals_causes: bool,
-    json_pass: Option<fn(&mut Vec<u8>)>,
+    pub(crate) json_pass: Option<fn(&mut Vec<u8>)>,
     #[cfg(feature = "tls")]
     pub(crate) certificate: Option<crate::transport::tls::Certificate>,
 }

@@ -18,8 +18,17 @@ use crate::http::{disposition, problem};
 
 const BINARY: &str = "application/octet-stream";
 
-/// Headers that a handler meant for its result, and that would misdescribe an error document.
-const ABOUT_THE_BODY: [&str; 3] = ["content-type", "content-encoding", "content-disposition"];
+/// Whether a handler meant this header for its result. On an error it would be false, or have a cache keep the error.
+fn is_about_the_result(name: &str, value: &str) -> bool {
+    const NAMES: [&str; 6] = ["etag", "last-modified", "expires", "age", "accept-ranges", "surrogate-control"];
+    let name = name.to_ascii_lowercase();
+    match name.strip_prefix("content-") {
+        // A handler's own 416 needs its range, and a policy holds for any page.
+        Some(rest) => !rest.starts_with("security-policy") && !(rest == "range" && value.starts_with("bytes */")),
+        None if name.ends_with("cache-control") => !value.to_ascii_lowercase().contains("no-store"),
+        None => NAMES.contains(&name.as_str()),
+    }
+}
 
 /// A caller that can still read our reply has closed only its own side, which we cannot tell from leaving.
 fn half_closed() -> Error {
@@ -264,12 +273,8 @@ impl<'a> Responder<'a> {
             self.keep_alive = false;
             return self.exchange.cut(self.framing);
         }
-        self.result_headers.clear();
-        for (name, value) in self.call.context.take_reply_headers() {
-            if !ABOUT_THE_BODY.iter().any(|known| name.eq_ignore_ascii_case(known)) {
-                self.result_headers.push((name, value));
-            }
-        }
+        self.result_headers = self.call.context.take_reply_headers();
+        self.result_headers.retain(|(name, value)| !is_about_the_result(name, value));
         let half_closed = (error.status() == Some(499) && error.kind() == ErrorKind::Disconnected).then(half_closed);
         let error = half_closed.as_ref().unwrap_or(error);
         if error.is_overload() {

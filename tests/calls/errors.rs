@@ -49,3 +49,24 @@ fn a_half_closed_caller_gets_its_result_or_learns_why_not() {
     let reply = half_closed("GET /quiet");
     assert_eq!((reply.status, reply.json()["code"].as_str(), next(&ended)), (400, Some("half_closed"), 499));
 }
+
+#[test]
+fn an_error_keeps_no_header_that_describes_the_result() {
+    let fail = |policy: String| {
+        let headers = [
+            ("Cache-Control", &*policy),
+            ("ETag", "\"1\""),
+            ("Expires", "Fri, 01 Jan 2100 00:00:00 GMT"),
+            ("X-Trace", "7"),
+        ];
+        headers.iter().try_for_each(|(name, value)| plaincall::Context::current().add_reply_header(name, value))?;
+        Err::<(), _>(Error::new("disk busy"))
+    };
+    let (server, _) = start(Service::new("").get("fail", ["policy"], fail));
+    let reply = get(&server, "/fail/max-age=600", &[]);
+    assert_eq!(
+        ["cache-control", "etag", "expires", "x-trace"].map(|name| reply.header(name)),
+        [None, None, None, Some("7")]
+    );
+    assert_eq!(get(&server, "/fail/no-store", &[]).header("cache-control"), Some("no-store"));
+}
