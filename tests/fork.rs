@@ -323,3 +323,35 @@ fn a_port_is_free_after_shutdown_while_another_thread_forks() {
     }
     fork!(rebind).unwrap().result(LIMIT).unwrap();
 }
+
+#[test]
+fn no_log_level_shows_a_token_or_an_argument() {
+    static RECORDS: std::sync::Mutex<String> = std::sync::Mutex::new(String::new());
+    struct Logger;
+    impl log::Log for Logger {
+        fn enabled(&self, _: &log::Metadata) -> bool {
+            true
+        }
+        fn log(&self, record: &log::Record) {
+            *RECORDS.lock().unwrap() += &format!("{}\n", record.args());
+        }
+        fn flush(&self) {}
+    }
+    fn call_at_each_level() -> Result<String> {
+        const SEND: Endpoint<(String, Vec<String>), ()> = Endpoint::post("send", ["in_path", "in_body"]);
+        log::set_logger(&Logger).unwrap();
+        let server =
+            plaincall::Server::builder().service(Service::new("").endpoint(SEND, |_, _| Ok(()))).bind("127.0.0.1:0")?;
+        // ureq's dumps break their lines, so each secret is repeated.
+        let secret = "zq".repeat(20);
+        let client = plaincall::Client::new(server.url())?.with_bearer_token(&secret)?.with_header("X-Key", &secret)?;
+        for level in [log::LevelFilter::Debug, log::LevelFilter::Trace] {
+            log::set_max_level(level);
+            client.call(&SEND, (secret.clone(), vec![secret.clone()]))?;
+        }
+        server.shutdown(LIMIT);
+        Ok(RECORDS.lock().unwrap().clone())
+    }
+    let records = fork!(call_at_each_level).unwrap().result(LIMIT).unwrap();
+    assert!(records.contains("POST /send: 200") && !records.contains("zqzq"), "{records}");
+}

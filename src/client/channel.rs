@@ -56,7 +56,10 @@ impl Channel {
 
     /// Sends a request, and waits for the head of its final reply.
     pub fn send(&self, mut request: HttpRequest, expected: Expected) -> Result<HttpReply> {
-        for (name, value) in [("host", self.dialer.authority.as_str()), ("user-agent", USER_AGENT)] {
+        // Without `Accept-Encoding`, a server may choose any coding.
+        for (name, value) in
+            [("host", self.dialer.authority.as_str()), ("user-agent", USER_AGENT), ("accept-encoding", "identity")]
+        {
             if request.headers.get(name).is_none() {
                 request.headers.push(name, value);
             }
@@ -68,7 +71,9 @@ impl Channel {
         };
         let connection = pool.as_deref().and_then(Pool::take).map_or_else(|| self.dialer.connect(limit), Ok)?;
         // ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
-        let exchange = if expected == Expected::Value && request.small_body().is_some() {
+        let is_ordinary = expected == Expected::Value && request.small_body().is_some();
+        // At the trace level ureq logs whole requests, with their tokens and arguments.
+        let exchange = if is_ordinary && log::max_level() < log::Level::Trace {
             ordinary::send(&connection, request, &self.ureq_config)
         } else {
             streamed::send(&connection, request, expected == Expected::Stream)

@@ -118,6 +118,10 @@ impl HttpReply {
             // The status says enough, even if the text is cut.
             let _ = self.by_ref().take(MAX_ERROR_BODY).read_to_end(&mut body);
         }
+        if let (300..400, Some(location)) = (self.head.status, self.head.headers.get("location")) {
+            let message = format!("the server redirects to {location:?}, and this client follows no redirect");
+            return problem::from_reply(self.head.status, None, message.as_bytes());
+        }
         problem::from_reply(self.head.status, self.content_type(), &body)
     }
 

@@ -296,3 +296,27 @@ fn a_websocket_handshake_is_checked_in_full() {
         assert_eq!(handshake(headers), Err(ErrorKind::BadReply), "{headers}");
     }
 }
+
+#[test]
+fn a_redirect_says_where_it_leads() {
+    let error = canned("HTTP/1.1 308 Moved\r\nLocation: /v2/e\r\nContent-Length: 6\r\n\r\n<html>")
+        .call(&NUMBER, ())
+        .unwrap_err();
+    assert!(error.status() == Some(308) && error.message().contains(r#""/v2/e""#), "{error}");
+}
+
+/// `.ci/run` also runs this with all of ureq's features, of which `cookies` would keep a jar.
+#[test]
+fn a_request_has_only_our_headers_and_nothing_of_an_earlier_reply() {
+    let names = || {
+        let context = plaincall::Context::current();
+        context.add_reply_header("Set-Cookie", "session=first; Path=/")?;
+        assert_eq!(context.header("accept-encoding"), Some("identity"));
+        Ok(context.headers().map(|(name, _)| name.to_owned()).collect::<std::collections::BTreeSet<_>>())
+    };
+    const NAMES: Endpoint<(), std::collections::BTreeSet<String>> = Endpoint::get("names", []);
+    let (_server, client) = start(Service::new("").endpoint(NAMES, names));
+    for _ in 0..2 {
+        assert_eq!(Vec::from_iter(client.call(&NAMES, ()).unwrap()), ["accept-encoding", "host", "user-agent"]);
+    }
+}
