@@ -55,8 +55,8 @@ pub use prompter::Prompter;
 pub use server::{Limits, Router, Server, ServerBuilder, Service};
 #[cfg(feature = "tiny-http")]
 pub use tiny_http;
-#[cfg(feature = "tls")]
-pub use transport::tls::Certificate;
+#[cfg(feature = "tls-no-provider")]
+pub use transport::tls::{Certificate, ClientCertificate};
 pub use wire::Wire;
 /// The crates whose types are part of this API, at the versions that it uses.
 pub use {serde_json, time};

@@ -1,9 +1,11 @@
 //! Making a client.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::channel::Channel;
 use super::handle::Client;
+use super::proxy::Proxy;
 use super::settings::ClientSettings;
 use crate::error::Result;
 
@@ -29,7 +31,9 @@ impl Client {
 }
 
 impl ClientBuilder {
-    /// The time to connect to each of the host's addresses. The default is 10 s.
+    /// The time for each step of connecting: looking up the name, trying each address, and the TLS handshake.
+    ///
+    /// The default is 10 s.
     pub fn connect_timeout(mut self, time: Duration) -> Self {
         self.settings.connect_timeout = time;
         self
@@ -59,12 +63,48 @@ impl ClientBuilder {
         self
     }
 
+    /// Reaches the server through the HTTP proxy at `http://host:port`, which may have `user:password@` before its host.
+    ///
+    /// Every call goes through a `CONNECT` tunnel, so the proxy must allow that for the server's port.
+    pub fn proxy(mut self, url: impl Into<String>) -> Self {
+        let url = url.into();
+        self.settings.find_proxy =
+            Some(Arc::new(move |server| Proxy::new(&url, "the proxy that was given", server).map(Some)));
+        self
+    }
+
+    /// Uses the [`proxy`](Self::proxy) that `https_proxy` or `http_proxy` names, or else `all_proxy`, in either case.
+    ///
+    /// `no_proxy` lists the servers to reach directly: domains with their subdomains, addresses, networks such as
+    /// `10.0.0.0/8`, each perhaps with a port, or `*`. As with curl, loopback is exempt only if it is listed.
+    pub fn proxy_from_env(mut self) -> Self {
+        self.settings.find_proxy = Some(Arc::new(|server| Proxy::from_env(server, |name| std::env::var(name).ok())));
+        self
+    }
+
     /// Trusts the certificates in this PEM text, in place of the public roots. Needs the `tls` feature.
     ///
     /// One may be the server's own, as `openssl req -x509` makes it. If that lists no names, it holds for any.
-    #[cfg(feature = "tls")]
+    #[cfg(feature = "tls-no-provider")]
     pub fn root_certificates(mut self, pem: impl Into<Vec<u8>>) -> Self {
-        self.settings.roots.push(pem.into());
+        self.settings.tls.roots.push(pem.into());
+        self
+    }
+
+    /// Trusts what the operating system trusts, in place of the built-in public roots. Needs the `system-roots` feature.
+    ///
+    /// If `SSL_CERT_FILE` or `SSL_CERT_DIR` is set, the certificates there are used instead of the system's. Any
+    /// [`root_certificates`](Self::root_certificates) are trusted too.
+    #[cfg(feature = "system-roots")]
+    pub fn system_roots(mut self) -> Self {
+        self.settings.tls.load_system_roots = Some(crate::transport::tls::load_system_roots);
+        self
+    }
+
+    /// Shows this certificate to a server that asks for one. Needs the `tls` feature.
+    #[cfg(feature = "tls-no-provider")]
+    pub fn certificate(mut self, certificate: crate::transport::tls::Certificate) -> Self {
+        self.settings.tls.certificate = Some(certificate);
         self
     }
 

@@ -31,7 +31,7 @@ use crate::sync::lock;
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///
-/// It never sends a call twice, follows no redirect and uses no proxy.
+/// It never sends a call twice, and follows no redirect.
 #[derive(Clone)]
 pub struct Client {
     channel: Arc<Channel>,

@@ -3,6 +3,7 @@
 //! `handle` makes an `outgoing` call, which goes to `http` or `websocket`. Both send their request through `channel`, on
 //! a connection from `pool` or `dial`. There `ordinary` (ureq) or `streamed` (our own framing) carries it.
 
+mod address;
 mod buffers;
 mod builder;
 mod capture;
@@ -14,6 +15,7 @@ mod message;
 mod ordinary;
 mod outgoing;
 mod pool;
+mod proxy;
 mod settings;
 mod streamed;
 mod upload;

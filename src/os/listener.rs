@@ -27,6 +27,12 @@ impl From<TcpListener> for Listener {
     }
 }
 
+/// An IPv6 socket shows an IPv4 caller as `::ffff:a.b.c.d`, for which `is_loopback` and the like are false.
+pub(crate) fn canonical(mut peer: SocketAddr) -> SocketAddr {
+    peer.set_ip(peer.ip().to_canonical());
+    peer
+}
+
 /// Where a listener is.
 #[derive(Debug)]
 pub(crate) enum Address {
@@ -86,7 +92,7 @@ impl Listener {
         match &self.0 {
             Kind::Tcp(listener, _) => {
                 let (stream, address) = listener.accept()?;
-                Ok((Socket::tcp(stream, timeout)?, Some(address)))
+                Ok((Socket::tcp(stream, timeout)?, Some(canonical(address))))
             }
             #[cfg(unix)]
             Kind::Unix(listener, _) => Ok((Socket::unix(listener.accept()?.0)?, None)),

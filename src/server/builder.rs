@@ -20,6 +20,9 @@ use crate::endpoint::Guard;
 use crate::error::{Error, Result};
 use crate::os::listener::Listener;
 use crate::os::threads::ThreadPool;
+use crate::transport::AcceptTls;
+#[cfg(feature = "tls-no-provider")]
+use crate::transport::tls;
 use crate::wire::{Reading, non_finite_to_null};
 
 /// The services and settings of a server. [`Server::builder`] makes one.
@@ -41,8 +44,12 @@ pub struct ServerBuilder {
     without_excerpts: bool,
     reveals_causes: bool,
     pub(crate) json_pass: Option<fn(&mut Vec<u8>)>,
-    #[cfg(feature = "tls")]
-    pub(crate) certificate: Option<crate::transport::tls::Certificate>,
+    /// A pointer, so that a server without a certificate does not link TLS.
+    start_tls: Option<fn(&ServerBuilder) -> Result<AcceptTls>>,
+    #[cfg(feature = "tls-no-provider")]
+    pub(crate) certificate: Option<tls::Certificate>,
+    #[cfg(feature = "tls-no-provider")]
+    client_roots: Option<tls::ClientRoots>,
 }
 
 impl Server {
@@ -122,10 +129,41 @@ impl ServerBuilder {
     }
 
     /// Serves https and wss in place of plain HTTP, with `bind` or a `TcpListener`. Needs the `tls` feature.
-    #[cfg(feature = "tls")]
-    pub fn tls(mut self, certificate: crate::transport::tls::Certificate) -> Self {
+    #[cfg(feature = "tls-no-provider")]
+    pub fn tls(mut self, certificate: tls::Certificate) -> Self {
         self.certificate = Some(certificate);
+        self.start_tls = Some(ServerBuilder::start_tls);
         self
+    }
+
+    /// Lets only callers connect whose certificate is signed by one of the roots in this PEM text. It needs
+    /// [`tls`](Self::tls).
+    ///
+    /// Guards and handlers see the caller's [`ClientCertificate`](crate::ClientCertificate). Revocation lists are not
+    /// read, so refuse a lost device's certificate in a guard.
+    #[cfg(feature = "tls-no-provider")]
+    pub fn require_client_certificates(self, roots: impl Into<Vec<u8>>) -> Self {
+        self.verify_clients(tls::ClientRoots { pem: roots.into(), is_required: true })
+    }
+
+    /// As [`require_client_certificates`](Self::require_client_certificates), but a caller that shows none can connect
+    /// too. Guards must then decide what it may call.
+    #[cfg(feature = "tls-no-provider")]
+    pub fn allow_client_certificates(self, roots: impl Into<Vec<u8>>) -> Self {
+        self.verify_clients(tls::ClientRoots { pem: roots.into(), is_required: false })
+    }
+
+    #[cfg(feature = "tls-no-provider")]
+    fn verify_clients(mut self, roots: tls::ClientRoots) -> Self {
+        self.client_roots = Some(roots);
+        self.start_tls = Some(ServerBuilder::start_tls);
+        self
+    }
+
+    #[cfg(feature = "tls-no-provider")]
+    fn start_tls(&self) -> Result<AcceptTls> {
+        let missing = || Error::new("client certificates need the server to have one too; give it to `tls`");
+        tls::acceptor(self.certificate.as_ref().ok_or_else(missing)?, self.client_roots.as_ref())
     }
 
     /// Starts serving on a TCP address. Port 0 picks a free one, which [`Server::url`] tells.
@@ -193,8 +231,7 @@ impl ServerBuilder {
             legacy_files: self.legacy_files,
             reveals_causes: self.reveals_causes,
             json_pass: self.json_pass,
-            #[cfg(feature = "tls")]
-            certificate: self.certificate,
+            accept_tls: self.start_tls.map(|start| start(&self)).transpose()?,
             threads: ThreadPool::default(),
         };
         let state = RouterState {

@@ -50,7 +50,8 @@ impl Server {
             Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
                 format!("{scheme}://[::1]:{}", any.port())
             }
-            Address::Tcp(address) => format!("{scheme}://{address}"),
+            // In a URL, the `%` before an IPv6 zone is itself escaped.
+            Address::Tcp(address) => format!("{scheme}://{address}").replace('%', "%25"),
             #[cfg(unix)]
             Address::Unix(path) => format!("unix:{}", path.display()),
         };

@@ -4,6 +4,7 @@ use super::limits::Limits;
 use crate::error::Error;
 use crate::http::problem;
 use crate::os::threads::ThreadPool;
+use crate::transport::AcceptTls;
 use crate::wire::Reading;
 
 pub(crate) struct ServerSettings {
@@ -13,18 +14,14 @@ pub(crate) struct ServerSettings {
     pub reveals_causes: bool,
     /// What is done to all JSON before it is sent.
     pub json_pass: Option<fn(&mut Vec<u8>)>,
-    #[cfg(feature = "tls")]
-    pub certificate: Option<crate::transport::tls::Certificate>,
+    pub accept_tls: Option<AcceptTls>,
     /// For connections, and for the readers of WebSockets.
     pub threads: ThreadPool,
 }
 
 impl ServerSettings {
     pub fn has_tls(&self) -> bool {
-        #[cfg(feature = "tls")]
-        return self.certificate.is_some();
-        #[cfg(not(feature = "tls"))]
-        false
+        self.accept_tls.is_some()
     }
 
     pub fn finish_json(&self, json: &mut Vec<u8>) {

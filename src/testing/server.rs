@@ -59,9 +59,9 @@ crate::record! {
 
 pub(super) fn record(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<Recorder>)> {
     let recorder = Recorder::attach(&mut builder);
-    #[cfg(feature = "tls")]
+    #[cfg(feature = "tls-no-provider")]
     let chain = builder.certificate.as_ref().map(|certificate| certificate.chain()).unwrap_or_default();
-    #[cfg(not(feature = "tls"))]
+    #[cfg(not(feature = "tls-no-provider"))]
     let chain = Vec::new();
     let server = builder.bind("127.0.0.1:0")?;
     let address = Address { url: server.url().to_owned(), chain };
@@ -98,7 +98,7 @@ impl TestServer {
     pub fn client(&self) -> Client {
         let build = || {
             let client = Client::builder(self.url());
-            #[cfg(feature = "tls")]
+            #[cfg(feature = "tls-no-provider")]
             let client = self.address.chain.iter().fold(client, |client, pem| client.root_certificates(pem.as_str()));
             self.expect(client.build())
         };

@@ -14,7 +14,14 @@ use super::deadline::{Deadline, is_past_deadline};
 use super::metered::Metered;
 use super::stall::{Progress, SCHEDULING_DELAY, StallTimer};
 use super::stream::Transport;
+use crate::endpoint::Context;
 use crate::sync::lock;
+
+/// The first byte of a TLS handshake.
+pub(crate) const HANDSHAKE_RECORD: u8 = 22;
+
+/// Begins a server's TLS on a connection whose first byte has been read. The handshake runs as part of the next reads.
+pub(crate) type AcceptTls = Box<dyn Fn(&Connection) -> io::Result<()> + Send + Sync>;
 
 /// TLS as a connection sees it. A program that never starts a handshake links none of it.
 pub(super) trait Encryption: Send + Sync {
@@ -24,6 +31,7 @@ pub(super) trait Encryption: Send + Sync {
     /// Tells the peer that nothing was cut off.
     fn send_close_notify(&self, stream: &Metered);
     fn has_input(&self, stream: &Metered) -> io::Result<bool>;
+    fn identify_peer(&self, context: &Context);
     fn is_handshaking(&self) -> bool;
 }
 
@@ -56,6 +64,11 @@ impl Connection {
 
     pub fn is_handshaking(&self) -> bool {
         self.tls.get().is_some_and(|tls| tls.is_handshaking())
+    }
+
+    /// Gives a call's context the identities that its connection has proved.
+    pub fn identify_peer(&self, context: &Context) {
+        self.tls.get().inspect(|tls| tls.identify_peer(context));
     }
 
     pub fn received(&self) -> u64 {

@@ -7,9 +7,9 @@ mod deadline;
 mod metered;
 pub(crate) mod stall;
 mod stream;
-#[cfg(feature = "tls")]
+#[cfg(feature = "tls-no-provider")]
 pub(crate) mod tls;
 
-pub(crate) use connection::Connection;
+pub(crate) use connection::{AcceptTls, Connection, HANDSHAKE_RECORD};
 pub(crate) use deadline::{Deadline, is_past_deadline, is_timeout};
 pub(crate) use stream::Transport;

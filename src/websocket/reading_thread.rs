@@ -42,7 +42,7 @@ impl ReadingThread {
         match (kind, self.settings.role) {
             (ErrorKind::Timeout, _) => self.sender.connection.abort(),
             // Our input stream would otherwise run on until the caller has read up to here.
-            (ErrorKind::Disconnected, Role::Client) => self.sender.connection.close(),
+            (ErrorKind::Disconnected, Role::Client) => self.sender.close_connection(),
             (ErrorKind::Refused, _) => self.drain(),
             _ => {}
         }

@@ -139,6 +139,13 @@ impl Sender {
         self.control(Control::Close, self.close_code.load(Ordering::SeqCst).to_be_bytes().to_vec());
     }
 
+    /// Ends the connection. A control frame that another thread is writing goes first, so that TLS can say goodbye.
+    pub fn close_connection(&self) {
+        let is_brief = self.write_under_way().is_none() && self.connection.transport().has_room();
+        let _output = is_brief.then(|| lock(&self.output));
+        self.connection.close();
+    }
+
     pub fn data(&self, kind: Data, is_final: bool, payload: &[u8]) -> io::Result<()> {
         let mut output = lock(&self.output);
         self.activity.fetch_add(1, Ordering::Relaxed);

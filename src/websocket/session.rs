@@ -203,7 +203,7 @@ impl Session {
         self.begin_closing();
         self.sender.send_close();
         self.inbox.wait_for_reader(CLOSE_WAIT);
-        self.sender.connection.close();
+        self.sender.close_connection();
     }
 
     /// Runs the close handshake with a peer that may be far behind. It fails if that peer stalls short of the end.
@@ -239,7 +239,7 @@ impl Session {
         }
         // The end of the output counts as one byte.
         let is_undelivered = peer_stalled && self.sender.connection.progress().backlog.bytes > 1;
-        self.sender.connection.close();
+        self.sender.close_connection();
         match is_undelivered {
             true => Err(Error::of(ErrorKind::Timeout, "the caller stopped reading before the end".into())),
             false => Ok(()),
@@ -261,7 +261,7 @@ impl Session {
     pub fn cancel(&self) {
         self.sender.send_close();
         self.begin_closing();
-        self.sender.connection.close();
+        self.sender.close_connection();
     }
 
     /// Drops the connection at once, which the peer sees as a cut.

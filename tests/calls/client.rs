@@ -208,3 +208,49 @@ fn calls_of_every_shape_take_the_connection_that_was_used_last() {
         assert_eq!(finish(open()), last);
     }
 }
+
+#[test]
+fn addresses_are_given_as_programs_expect_them() {
+    const WHO: Endpoint<(), (String, String)> = Endpoint::get("who", []);
+    let who = || {
+        let context = plaincall::Context::current();
+        Ok((context.peer().unwrap().ip().to_string(), context.header("host").unwrap().to_owned()))
+    };
+    let bind = |address| plaincall::Server::builder().service(Service::new("").endpoint(WHO, who)).bind(address);
+    // A machine without IPv6 has neither case.
+    let (Ok(mapped), Ok(six)) = (bind("[::ffff:127.0.0.1]:0"), bind("[::1]:0")) else { return };
+    let ask = |host: &str, server: &plaincall::Server| {
+        Client::new(format!("http://{host}:{}", server.address().unwrap().port())).unwrap().call(&WHO, ()).unwrap()
+    };
+    assert_eq!(ask("127.0.0.1", &mapped).0, "127.0.0.1");
+    for host in ["[::1%251]", "[::1%1]"] {
+        assert_eq!(ask(host, &six).1, format!("[::1]:{}", six.address().unwrap().port()));
+    }
+}
+
+#[test]
+fn a_proxy_is_asked_for_a_tunnel_and_its_refusal_is_explained() {
+    const ONE: Endpoint<(), u8> = Endpoint::get("one", []);
+    let through = |answer: &'static str| {
+        let proxy = foreign(move |mut socket| {
+            let head = read_head(&mut socket);
+            assert!(
+                head.starts_with("CONNECT device.invalid:80 ")
+                    && head.contains("proxy-authorization: Basic bWU6cEBzcw==\r\n")
+            );
+            std::io::Write::write_all(&mut socket, answer.as_bytes()).unwrap();
+            if answer.contains(" 200 ") && !read_head(&mut socket).contains("Basic") {
+                std::io::Write::write_all(&mut socket, b"HTTP/1.0 200 OK\r\n\r\n1").unwrap();
+            }
+        });
+        Client::builder("http://device.invalid").proxy(proxy.replace("://", "://me:p%40ss@")).build()?.call(&ONE, ())
+    };
+    assert_eq!(through("HTTP/1.0 200 Connection established\r\n\r\n").unwrap(), 1);
+    for (answer, cause) in [("HTTP/1.1 403 No\r\n\r\n", "must allow CONNECT"), ("HTTP/1.1 407 Who\r\n\r\n", "password")]
+    {
+        let error = through(answer).unwrap_err();
+        assert!(error.kind() == ErrorKind::Connect && error.message().contains(cause), "{error}");
+    }
+    let error = Client::builder("http://a").proxy("socks5://me:secret@b").build().unwrap_err();
+    assert!(error.message().contains("http://") && !error.message().contains("secret"), "{error}");
+}

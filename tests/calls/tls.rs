@@ -177,3 +177,144 @@ fn a_handshake_that_gets_no_answer_says_that_it_timed_out() {
     let error = client.connect_timeout(Duration::from_millis(100)).build().unwrap().call(&SUM, (vec![],)).unwrap_err();
     assert!(error.message().contains("the TLS handshake timed out"), "{error}");
 }
+
+#[test]
+fn pem_is_read_as_editors_and_scripts_leave_it() -> Result<()> {
+    let joined =
+        format!("\u{feff}{}{}{}", CHAIN.trim_end(), ROOT.replace('\n', "\r\n").trim_end(), KEY.replace('\n', " "));
+    let server = serve(Certificate::from_pem(&joined, &joined)?, Limits::default(), Service::new(""));
+    let mut stream = foreign_client(&server);
+    stream.conn.complete_io(&mut stream.sock)?;
+    assert_eq!(stream.conn.peer_certificates().unwrap().len(), 2);
+    assert_eq!(trusting(&server, &format!("\u{feff}{}{ROOT}", SELF_SIGNED.trim_end())).call(&SUM, (vec![1],))?, 1);
+    Ok(())
+}
+
+#[test]
+fn a_block_that_cannot_be_read_is_named() {
+    let mut lines: Vec<_> = ROOT.lines().collect();
+    lines.remove(2);
+    for (second, cause) in [
+        (ROOT[..300].to_owned(), "has no END line"),
+        (ROOT[30..].to_owned(), "has no BEGIN line"),
+        (ROOT.replace('\n', "\\n"), "is not base64"),
+        (lines.join("\n"), "is not a whole certificate"),
+        (ROOT.replace("CERTIFICATE", "TRUSTED CERTIFICATE"), "is in OpenSSL's own form"),
+    ] {
+        let text = format!("{CHAIN}{second}");
+        let error = Certificate::from_pem(&text, KEY).unwrap_err();
+        assert!(error.message().contains(&format!("block 2 of the certificate chain {cause}")), "{error}");
+        let error = Client::builder("https://localhost").root_certificates(text).build().unwrap_err();
+        assert!(error.message().starts_with("block 2 ") && error.message().contains(cause), "{error}");
+    }
+    let encrypted =
+        Certificate::from_pem(CHAIN, KEY.replace("BEGIN ", "BEGIN ENCRYPTED ").replace("END ", "END ENCRYPTED "));
+    assert!(encrypted.unwrap_err().message().contains("passphrase"));
+}
+
+#[test]
+fn each_common_failure_names_its_remedy() -> Result<()> {
+    let refusal = |chain, key| Certificate::from_pem(chain, key).unwrap_err();
+    let call = |served, trusted| {
+        let server = serve(Certificate::from_pem(served, KEY).unwrap(), Limits::default(), Service::new(""));
+        trusting(&server, trusted).call(&SUM, (vec![],)).unwrap_err()
+    };
+    let [expired, future, other_name] = [
+        include_str!("../support/tls/expired.pem"),
+        include_str!("../support/tls/future.pem"),
+        include_str!("../support/tls/other-name.pem"),
+    ];
+    let (plain, _) = start(Service::new(""));
+    for (error, remedy) in [
+        (refusal(CHAIN, include_str!("../support/tls/p521-key.pem")), "P-256"),
+        (refusal(CHAIN, include_str!("../support/tls/short-rsa-key.pem")), "2048"),
+        (refusal(include_str!("../support/tls/version-1.pem"), KEY), "version 3"),
+        (call(SELF_SIGNED, ROOT), "root_certificates"),
+        (call(CHAIN, other_name), "root_certificates"),
+        (call(other_name, other_name), "subjectAltName"),
+        (call(expired, expired), "renew it"),
+        (call(future, future), "set the clock"),
+        (Client::new(plain.url().replace("http:", "https:"))?.call(&SUM, (vec![],)).unwrap_err(), "does not speak TLS"),
+    ] {
+        assert!(error.message().contains(remedy), "{remedy}: {error}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_verified_client_certificate_is_shown_to_guards() -> Result<()> {
+    const WHO: Endpoint<(), Option<(String, Vec<String>)>> = Endpoint::get("who", []);
+    let who = || {
+        let certificate = plaincall::Context::current().identity::<plaincall::ClientCertificate>();
+        Ok(certificate.map(|shown| (shown.common_name().unwrap().into(), shown.dns_names().map(Into::into).collect())))
+    };
+    let builder = || {
+        Server::builder().service(Service::new("").endpoint(WHO, who)).tls(Certificate::from_pem(CHAIN, KEY).unwrap())
+    };
+    let roots = include_str!("../support/tls/client-root.pem");
+    let strict = builder().require_client_certificates(roots).bind("127.0.0.1:0")?;
+    let lenient = builder().allow_client_certificates(roots).bind("127.0.0.1:0")?;
+    let showing = |server: &Server, chain| {
+        let certificate = Certificate::from_pem(chain, KEY)?;
+        Client::builder(server.url()).root_certificates(ROOT).certificate(certificate).build()?.call(&WHO, ())
+    };
+    for server in [&strict, &lenient] {
+        let name = showing(server, include_str!("../support/tls/client.pem"))?;
+        assert_eq!(name, Some(("north".into(), vec!["north.example".into(), "n.example".into()])));
+        let error = showing(server, CHAIN).unwrap_err();
+        assert!(error.kind() == ErrorKind::Connect && error.message().contains("does not accept"), "{error}");
+    }
+    assert_eq!(trusting(&lenient, ROOT).call(&WHO, ())?, None);
+    for count in [1, 500_000] {
+        let error = trusting(&strict, ROOT).call(&SUM, (vec![1; count],)).unwrap_err();
+        assert!(
+            error.kind() == ErrorKind::Connect && error.message().contains("requires a client certificate"),
+            "{error}"
+        );
+    }
+    assert!(Server::builder().require_client_certificates(roots).bind("127.0.0.1:0").is_err());
+    Ok(())
+}
+
+#[test]
+fn a_websocket_ends_with_close_notify_from_the_server() {
+    let server = usual(Limits::default(), Service::new("").websocket("one", [], || Ok(1)));
+    let (mut socket, _) = tungstenite::client("wss://localhost/one", foreign_client(&server)).unwrap();
+    socket.send(r#"{"type":"args"}"#.into()).unwrap();
+    while !socket.read().unwrap().is_close() {}
+    _ = socket.flush();
+    assert_eq!(socket.get_mut().read(&mut [0]).unwrap(), 0);
+}
+
+#[test]
+fn the_client_sends_close_notify_after_each_kind_of_call() {
+    for endpoint in [Endpoint::<(), u8>::get("one", []), Endpoint::websocket("one", [])] {
+        let (ends, ended) = mpsc::channel();
+        let url = foreign(move |socket| {
+            let key = rustls::pki_types::PrivateKeyDer::from_pem_slice(KEY.as_bytes()).unwrap();
+            #[allow(deprecated)]
+            let builder = rustls::ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+            let builder = builder.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
+            let config = builder.with_single_cert(vec![CertificateDer::from_pem_slice(CHAIN.as_bytes()).unwrap()], key);
+            let mut stream =
+                rustls::StreamOwned::new(rustls::ServerConnection::new(config.unwrap().into()).unwrap(), socket);
+            match read_head(&mut stream).lines().find_map(|line| line.strip_prefix("sec-websocket-key: ")) {
+                None => stream.write_all(b"HTTP/1.1 200 OK\r\ncontent-length: 1\r\n\r\n1").unwrap(),
+                Some(key) => {
+                    let accept = tungstenite::handshake::derive_accept_key(key.as_bytes());
+                    write!(stream, "HTTP/1.1 101 OK\r\nconnection: upgrade\r\nupgrade: websocket\r\nsec-websocket-accept: {accept}\r\n\r\n").unwrap();
+                    let mut socket =
+                        tungstenite::WebSocket::from_raw_socket(&mut stream, tungstenite::protocol::Role::Server, None);
+                    socket.read().unwrap();
+                    socket.send(r#"{"type":"result","value":1}"#.into()).unwrap();
+                    socket.close(None).unwrap();
+                }
+            }
+            ends.send(stream.read_to_end(&mut Vec::new()).is_ok()).unwrap();
+        });
+        let client = Client::builder(url.replace("http:", "https:")).root_certificates(ROOT).build().unwrap();
+        assert_eq!(client.call(&endpoint, ()).unwrap(), 1);
+        drop(client);
+        assert!(next(&ended));
+    }
+}

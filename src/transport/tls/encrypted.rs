@@ -6,6 +6,9 @@ use std::io::{self, IoSlice, Read, Write};
 use std::sync::Mutex;
 use std::time::Duration;
 
+use super::client_certificate::ClientCertificate;
+use super::explain;
+use crate::endpoint::Context;
 use crate::sync::lock;
 use crate::transport::connection::Encryption;
 use crate::transport::deadline::Deadline;
@@ -77,7 +80,13 @@ impl Encrypted {
         let mut engine = lock(&self.engine);
         let was_handshaking = engine.is_handshaking();
         input.start += engine.read_tls(&mut &input.bytes[input.start..input.end])?;
-        let processed = engine.process_new_packets().map(drop).map_err(io::Error::other);
+        let processed = engine.process_new_packets().map(drop).map_err(|error| match *engine {
+            rustls::Connection::Client(_) => explain::for_client(error, was_handshaking),
+            rustls::Connection::Server(_) => {
+                log::debug!("a caller's TLS failed: {error}");
+                io::Error::new(io::ErrorKind::InvalidData, error)
+            }
+        });
         drop(engine);
         // Any other answer leaves with the next write, since a reader that waited for the writer could deadlock.
         let sent = if was_handshaking { self.send(stream, &mut lock(&self.output), |_| Ok(())) } else { Ok(()) };
@@ -174,6 +183,12 @@ impl Encryption for Encrypted {
                 return Ok(false);
             }
             self.advance(stream, &mut input, Deadline::from_now(Duration::ZERO))?;
+        }
+    }
+
+    fn identify_peer(&self, context: &Context) {
+        if let Some([certificate, ..]) = lock(&self.engine).peer_certificates() {
+            context.set_identity(ClientCertificate(certificate.to_vec()));
         }
     }
 

@@ -6,7 +6,8 @@ use ring::rand::SystemRandom;
 use ring::signature::{ECDSA_P256_SHA256_ASN1_SIGNING as ALGORITHM, EcdsaKeyPair, KeyPair};
 use time::{Duration, UtcDateTime};
 
-use super::certificate::{Certificate, pem};
+use super::certificate::Certificate;
+use super::pem;
 use crate::error::{Error, Result};
 
 const BOOLEAN: u8 = 1;
@@ -125,7 +126,7 @@ impl Party {
             &[&version, &serial_number, &algorithm, &self.name(), &validity, &subject.name(), &public_key, &extensions],
         );
         let signature = self.pair.sign(&SystemRandom::new(), &signed).ok()?;
-        Some(pem("CERTIFICATE", &der(SEQUENCE, &[&signed, &algorithm, &der(BITS, &[&[0], signature.as_ref()])])))
+        Some(pem::write("CERTIFICATE", &der(SEQUENCE, &[&signed, &algorithm, &der(BITS, &[&[0], signature.as_ref()])])))
     }
 }
 
@@ -149,5 +150,5 @@ fn generate() -> Option<(String, String)> {
         extension(EXTENDED_KEY_USAGE, false, &der(SEQUENCE, &[&der(IDENTIFIER, &[SERVER_AUTHENTICATION])])),
     ];
     let chain = root.certify(&server, &for_server)? + &root.certify(&root, &for_root)?;
-    Some((chain, pem("PRIVATE KEY", &server.private_key)))
+    Some((chain, pem::write("PRIVATE KEY", &server.private_key)))
 }

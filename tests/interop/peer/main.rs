@@ -7,6 +7,7 @@ mod behaviour;
 mod contract;
 mod kaia;
 mod models;
+mod network;
 mod ported;
 #[cfg(target_os = "linux")]
 mod proxy;
@@ -28,9 +29,12 @@ fn main() -> Result<()> {
         ["visits", port, allowed_origin] => visits::serve(port.parse()?, allowed_origin),
         #[cfg(target_os = "linux")]
         ["proxy", folder] => proxy::check(folder.as_ref()),
+        ["known-clients", port] => network::serve_known_clients(port.parse()?),
+        #[cfg(target_os = "linux")]
+        ["by-environment", url] => network::call_by_environment(url),
         _ => Err(Error::new(
             "usage: call-kaia URL legacy|current, validate, serde-sample, ported PORT DIR URL, \
-             showcase PORT DIR [TOKEN], visits PORT ORIGIN, or proxy DIR",
+             showcase PORT DIR [TOKEN], visits PORT ORIGIN, known-clients PORT, by-environment URL, or proxy DIR",
         )),
     }
 }

@@ -77,7 +77,7 @@ pub fn check(folder: &Path) -> Result<()> {
     calls_and_streams(&client)
 }
 
-fn calls_and_streams(client: &Client) -> Result<()> {
+pub fn calls_and_streams(client: &Client) -> Result<()> {
     let (probe, zeros) =
         (ProbeClient::from(client.clone()), |size| ByteStream::from_reader(std::io::repeat(0).take(size)));
     for text in ["a/b c%+é", "", "."] {

@@ -16,7 +16,7 @@ use crate::http::head::{HeadWriter, RequestHead, Version, read_head};
 use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
 use crate::server::router::Router;
 use crate::sync::lock;
-use crate::transport::{Connection, Deadline, is_timeout};
+use crate::transport::{Connection, Deadline, HANDSHAKE_RECORD, is_timeout};
 
 /// For how many stall timeouts unread input is drained after a reply, so that the caller reads that instead of a reset.
 const LINGER_STALLS: u32 = 10;
@@ -45,8 +45,8 @@ struct Http1<'a> {
     traffic_before: (u64, u64),
     /// Whether the peer may still be sending when the last reply has gone.
     must_linger: bool,
-    /// A peer whose head came too slowly has had its time, and is drained only briefly.
-    is_head_late: bool,
+    /// A peer that never got as far as a whole head is drained for only one stall timeout.
+    lingers_briefly: bool,
 }
 
 pub(super) fn serve(registration: &Registration) {
@@ -59,6 +59,7 @@ pub(super) fn serve(registration: &Registration) {
     let mut http1 = Http1::new(accepted, router, reader);
     while let Some((RequestHead { version, metadata }, refusal)) = http1.next_request() {
         let context = Context::new(metadata, accepted.connection.peer(), Some(Arc::downgrade(accepted) as _));
+        accepted.connection.identify_peer(&context);
         if !router.serve(&mut http1, context, version, refusal) || !http1.become_idle() {
             break;
         }
@@ -67,21 +68,15 @@ pub(super) fn serve(registration: &Registration) {
 }
 
 /// On a server with a certificate, the first byte shows whether the caller speaks TLS.
-#[cfg(feature = "tls")]
 fn begin_tls(accepted: &Accepted, router: &Router, reader: &mut RequestReader) -> io::Result<()> {
-    let Some(certificate) = &router.settings().certificate else { return Ok(()) };
+    let Some(accept_tls) = &router.settings().accept_tls else { return Ok(()) };
     let mut first = [0];
     reader.read_exact(&mut first)?;
-    if first != [crate::transport::tls::HANDSHAKE_RECORD] {
+    if first != [HANDSHAKE_RECORD] {
         reader.put_back = Some(first[0]);
         return Ok(());
     }
-    certificate.accept(&accepted.connection)
-}
-
-#[cfg(not(feature = "tls"))]
-fn begin_tls(_: &Accepted, _: &Router, _: &mut RequestReader) -> io::Result<()> {
-    Ok(())
+    accept_tls(&accepted.connection)
 }
 
 /// Whether the caller waits for `100 Continue`.
@@ -112,7 +107,7 @@ impl<'a> Http1<'a> {
             nothing: io::empty(),
             traffic_before: (0, 0),
             must_linger: false,
-            is_head_late: false,
+            lingers_briefly: false,
         }
     }
 
@@ -148,9 +143,15 @@ impl<'a> Http1<'a> {
         match read_head(&mut self.input.as_mut()?.source, limits.head, start_head_timeout) {
             Ok(Some(head)) => Some(RequestHead::parse(&head)),
             Ok(None) => Some(Err(head_too_large(limits.head))),
+            // TLS has failed. A reset could destroy the alert that tells the caller why.
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                self.must_linger = true;
+                self.lingers_briefly = true;
+                None
+            }
             Err(_) if !self.accepted.is_head_begun() => None,
             Err(error) if is_timeout(&error) => {
-                self.is_head_late = true;
+                self.lingers_briefly = true;
                 Some(Err(Error::refusal(408, "timeout", "the request's head did not arrive in time")))
             }
             Err(_) => {
@@ -205,7 +206,8 @@ impl<'a> Http1<'a> {
 
     fn linger(&self) {
         let stall_timeout = self.router.limits().stall_timeout;
-        let end = Deadline::from_now(stall_timeout.saturating_mul(if self.is_head_late { 1 } else { LINGER_STALLS }));
+        let end =
+            Deadline::from_now(stall_timeout.saturating_mul(if self.lingers_briefly { 1 } else { LINGER_STALLS }));
         let may_go_on = || !end.has_passed(Instant::now()) && !self.accepted.is_closed();
         while may_go_on() && self.connection.discard_input(Deadline::from_now(stall_timeout)) {}
     }

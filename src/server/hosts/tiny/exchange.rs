@@ -11,6 +11,7 @@ use crate::endpoint::{Context, Peer};
 use crate::error::{Error, Result};
 use crate::http::framing::{BodyReader, Framing};
 use crate::http::head::RequestHead;
+use crate::os::listener::canonical;
 use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
 use crate::server::router::Router;
 use crate::sync::lock;
@@ -82,7 +83,8 @@ pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, shutd
     let head = read_head(&request, limits.head);
     let mut checked = head.as_ref().map_err(Error::clone).and_then(|head| framing(&request, head));
     let RequestHead { version, metadata } = head.unwrap_or_default();
-    let context = Context::new(metadata, request.remote_addr().copied(), Some(Arc::downgrade(shutdown) as _));
+    let peer = request.remote_addr().map(|&address| canonical(address));
+    let context = Context::new(metadata, peer, Some(Arc::downgrade(shutdown) as _));
     // When it drops or cuts a body, tiny_http allocates all that is left of its length, and aborts if it cannot.
     let is_dangerous = !has_raw_body(&request) && request.body_length().unwrap_or(0) > limits.buffered.max(limits.body);
     if is_dangerous {

@@ -5,16 +5,62 @@ use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{WebPkiServerVerifier, verify_server_name};
-use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore, SignatureScheme};
 
+use super::certificate::Certificate;
 use super::encrypted::Encrypted;
+use super::pem;
 use super::provider::provider;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::transport::connection::Connection;
 use crate::transport::deadline::{Deadline, is_timeout};
+
+/// A client's settings for TLS.
+#[derive(Clone, Default)]
+pub(crate) struct ClientTls {
+    /// PEM texts.
+    pub roots: Vec<Vec<u8>>,
+    pub load_system_roots: Option<fn(&mut RootCertStore) -> Result<()>>,
+    pub certificate: Option<Certificate>,
+}
+
+/// A system's store often holds a few certificates that rustls cannot read, so those are passed over.
+#[cfg(feature = "system-roots")]
+pub(crate) fn load_system_roots(store: &mut RootCertStore) -> Result<()> {
+    let found = rustls_native_certs::load_native_certs();
+    if store.add_parsable_certificates(found.certs).0 > 0 {
+        return Ok(());
+    }
+    let cause = found.errors.first().map_or_else(|| "there are none".to_owned(), ToString::to_string);
+    Err(crate::error::Error::new(format!("cannot load the system's root certificates: {cause}")))
+}
+
+impl ClientTls {
+    pub fn connector(&self, host: &str) -> Result<TlsConnector> {
+        let mut store = RootCertStore::empty();
+        let mut given = Vec::new();
+        for text in &self.roots {
+            given.extend(pem::add_roots(&mut store, text, "the text of root certificates")?);
+        }
+        match self.load_system_roots {
+            Some(load) => load(&mut store)?,
+            None if given.is_empty() => store.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned()),
+            None => {}
+        }
+        let usual = WebPkiServerVerifier::builder_with_provider(store.into(), provider()?).build()?;
+        let builder = ClientConfig::builder_with_provider(provider()?).with_safe_default_protocol_versions()?;
+        let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(Verifier { usual, given }));
+        let mut config = builder.with_no_client_auth();
+        if let Some(certificate) = &self.certificate {
+            config.client_auth_cert_resolver = certificate.0.clone();
+            // A resumed session would go on under a certificate that has been replaced.
+            config.resumption = rustls::client::Resumption::disabled();
+        }
+        Ok(TlsConnector { config: config.into(), name: host.to_owned().try_into()? })
+    }
+}
 
 pub(crate) struct TlsConnector {
     config: Arc<ClientConfig>,
@@ -22,30 +68,6 @@ pub(crate) struct TlsConnector {
 }
 
 impl TlsConnector {
-    pub fn new(host: &str, roots: &[Vec<u8>]) -> Result<TlsConnector> {
-        let mut given = Vec::new();
-        for pem in roots {
-            let before = given.len();
-            for certificate in CertificateDer::pem_slice_iter(pem) {
-                given.push(
-                    certificate.map_err(|error| Error::new(format!("a root certificate is not valid PEM: {error}")))?,
-                );
-            }
-            if given.len() == before {
-                return Err(Error::new("the root certificates hold no PEM certificate"));
-            }
-        }
-        let mut store = RootCertStore::empty();
-        given.iter().try_for_each(|certificate| store.add(certificate.clone()))?;
-        if roots.is_empty() {
-            store.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
-        }
-        let usual = WebPkiServerVerifier::builder_with_provider(store.into(), provider()).build()?;
-        let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
-        let config = builder.dangerous().with_custom_certificate_verifier(Arc::new(Verifier { usual, given }));
-        Ok(TlsConnector { config: config.with_no_client_auth().into(), name: host.to_owned().try_into()? })
-    }
-
     pub fn handshake(&self, connection: &Connection, deadline: Deadline) -> io::Result<()> {
         let engine = ClientConnection::new(self.config.clone(), self.name.clone()).map_err(io::Error::other)?;
         let encrypted = Encrypted::new(engine.into(), &[]);
@@ -53,7 +75,9 @@ impl TlsConnector {
             io::ErrorKind::UnexpectedEof => {
                 io::Error::other("the server closed the connection during the TLS handshake")
             }
-            _ if is_timeout(&error) => io::Error::other("the TLS handshake timed out"),
+            _ if is_timeout(&error) => {
+                io::Error::other("the TLS handshake timed out; if the server speaks plain HTTP, use http://")
+            }
             _ => error,
         })?;
         let _ = connection.tls.set(Box::new(encrypted));
