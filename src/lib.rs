@@ -27,6 +27,7 @@ pub mod fork;
 #[cfg(any(doc, doctest))]
 pub mod guide;
 mod http;
+pub mod link;
 mod os;
 #[cfg(feature = "prompter")]
 mod prompter;
@@ -37,6 +38,7 @@ pub mod testing;
 mod transport;
 mod websocket;
 pub mod wire;
+pub mod worker;
 
 pub use client::{Client, ClientBuilder};
 pub use dispatch::report::{CallReport, Stats};

@@ -46,6 +46,12 @@ impl Signal {
         guard
     }
 
+    /// Waits for one notification, or until `limit` has passed.
+    pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>, limit: Duration) -> MutexGuard<'a, T> {
+        let mut has_waited = false;
+        self.wait_until(guard, limit, |_| std::mem::replace(&mut has_waited, true))
+    }
+
     pub fn notify_all(&self) {
         if self.waiters.load(Ordering::Relaxed) > 0 {
             self.condvar.notify_all();

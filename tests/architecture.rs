@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-const ROOMS: [&str; 15] = [
+const ROOMS: &[&str] = &[
     "wire",
     "sync",
     "error",
@@ -16,6 +16,8 @@ const ROOMS: [&str; 15] = [
     "websocket",
     "server",
     "client",
+    "link",
+    "worker",
     "services",
     "testing",
     "prompter",

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::channel::Channel;
+use super::dial::Dialer;
 use super::handle::Client;
 use super::proxy::Proxy;
 use super::settings::ClientSettings;
@@ -110,6 +111,7 @@ impl ClientBuilder {
 
     /// Checks the settings. Nothing is sent yet.
     pub fn build(self) -> Result<Client> {
-        Channel::new(&self.settings).map(Client::on)
+        let ClientSettings { body_limit, legacy_files, timeout, .. } = self.settings;
+        Ok(Client::on(Channel::new(Dialer::new(&self.settings)?, body_limit, legacy_files), timeout))
     }
 }

@@ -1,12 +1,11 @@
 //! What all clones of a client share: the way to the server, and the idle connections.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
 use super::dial::Dialer;
 use super::message::{HttpReply, HttpRequest};
 use super::pool::Pool;
-use super::settings::ClientSettings;
 use super::{ordinary, streamed};
 use crate::dispatch::budget::Budget;
 use crate::error::Result;
@@ -21,10 +20,8 @@ pub(super) enum Expected {
     File,
     /// If the thread that waits for it serves a call, it stops once that call's caller has left.
     Stream,
-    /// It gets a connection of its own.
-    Upgrade,
-    /// It gets a connection of its own, on which no step takes longer than this.
-    Heartbeat(Duration),
+    /// A reply after which the connection serves no other call, such as that to a WebSocket handshake.
+    Last,
 }
 
 pub(super) struct Channel {
@@ -34,19 +31,13 @@ pub(super) struct Channel {
     pub threads: ThreadPool,
     pool: Arc<Pool>,
     ureq_config: ureq::config::Config,
-    body_limit: usize,
+    pub body_limit: usize,
 }
 
 impl Channel {
-    pub fn new(settings: &ClientSettings) -> Result<Channel> {
-        Ok(Channel {
-            dialer: Dialer::new(settings)?,
-            legacy_files: settings.legacy_files,
-            threads: ThreadPool::default(),
-            pool: Arc::default(),
-            ureq_config: ordinary::config(),
-            body_limit: settings.body_limit,
-        })
+    pub fn new(dialer: Dialer, body_limit: usize, legacy_files: bool) -> Channel {
+        let threads = ThreadPool::default();
+        Channel { dialer, legacy_files, threads, pool: Arc::default(), ureq_config: ordinary::config(), body_limit }
     }
 
     /// Each call has a budget of its own, so that calls on other threads cannot make it fail.
@@ -64,12 +55,11 @@ impl Channel {
                 request.headers.push(name, value);
             }
         }
-        let (pool, limit) = match expected {
-            Expected::Upgrade => (None, None),
-            Expected::Heartbeat(limit) => (None, Some(limit)),
-            _ => (Some(self.pool.clone()), None),
-        };
-        let connection = pool.as_deref().and_then(Pool::take).map_or_else(|| self.dialer.connect(limit), Ok)?;
+        request.timeouts.left(Instant::now())?;
+        let pool = (expected != Expected::Last).then(|| self.pool.clone());
+        let connection =
+            pool.as_deref().and_then(Pool::take).map_or_else(|| self.dialer.connect(request.timeouts), Ok)?;
+        connection.set_timeouts(request.timeouts);
         // ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
         let is_ordinary = expected == Expected::Value && request.small_body().is_some();
         // At the trace level ureq logs whole requests, with their tokens and arguments.

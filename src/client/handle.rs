@@ -10,7 +10,11 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::capture::{Capture, Captured};
 use super::channel::Channel;
+use super::dial::{Dial, Dialer};
+use super::message::HttpRequest;
 use super::outgoing::Outgoing;
+use super::settings::ClientSettings;
+use super::websocket::Upgraded;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
 use crate::endpoint::spec::Via;
@@ -18,6 +22,7 @@ use crate::endpoint::{Arguments, Endpoint, Headers, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::http::url::push_names;
 use crate::sync::lock;
+use crate::transport::{Deadline, Timeouts};
 
 /// Calls endpoints on one server. Clones are cheap, share their connections, and can be used from many threads.
 ///
@@ -38,18 +43,41 @@ pub struct Client {
     /// Escaped, and either empty or with a leading slash.
     prefix: Arc<str>,
     headers: Arc<Headers>,
+    timeout: Duration,
     /// Where a call goes instead of to the server.
     capture: Option<Capture>,
 }
 
 impl Client {
-    pub(super) fn on(channel: Channel) -> Client {
+    pub(super) fn on(channel: Channel, timeout: Duration) -> Client {
         Client {
             prefix: channel.dialer.base_path.as_str().into(),
             channel: Arc::new(channel),
             headers: Arc::default(),
+            timeout,
             capture: None,
         }
+    }
+
+    /// A client with the default settings, of the server that `dial` reaches.
+    pub(crate) fn through(dial: Arc<dyn Dial>) -> Client {
+        let ClientSettings { body_limit, timeout, .. } = ClientSettings::new("");
+        Client::on(Channel::new(Dialer::through(dial, "localhost"), body_limit, false), timeout)
+    }
+
+    /// This client, with `dial` as its way to the same server. No reverse proxy lies on that way to remove a base path.
+    pub(crate) fn rerouted(&self, dial: Arc<dyn Dial>) -> Client {
+        let Channel { dialer, body_limit, legacy_files, .. } = &*self.channel;
+        let channel = Channel::new(Dialer::through(dial, &dialer.authority), *body_limit, *legacy_files);
+        Client { channel: Arc::new(channel), prefix: self.prefix[dialer.base_path.len()..].into(), ..self.clone() }
+    }
+
+    /// Opens a WebSocket at a path below the server's root, with this client's headers and one more.
+    pub(crate) fn open_websocket(&self, path: &str, header: (&str, &str), timeouts: Timeouts) -> Result<Upgraded> {
+        let mut headers = Headers::clone(&self.headers);
+        headers.set(header.0, header.1);
+        let target = format!("{}{path}", self.channel.dialer.base_path);
+        websocket::handshake(&self.channel, HttpRequest { target, headers, body: None, timeouts })
     }
 
     /// The last call that `call` makes with a client like this one. None is sent.
@@ -85,6 +113,12 @@ impl Client {
         self.with_header("Authorization", &format!("Basic {}", STANDARD.encode(format!("{user}:{password}"))))
     }
 
+    /// A client with another [`timeout`](crate::ClientBuilder::timeout).
+    #[must_use]
+    pub fn with_timeout(&self, time: impl Into<Option<Duration>>) -> Client {
+        Client { timeout: time.into().unwrap_or(Duration::MAX), ..self.clone() }
+    }
+
     /// Makes a call. `arguments` is a tuple: `()`, `(one,)`, `(first, second)`.
     ///
     /// A call that takes a stream and returns one comes back as soon as it is connected, so that its input can depend
@@ -105,7 +139,8 @@ impl Client {
 
     fn call_as<A: Arguments, R: Reply, E>(&self, endpoint: &Endpoint<A, R, E>, arguments: A) -> Result<R> {
         let has_default = |index| endpoint.rules.is_some_and(|declare| A::has_default(declare, index));
-        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, &endpoint.spec)?;
+        let timeouts = Timeouts { stall: self.timeout, deadline: Deadline::NEVER };
+        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, timeouts, &endpoint.spec)?;
         outgoing.has_default = &has_default;
         outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
         arguments.send(&mut outgoing)?;
@@ -130,22 +165,24 @@ impl Client {
 
     /// Asks for the heartbeat until the server answers, or fails with [`ErrorKind::Timeout`] after `limit`.
     pub fn wait_for_reply(&self, limit: Duration) -> Result<()> {
-        let start = Instant::now();
+        // Even with no time at all there is one try.
+        let deadline = Deadline::from_now(limit.max(Duration::from_millis(1)));
         let mut pause = Duration::from_millis(1);
-        loop {
-            let Err(error) = http::heartbeat(&self.channel, &self.headers, limit.saturating_sub(start.elapsed()))
-            else {
-                return Ok(());
-            };
-            let Some(left) = limit.checked_sub(start.elapsed()) else {
-                return Err(Error::of(
-                    ErrorKind::Timeout,
-                    format!("the server did not answer within {limit:?}: {error}"),
-                ));
-            };
+        let mut cause = None;
+        while let Err(error) =
+            http::heartbeat(&self.channel, &self.headers, Timeouts { stall: Duration::MAX, deadline })
+        {
+            let left = deadline.left(Instant::now());
+            if left.is_zero() {
+                // A try that the limit has cut short says less than the one before it.
+                let message = format!("the server did not answer within {limit:?}: {}", cause.unwrap_or(error));
+                return Err(Error::of(ErrorKind::Timeout, message));
+            }
+            cause = Some(error);
             std::thread::sleep(pause.min(left));
             pause = (pause * 2).min(Duration::from_millis(100));
         }
+        Ok(())
     }
 }
 

@@ -1,7 +1,5 @@
 //! Calls over HTTP: arguments into a request, and a reply into the result.
 
-use std::time::Duration;
-
 use super::channel::{Channel, Expected};
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
@@ -11,6 +9,7 @@ use crate::endpoint::spec::{BodyKind, Place, Spec, Via};
 use crate::endpoint::{ByteStream, File, Headers, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::{disposition, lines, multipart};
+use crate::transport::Timeouts;
 use crate::wire::{self, FieldError, Reading};
 
 pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
@@ -132,11 +131,11 @@ fn items(spec: &Spec, reservation: Reservation, reply: HttpReply) -> Inbound {
 }
 
 /// Any answer shows that the server is up, but for one that a proxy gives when it is not.
-pub(super) fn heartbeat(channel: &Channel, headers: &Headers, limit: Duration) -> Result<()> {
+pub(super) fn heartbeat(channel: &Channel, headers: &Headers, timeouts: Timeouts) -> Result<()> {
     let target = format!("{}/heartbeat", channel.dialer.base_path);
-    let mut request = HttpRequest { target, headers: headers.clone(), body: None };
+    let mut request = HttpRequest { target, headers: headers.clone(), body: None, timeouts };
     request.headers.set("connection", "close");
-    let reply = channel.send(request, Expected::Heartbeat(limit))?;
+    let reply = channel.send(request, Expected::Last)?;
     // Reading the body spares the server a reset.
     let status = reply.head.status;
     let refusal = reply.into_refusal();

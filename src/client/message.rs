@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::http::framing::Framing;
 use crate::http::head::ResponseHead;
 use crate::http::problem;
-use crate::transport::Connection;
+use crate::transport::{Connection, Timeouts};
 
 /// A request's body up to this size fits into the sockets even if the server answers without reading it.
 pub(super) const SMALL_BODY: usize = 64 << 10;
@@ -28,6 +28,7 @@ pub(super) struct HttpRequest {
     pub headers: Headers,
     /// With one it is a POST, and otherwise a GET.
     pub body: Option<ByteStream>,
+    pub timeouts: Timeouts,
 }
 
 impl HttpRequest {

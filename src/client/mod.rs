@@ -4,6 +4,7 @@
 //! a connection from `pool` or `dial`. There `ordinary` (ureq) or `streamed` (our own framing) carries it.
 
 mod address;
+mod backoff;
 mod buffers;
 mod builder;
 mod capture;
@@ -21,6 +22,8 @@ mod streamed;
 mod upload;
 mod websocket;
 
+pub(crate) use backoff::Backoff;
 pub use builder::ClientBuilder;
 pub(crate) use capture::Captured;
+pub(crate) use dial::Dial;
 pub use handle::Client;

@@ -7,6 +7,7 @@ use crate::endpoint::texts::NULL_KEY;
 use crate::endpoint::{ArgumentSink, File, Headers};
 use crate::error::{Error, Result};
 use crate::http::url::{push_argument, push_endpoint_name, push_escaped};
+use crate::transport::Timeouts;
 use crate::wire::{self, FieldError};
 
 /// The most that ureq's type for a URL holds.
@@ -16,6 +17,7 @@ pub(super) struct Outgoing<'a> {
     pub spec: &'a Spec,
     /// The client's own.
     pub headers: &'a Headers,
+    pub timeouts: Timeouts,
     /// Whether an empty reply is the whole result.
     pub returns_unit: bool,
     /// Whether the argument with this index has a default.
@@ -32,7 +34,7 @@ pub(super) struct Outgoing<'a> {
 }
 
 impl<'a> Outgoing<'a> {
-    pub fn new(prefix: &str, headers: &'a Headers, spec: &'a Spec) -> Result<Self> {
+    pub fn new(prefix: &str, headers: &'a Headers, timeouts: Timeouts, spec: &'a Spec) -> Result<Self> {
         spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)))?;
         let mut path = String::with_capacity(prefix.len() + 64);
         path.push_str(prefix);
@@ -42,6 +44,7 @@ impl<'a> Outgoing<'a> {
         Ok(Outgoing {
             spec,
             headers,
+            timeouts,
             returns_unit: false,
             has_default: &|_| false,
             path,
@@ -64,7 +67,7 @@ impl<'a> Outgoing<'a> {
         if target.len() > MAX_TARGET {
             return Err(Error::new(format!("the arguments do not fit in a URL of {MAX_TARGET} bytes; use force_json")));
         }
-        Ok(HttpRequest { target, headers: self.headers.clone(), body: None })
+        Ok(HttpRequest { target, headers: self.headers.clone(), body: None, timeouts: self.timeouts })
     }
 
     pub fn take_json(&mut self) -> Vec<u8> {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::sync::lock;
-use crate::transport::Connection;
+use crate::transport::{Connection, Deadline, Timeouts};
 
 const MAX_IDLE: usize = 32;
 
@@ -26,6 +26,7 @@ impl Pool {
     }
 
     pub fn put(&self, connection: Arc<Connection>) {
+        connection.set_timeouts(Timeouts { stall: MAX_IDLE_AGE, deadline: Deadline::NEVER });
         let now = Instant::now();
         let mut idle = lock(&self.0);
         idle.retain(|(since, _)| now.saturating_duration_since(*since) < MAX_IDLE_AGE);

@@ -7,12 +7,14 @@ use std::time::Duration;
 
 use super::channel::{Channel, Expected};
 use super::http::unreadable;
+use super::message::HttpRequest;
 use super::outgoing::Outgoing;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, Context, File, Headers};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::head::ResponseHead;
+use crate::transport::Connection;
 use crate::websocket::handshake::{DUPLEX_HEADER, accept_key, new_key, receipt_interval, wanted_receipt_interval};
 use crate::websocket::messages::{InboundStream, Message, Received};
 use crate::websocket::{Role, Session, SessionSettings};
@@ -37,34 +39,51 @@ fn check_handshake(sent: &Headers, reply: &ResponseHead, key: &str) -> Result<()
     }
 }
 
-fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> {
+/// An open WebSocket.
+pub(crate) struct Upgraded {
+    pub connection: Arc<Connection>,
+    /// What was read along with the handshake.
+    pub early: Vec<u8>,
+    /// Those of the server's answer.
+    pub headers: Headers,
+}
+
+pub(super) fn handshake(channel: &Channel, mut request: HttpRequest) -> Result<Upgraded> {
     let key = new_key();
-    let mut request = outgoing.take_request()?;
+    let offered = request.headers.clone();
     request.headers.set("connection", "Upgrade");
     request.headers.set("upgrade", "websocket");
     request.headers.set("sec-websocket-version", "13");
     request.headers.set("sec-websocket-key", &key);
-    request.headers.set(DUPLEX_HEADER, &wanted_receipt_interval(channel.dialer.timeout));
-    let reply = channel.send(request, Expected::Upgrade)?;
+    let mut reply = channel.send(request, Expected::Last)?;
     if reply.head.status >= 300 {
         return Err(reply.into_refusal());
     }
     let not_accepted =
         |problem| Error::of(ErrorKind::BadReply, format!("the server did not accept a WebSocket; {problem}"));
-    check_handshake(outgoing.headers, &reply.head, &key).map_err(not_accepted)?;
+    check_handshake(&offered, &reply.head, &key).map_err(not_accepted)?;
+    let headers = std::mem::take(&mut reply.head.headers);
+    let (connection, early) = reply.into_upgraded();
+    Ok(Upgraded { connection, early, headers })
+}
+
+fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> {
+    let timeout = outgoing.timeouts.stall;
+    let mut request = outgoing.take_request()?;
+    request.headers.set(DUPLEX_HEADER, &wanted_receipt_interval(timeout));
+    let Upgraded { connection, early, headers } = handshake(channel, request)?;
     let settings = SessionSettings {
         role: Role::Client,
         budget: channel.budget(),
         reading: Reading::new().max_depth(129),
         legacy_files: channel.legacy_files,
-        timeout: channel.dialer.timeout,
-        receipt_interval: receipt_interval(&reply.head.headers),
+        timeout,
+        receipt_interval: receipt_interval(&headers),
         ends_with_caller: matches!(outgoing.spec.result.kind, PayloadKind::Items | PayloadKind::Bytes),
         // The input stream is read within it, and so ends when the session does.
         context: Context::empty().child(),
         json_pass: None,
     };
-    let (connection, early) = reply.into_upgraded();
     Ok(Session::open(connection, early, settings, &channel.threads))
 }
 
@@ -179,7 +198,11 @@ fn await_reply(session: &Session, kind: &str, input_thread: Option<&JoinHandle<(
             Ok(Received::Text(message)) if message.kind == kind => return Ok(message),
             Ok(Received::Nothing) if !input_has_ended => {}
             Ok(other) => {
-                let may_await_file_end = session.settings.legacy_files && matches!(other, Received::Nothing);
+                let has_stalled = matches!(other, Received::Nothing);
+                if has_stalled {
+                    session.report_stall();
+                }
+                let may_await_file_end = session.settings.legacy_files && has_stalled;
                 return Err(session.unexpected(&format!("a message of type \"{kind}\""), &other, may_await_file_end));
             }
             Err(error) => {

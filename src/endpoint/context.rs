@@ -36,7 +36,11 @@ pub(crate) struct Metadata {
     pub path: String,
     pub query: String,
     pub headers: Headers,
+    /// What its connection has proved, such as a certificate. No guard can put another value of the same type in its place.
+    pub identities: Vec<Identity>,
 }
+
+pub(crate) type Identity = Arc<dyn Any + Send + Sync>;
 
 /// The call that this thread is serving: its headers, its peer, and whether anyone still waits for the result.
 ///
@@ -84,7 +88,7 @@ pub(crate) struct Milestones {
 struct Extras {
     milestones: Milestones,
     reply_headers: Vec<(String, String)>,
-    identities: Vec<Arc<dyn Any + Send + Sync>>,
+    identities: Vec<Identity>,
     on_panic: Option<PanicListener>,
 }
 
@@ -126,6 +130,10 @@ impl Context {
 
     pub(crate) fn request_headers(&self) -> &Headers {
         &self.call.metadata.headers
+    }
+
+    pub(crate) fn metadata(&self) -> &Metadata {
+        &self.call.metadata
     }
 
     pub(crate) fn query(&self) -> &str {
@@ -252,7 +260,9 @@ impl Context {
 
     /// The `T` that a guard has set.
     pub fn identity<T: Any + Send + Sync>(&self) -> Option<Arc<T>> {
-        self.extras().identities.iter().rev().find_map(|identity| identity.clone().downcast().ok())
+        let extras = self.extras();
+        let mut identities = self.call.metadata.identities.iter().chain(extras.identities.iter().rev());
+        identities.find_map(|identity| identity.clone().downcast().ok())
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) use binding::Incoming;
 pub use byte_stream::ByteStream;
 pub(crate) use caller_check::CallerCheck;
 pub use context::Context;
-pub(crate) use context::{Metadata, Peer};
+pub(crate) use context::{Identity, Metadata, Peer};
 pub use declaration::Endpoint;
 pub use feed::Feed;
 pub use file::File;

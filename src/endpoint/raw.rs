@@ -89,6 +89,8 @@ pub struct Response {
     pub(crate) body: Result<File>,
     pub(crate) is_json: bool,
     pub(crate) sends_head_at_once: bool,
+    /// What is to take over the connection in place of a reply. Only the server knows its type.
+    pub(crate) takeover: Option<Box<dyn std::any::Any + Send>>,
 }
 
 impl Response {
@@ -100,6 +102,7 @@ impl Response {
             body: Ok(File::from_bytes([])),
             is_json: false,
             sends_head_at_once: false,
+            takeover: None,
         }
     }
 

@@ -7,7 +7,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
@@ -93,17 +93,21 @@ impl<R: Wire> Child<R> {
     }
 
     pub(crate) fn spawn(site: TypeId, argument: &impl Wire, options: &Options) -> Result<Self> {
+        Self::spawn_with(site, &wire::to_json(argument)?, options, Stdio::piped())
+    }
+
+    /// `json` is the argument.
+    pub(crate) fn spawn_with(site: TypeId, json: &str, options: &Options, stdout: Stdio) -> Result<Self> {
         if entry::is_before_function() {
             return Err(Error::new(
                 "this process was forked but has not reached its function; \
                  `fork!` must be in the executable itself, and cannot be called from a constructor",
             ));
         }
-        let json = wire::to_json(argument)?;
         let (channel, child_end) = UnixStream::pair()?;
-        let process = Process::start(options.command(site)?, Some(OwnedFd::from(child_end)))?;
+        let process = Process::start(options.command(site)?.stdin(OwnedFd::from(child_end)).stdout(stdout), true)?;
         // If this fails the child has died, which `result` reports with the reason.
-        let _ = entry::send(&channel, &json);
+        let _ = entry::send(&channel, json);
         Ok(Child { process, channel, result: PhantomData })
     }
 

@@ -18,6 +18,7 @@ pub use entry::{Parent, enter as __enter};
 #[doc(hidden)]
 pub use position::{Constructor as __Constructor, Count as __Count, Position as __Position, Strings as __Strings};
 pub use process::Process;
+pub(crate) use process::describe;
 
 #[cfg(not(target_os = "macos"))]
 use self::elf::constructors_after;

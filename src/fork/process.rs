@@ -1,7 +1,6 @@
 //! The guard of a process and of all that it starts.
 
 use std::io::{self, BufRead, BufReader, Read};
-use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Condvar, Mutex};
@@ -109,7 +108,7 @@ fn wait_without_reaping(pid: Pid) -> ExitStatus {
 }
 
 /// The status of a forked child. Rust's own report of a stack overflow is set up by `main`, which a child never reaches.
-pub(super) fn describe(status: ExitStatus) -> String {
+pub(crate) fn describe(status: ExitStatus) -> String {
     if is_segfault(status) { format!("{status} (perhaps a stack overflow)") } else { status.to_string() }
 }
 
@@ -119,12 +118,12 @@ fn is_segfault(status: ExitStatus) -> bool {
 
 impl Process {
     /// Starts a command, with no stdin and with its output passed on. It needs `/bin/sh`, which watches over it.
-    pub fn spawn(command: Command) -> Result<Process> {
-        Self::start(command, None)
+    pub fn spawn(mut command: Command) -> Result<Process> {
+        Self::start(command.stdin(Stdio::null()).stdout(Stdio::piped()), false)
     }
 
-    /// A process that gets a `channel` as its stdin needs no watchdog, because it watches that itself.
-    pub(super) fn start(mut command: Command, channel: Option<OwnedFd>) -> Result<Process> {
+    /// The command has its stdin and stdout set. A forked child needs no watchdog, because it watches its stdin itself.
+    pub(crate) fn start(command: &mut Command, is_forked: bool) -> Result<Process> {
         let spawn = |command: &mut Command| {
             let spawned = command.spawn();
             spawned.map_err(|error| {
@@ -132,7 +131,7 @@ impl Process {
             })
         };
         let mut members = Members { main: None, watchdog: None };
-        if channel.is_none() {
+        if !is_forked {
             let mut shell = Command::new("/bin/sh");
             shell
                 .args(["-c", WATCHDOG])
@@ -143,7 +142,7 @@ impl Process {
             members.watchdog = Some(spawn(&mut shell)?);
         }
         let group = members.watchdog.as_ref().map(pid_of);
-        command.stdin(channel.map_or(Stdio::null(), Stdio::from)).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command.stderr(Stdio::piped());
         let main = members.main.insert(spawn(command.process_group(group.map_or(0, Pid::as_raw)))?);
         let state = State {
             status: None,

@@ -10,6 +10,7 @@ pub(crate) mod poller;
 #[cfg(unix)]
 mod signals;
 pub(crate) mod socket;
+pub(crate) mod stdio;
 pub(crate) mod threads;
 #[cfg(windows)]
 mod winsock;

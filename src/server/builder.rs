@@ -221,7 +221,7 @@ impl ServerBuilder {
         Ok(table)
     }
 
-    fn into_router(mut self) -> Result<Router> {
+    pub(crate) fn into_router(mut self) -> Result<Router> {
         let table = self.mount_services()?;
         let reading = Reading::new().max_depth(self.limits.json_depth);
         let budget = Budget::new(self.limits.body, self.limits.buffered);

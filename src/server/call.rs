@@ -27,7 +27,7 @@ pub(crate) type ServeRaw = fn(RoutedCall<'_, '_>, &[Capture], &RawHandler) -> Re
 
 pub(crate) struct RoutedCall<'a, 'r> {
     pub(super) settings: &'a ServerSettings,
-    pub(super) call: &'a Call,
+    pub(crate) call: &'a Call,
     pub(super) responder: &'a mut Responder<'r>,
     /// The parts of the path that stood for parameters, still escaped.
     pub(super) captures: &'a [&'a str],
@@ -36,6 +36,17 @@ pub(crate) struct RoutedCall<'a, 'r> {
     pub(super) read_ahead: Option<Box<dyn RequestBody>>,
     /// Whether the route has ever returned bytes of no known size.
     pub(super) has_been_endless: Option<&'a AtomicBool>,
+}
+
+type Takeover = Box<dyn FnOnce(&mut RoutedCall<'_, '_>) -> Result<()> + Send>;
+
+impl Response {
+    /// The answer of a raw route that goes on with the connection itself, as a WebSocket does.
+    pub(crate) fn taking_over(
+        takeover: impl FnOnce(&mut RoutedCall<'_, '_>) -> Result<()> + Send + 'static,
+    ) -> Response {
+        Response { takeover: Some(Box::new(Box::new(takeover) as Takeover)), ..Response::new(200) }
+    }
 }
 
 /// What a handler has returned.
@@ -72,6 +83,9 @@ impl RoutedCall<'_, '_> {
     }
 
     pub(super) fn respond(&mut self, mut response: Response) -> Result<()> {
+        if let Some(Ok(takeover)) = response.takeover.take().map(|any| any.downcast::<Takeover>()) {
+            return takeover(self);
+        }
         if response.is_json {
             let mut json = response.body?.into_bytes()?;
             self.settings.finish_json(&mut json);

@@ -1,9 +1,11 @@
 //! What the router needs from a host.
 
 use std::io::{self, Read};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use crate::transport::Connection;
+use super::limits::Limits;
+use crate::os::threads::ThreadPool;
+use crate::transport::{Connection, Deadline};
 
 /// A request's body.
 pub(super) trait RequestBody {
@@ -50,6 +52,11 @@ pub(super) trait Exchange: RequestBody {
     /// Sends the 101 reply, which has these headers beside `Connection` and `Upgrade`.
     fn upgrade(&mut self, headers: &[(String, String)]) -> io::Result<Upgraded>;
 
+    /// Notes that this connection carries a link, and gives the way in for that link's streams if the host has one.
+    fn carry_link(&self) -> Option<Arc<dyn Gateway>> {
+        None
+    }
+
     /// Notes that the call is held up by the peer, which matters when connections run short.
     fn set_waiting(&self, _waiting: bool) {}
 
@@ -68,8 +75,29 @@ pub(super) enum ReplyFraming {
     UntilClose,
 }
 
-pub(super) struct Upgraded {
+pub(crate) struct Upgraded {
     pub connection: Arc<Connection>,
     /// What was read past the handshake.
     pub early: Vec<u8>,
+}
+
+/// A host's way in for connections that its listener has not accepted.
+pub(crate) trait Gateway: Send + Sync {
+    fn limits(&self) -> &Limits;
+
+    fn threads(&self) -> &ThreadPool;
+
+    /// Gives the connection a thread or a refusal. On a full server it may wait a moment for room.
+    fn admit(self: Arc<Self>, connection: Connection);
+
+    /// Has a link closed at shutdown, once the calls that it carries have ended. It returns false if that is past.
+    fn close_at_shutdown(&self, link: Weak<dyn Closable>) -> bool;
+}
+
+pub(crate) trait Closable: Send + Sync {
+    /// It must not wait.
+    fn close(&self);
+
+    /// Waits until all output has been delivered.
+    fn wait_until_closed(&self, deadline: Deadline);
 }

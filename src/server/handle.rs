@@ -2,8 +2,10 @@
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::exchange::Gateway;
 use super::hosts::{Host, own};
 use super::router::Router;
 use crate::dispatch::report::Stats;
@@ -28,7 +30,7 @@ pub struct Server {
     router: Router,
     host: Option<Box<dyn Host>>,
     url: String,
-    address: Address,
+    address: Option<SocketAddr>,
 }
 
 impl Server {
@@ -39,6 +41,16 @@ impl Server {
         }
         let host = own::start(router.clone(), listener, address.is_loopback())?;
         Ok(Server::new(router, Box::new(host), address))
+    }
+
+    /// A server that is reached only over links.
+    pub(crate) fn without_listener(router: Router) -> Server {
+        let host = Box::new(own::start_without_listener(router.clone()));
+        Server { router, host: Some(host), url: String::new(), address: None }
+    }
+
+    pub(crate) fn gateway(&self) -> Option<Arc<dyn Gateway>> {
+        self.host.as_ref()?.gateway()
     }
 
     fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
@@ -56,7 +68,7 @@ impl Server {
             Address::Unix(path) => format!("unix:{}", path.display()),
         };
         log::info!("listening at {url}");
-        Server { router, host: Some(host), url, address }
+        Server { router, host: Some(host), url, address: address.tcp() }
     }
 
     /// Where a [`Client`](crate::Client) on this machine finds the server: `http://127.0.0.1:4321` or `unix:/run/x.sock`.
@@ -66,7 +78,7 @@ impl Server {
 
     /// The TCP address that it listens on. A Unix socket has none.
     pub fn address(&self) -> Option<SocketAddr> {
-        self.address.tcp()
+        self.address
     }
 
     /// The counters.

@@ -15,11 +15,11 @@ pub struct Limits {
     pub(super) body: usize,
     pub(super) buffered: usize,
     pub(super) json_depth: usize,
-    pub(super) connections: usize,
+    pub(crate) connections: usize,
     /// `None` is three quarters of the connections.
     streams: Option<usize>,
     pub(super) head_timeout: Duration,
-    pub(super) stall_timeout: Duration,
+    pub(crate) stall_timeout: Duration,
     pub(super) idle_timeout: Duration,
 }
 

@@ -24,14 +24,20 @@ mod route_tree;
 mod router;
 mod service;
 mod settings;
+#[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
+mod setup;
 mod streams;
 mod template;
 mod ways;
 mod websocket;
 
 pub use builder::ServerBuilder;
+pub(crate) use call::RoutedCall;
+pub(crate) use exchange::{Closable, Gateway};
 pub use handle::Server;
 pub use limits::Limits;
 pub use router::Router;
 pub use service::Service;
 pub(crate) use service::{Action, TypedRoute};
+#[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
+pub(crate) use setup::Setup;

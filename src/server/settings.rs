@@ -4,7 +4,7 @@ use super::limits::Limits;
 use crate::error::Error;
 use crate::http::problem;
 use crate::os::threads::ThreadPool;
-use crate::transport::AcceptTls;
+use crate::transport::{AcceptTls, Connection};
 use crate::wire::Reading;
 
 pub(crate) struct ServerSettings {
@@ -22,6 +22,11 @@ pub(crate) struct ServerSettings {
 impl ServerSettings {
     pub fn has_tls(&self) -> bool {
         self.accept_tls.is_some()
+    }
+
+    /// A link's streams need no TLS of their own.
+    pub fn tls_for(&self, connection: &Connection) -> Option<&AcceptTls> {
+        self.accept_tls.as_ref().filter(|_| !connection.transport().is_link())
     }
 
     pub fn finish_json(&self, json: &mut Vec<u8>) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::call::{RoutedCall, TypedHandler};
+use super::exchange::{Gateway, Upgraded};
 use super::request;
 use super::response::Responder;
 use super::settings::ServerSettings;
@@ -44,10 +45,41 @@ fn accept(context: &Context, version: Version, has_body: bool) -> Result<Vec<(St
     };
     let mut headers = context.take_reply_headers();
     headers.push(("sec-websocket-accept".into(), accept_key(key)));
-    if head.lists("sec-websocket-protocol", "plaincall") {
-        headers.push(("sec-websocket-protocol".into(), "plaincall".into()));
-    }
     Ok(headers)
+}
+
+/// A WebSocket handshake that has been found good, and not yet answered.
+pub(crate) struct Handshake<'a, 'r> {
+    responder: &'a mut Responder<'r>,
+    headers: Vec<(String, String)>,
+}
+
+impl<'r> RoutedCall<'_, 'r> {
+    pub(crate) fn websocket_handshake(&mut self) -> Result<Handshake<'_, 'r>> {
+        Handshake::check(self.responder)
+    }
+
+    /// See [`Exchange::carry_link`](super::exchange::Exchange::carry_link).
+    pub(crate) fn carry_link(&self) -> Option<Arc<dyn Gateway>> {
+        self.responder.exchange.carry_link()
+    }
+}
+
+impl<'a, 'r> Handshake<'a, 'r> {
+    fn check(responder: &'a mut Responder<'r>) -> Result<Self> {
+        let headers = accept(&responder.call.context, responder.version, responder.exchange.announced() != Some(0))?;
+        Ok(Handshake { responder, headers })
+    }
+
+    pub fn add_header(&mut self, name: &str, value: &str) {
+        self.headers.push((name.to_owned(), value.to_owned()));
+    }
+
+    pub fn accept(self) -> Result<Upgraded> {
+        self.responder.carries_error = true;
+        let lost = |error| Error::transport("accepting the WebSocket", error).with_status(499);
+        self.responder.exchange.upgrade(&self.headers).map_err(lost)
+    }
 }
 
 pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
@@ -81,14 +113,17 @@ pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
 
 fn open(responder: &mut Responder<'_>, settings: &ServerSettings) -> Result<Arc<Session>> {
     let call = responder.call;
-    let mut headers = accept(&call.context, responder.version, responder.exchange.announced() != Some(0))?;
-    let receipt_interval = receipt_interval(call.context.request_headers());
-    if receipt_interval.is_some() && responder.exchange.can_close() {
-        headers.push((DUPLEX_HEADER.into(), wanted_receipt_interval(settings.limits.stall_timeout)));
+    let offered = call.context.request_headers();
+    let receipt_interval = receipt_interval(offered);
+    let is_duplex = responder.exchange.can_close();
+    let mut handshake = Handshake::check(responder)?;
+    if offered.lists("sec-websocket-protocol", "plaincall") {
+        handshake.add_header("sec-websocket-protocol", "plaincall");
     }
-    responder.carries_error = true;
-    let lost = |error| Error::transport("accepting the WebSocket", error).with_status(499);
-    let upgraded = responder.exchange.upgrade(&headers).map_err(lost)?;
+    if receipt_interval.is_some() && is_duplex {
+        handshake.add_header(DUPLEX_HEADER, &wanted_receipt_interval(settings.limits.stall_timeout));
+    }
+    let upgraded = handshake.accept()?;
     let session_settings = SessionSettings {
         role: Role::Server,
         budget: call.reservation.budget.clone(),

@@ -96,6 +96,7 @@ impl Canned {
             body: Ok(File { content, name: None, content_type: self.content_type.clone() }),
             is_json: false,
             sends_head_at_once: self.sends_head_at_once,
+            takeover: None,
         }
     }
 }

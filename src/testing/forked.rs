@@ -10,7 +10,7 @@ use super::server::{Address, Running, record};
 use crate::client::Client;
 use crate::error::Result;
 use crate::fork::{Child, Options, Parent, Process};
-use crate::server::{Limits, Server, ServerBuilder};
+use crate::server::{Limits, Server, Setup};
 use crate::wire::Wire;
 
 const START_LIMIT: Duration = Duration::from_secs(60);
@@ -46,26 +46,6 @@ macro_rules! fork_server {
             &$options,
         )
     };
-}
-
-/// What the function of a forked server returns.
-#[diagnostic::on_unimplemented(
-    message = "a forked server's function must return a `Service`, a `ServerBuilder` or a `Result` of one"
-)]
-pub trait Setup {
-    fn into_builder(self) -> Result<ServerBuilder>;
-}
-
-impl<S: Into<ServerBuilder>> Setup for S {
-    fn into_builder(self) -> Result<ServerBuilder> {
-        Ok(self.into())
-    }
-}
-
-impl<S: Into<ServerBuilder>> Setup for Result<S> {
-    fn into_builder(self) -> Result<ServerBuilder> {
-        self.map(Into::into)
-    }
 }
 
 /// The server under test with its address, and the server that answers for its recorder.

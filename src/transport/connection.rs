@@ -10,11 +10,11 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::{Duration, Instant};
 
-use super::deadline::{Deadline, is_past_deadline};
+use super::deadline::{Deadline, Timeouts, is_past_deadline};
 use super::metered::Metered;
 use super::stall::{Progress, SCHEDULING_DELAY, StallTimer};
 use super::stream::Transport;
-use crate::endpoint::Context;
+use crate::endpoint::Metadata;
 use crate::sync::lock;
 
 /// The first byte of a TLS handshake.
@@ -31,7 +31,7 @@ pub(super) trait Encryption: Send + Sync {
     /// Tells the peer that nothing was cut off.
     fn send_close_notify(&self, stream: &Metered);
     fn has_input(&self, stream: &Metered) -> io::Result<bool>;
-    fn identify_peer(&self, context: &Context);
+    fn describe_peer(&self, metadata: &mut Metadata);
     fn is_handshaking(&self) -> bool;
 }
 
@@ -66,9 +66,14 @@ impl Connection {
         self.tls.get().is_some_and(|tls| tls.is_handshaking())
     }
 
-    /// Gives a call's context the identities that its connection has proved.
-    pub fn identify_peer(&self, context: &Context) {
-        self.tls.get().inspect(|tls| tls.identify_peer(context));
+    /// Adds to a request what its connection has proved about its sender.
+    pub fn describe_peer(&self, metadata: &mut Metadata) {
+        self.transport().describe_peer(metadata);
+        self.tls.get().inspect(|tls| tls.describe_peer(metadata));
+    }
+
+    pub fn set_timeouts(&self, timeouts: Timeouts) {
+        *lock(&self.stream.timeouts) = timeouts;
     }
 
     pub fn received(&self) -> u64 {
@@ -104,6 +109,22 @@ impl Connection {
         }
     }
 
+    /// As [`read`](Self::read). On a link it fails only once a round trip has shown that nothing is held up by an outage.
+    pub fn read_allowing_for_outage(&self, into: &mut [u8], mut deadline: Deadline) -> io::Result<usize> {
+        let mut paused_before = None;
+        loop {
+            let error = match self.read(into, deadline) {
+                Err(error) if is_past_deadline(&error) => error,
+                outcome => return outcome,
+            };
+            let Some(paused) = self.transport().paused() else { return Err(error) };
+            if paused_before.replace(paused).is_some_and(|before| paused < before + SCHEDULING_DELAY) {
+                return Err(error);
+            }
+            deadline = Deadline::from_now(SCHEDULING_DELAY);
+        }
+    }
+
     /// Waits for as long as bytes move in either direction.
     pub fn read_unless_stalled(&self, into: &mut [u8]) -> io::Result<usize> {
         self.read_while_asking(into, Duration::MAX, &mut || Ok(false))
@@ -118,7 +139,7 @@ impl Connection {
         is_excused: &mut dyn FnMut() -> io::Result<bool>,
     ) -> io::Result<usize> {
         let mut now = Instant::now();
-        let mut timer = StallTimer::new(self.stream.stall_timeout, now);
+        let mut timer = StallTimer::new(self.stream.timeouts().stall, now);
         loop {
             let error = match self.read(into, Deadline::after(now, timer.next_look().left(now).min(interval))) {
                 Err(error) if is_past_deadline(&error) => error,
@@ -126,8 +147,8 @@ impl Connection {
             };
             now = Instant::now();
             if is_excused()? {
-                timer = StallTimer::new(self.stream.stall_timeout, now);
-            } else if timer.has_run_out(now, self.progress()) {
+                timer = StallTimer::new(self.stream.timeouts().stall, now);
+            } else if self.stream.has_stalled(&mut timer) {
                 return Err(error);
             }
         }

@@ -3,11 +3,15 @@
 use std::io;
 use std::time::{Duration, Instant};
 
+use crate::error::{Error, ErrorKind, Result};
+
 /// `None` is never. A time that is too long for the clock counts as that.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Deadline(Option<Instant>);
 
 impl Deadline {
+    pub const NEVER: Deadline = Deadline(None);
+
     pub fn after(now: Instant, time: Duration) -> Deadline {
         Deadline(now.checked_add(time))
     }
@@ -20,12 +24,35 @@ impl Deadline {
         self.0.map_or(Duration::MAX, |end| end.saturating_duration_since(now))
     }
 
+    pub fn earlier(self, other: Deadline) -> Deadline {
+        Deadline(self.0.into_iter().chain(other.0).min())
+    }
+
     pub fn has_passed(self, now: Instant) -> bool {
         self.left(now).is_zero()
     }
 
     pub fn overdue_by(self, now: Instant) -> Duration {
         self.0.map_or(Duration::ZERO, |end| now.saturating_duration_since(end))
+    }
+}
+
+/// The time limits of one call.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timeouts {
+    /// How long the peer may make no progress.
+    pub stall: Duration,
+    /// When the call ends, however it is going.
+    pub deadline: Deadline,
+}
+
+impl Timeouts {
+    /// The time until the deadline, or an error once that has passed.
+    pub fn left(&self, now: Instant) -> Result<Duration> {
+        match self.deadline.left(now) {
+            Duration::ZERO => Err(Error::of(ErrorKind::Timeout, "the call did not end before its deadline".into())),
+            left => Ok(left),
+        }
     }
 }
 

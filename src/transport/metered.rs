@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use super::deadline::{Deadline, is_past_deadline};
+use super::deadline::{Deadline, Timeouts, is_past_deadline};
 use super::stall::{Progress, StallTimer};
 use super::stream::Transport;
 use crate::sync::lock;
@@ -16,7 +16,7 @@ pub(super) const MAX_PARTS: usize = 4;
 
 pub(super) struct Metered {
     pub transport: Box<dyn Transport>,
-    pub stall_timeout: Duration,
+    pub timeouts: Mutex<Timeouts>,
     pub received: AtomicU64,
     pub sent: AtomicU64,
     /// Since when a write has been waiting for room.
@@ -29,7 +29,7 @@ impl Metered {
     pub fn new(transport: Box<dyn Transport>, stall_timeout: Duration) -> Metered {
         Metered {
             transport,
-            stall_timeout,
+            timeouts: Mutex::new(Timeouts { stall: stall_timeout, deadline: Deadline::NEVER }),
             received: 0.into(),
             sent: 0.into(),
             blocked_since: Mutex::new(None),
@@ -42,13 +42,33 @@ impl Metered {
             received: self.received.load(Relaxed),
             sent: self.sent.load(Relaxed),
             backlog: self.transport.backlog(),
+            paused: self.transport.paused().unwrap_or_default(),
         }
+    }
+
+    pub fn timeouts(&self) -> Timeouts {
+        *lock(&self.timeouts)
+    }
+
+    /// Fails once the call's own deadline has passed.
+    fn time_to_wait(&self, deadline: Deadline) -> io::Result<Duration> {
+        let now = Instant::now();
+        Ok(self.timeouts().left(now)?.min(deadline.left(now)))
+    }
+
+    /// Asks the timer, and tells the transport if it has run out.
+    pub fn has_stalled(&self, timer: &mut StallTimer) -> bool {
+        let has_stalled = timer.has_run_out(Instant::now(), || self.progress());
+        if has_stalled {
+            self.transport.report_stall();
+        }
+        has_stalled
     }
 
     /// It looks once even if the deadline has passed, since the delay may have been ours.
     pub fn read(&self, into: &mut [u8], deadline: Deadline) -> io::Result<usize> {
         loop {
-            match self.transport.read(into, deadline.left(Instant::now())) {
+            match self.transport.read(into, self.time_to_wait(deadline)?) {
                 Err(error) if is_past_deadline(&error) && !deadline.has_passed(Instant::now()) => {}
                 outcome => return outcome.inspect(|&count| _ = self.received.fetch_add(count as u64, Relaxed)),
             }
@@ -84,11 +104,11 @@ impl Metered {
     /// The timer spans the whole write, since a kernel buffer that grows takes bytes that the peer has not.
     fn wait_to_write(&self, parts: &[IoSlice<'_>], timer: &mut Option<StallTimer>) -> io::Result<usize> {
         let now = Instant::now();
-        let timer = timer.get_or_insert_with(|| StallTimer::new(self.stall_timeout, now));
+        let timer = timer.get_or_insert_with(|| StallTimer::new(self.timeouts().stall, now));
         *lock(&self.blocked_since) = Some(now);
         let outcome = loop {
-            match self.write_some(parts, timer.next_look().left(Instant::now())) {
-                Err(error) if is_past_deadline(&error) && !timer.has_run_out(Instant::now(), self.progress()) => {}
+            match self.time_to_wait(timer.next_look()).and_then(|limit| self.write_some(parts, limit)) {
+                Err(error) if is_past_deadline(&error) && !self.has_stalled(timer) => {}
                 outcome => break outcome,
             }
         };

@@ -4,6 +4,7 @@
 
 mod connection;
 mod deadline;
+pub(crate) mod link;
 mod metered;
 pub(crate) mod stall;
 mod stream;
@@ -11,5 +12,5 @@ mod stream;
 pub(crate) mod tls;
 
 pub(crate) use connection::{AcceptTls, Connection, HANDSHAKE_RECORD};
-pub(crate) use deadline::{Deadline, is_past_deadline, is_timeout};
+pub(crate) use deadline::{Deadline, Timeouts, is_past_deadline, is_timeout};
 pub(crate) use stream::Transport;

@@ -28,6 +28,8 @@ pub(crate) struct Progress {
     pub received: u64,
     pub sent: u64,
     pub backlog: Backlog,
+    /// The time that does not count against the peer, because the link to it may have been down.
+    pub paused: Duration,
 }
 
 impl Progress {
@@ -64,22 +66,28 @@ impl StallTimer {
         self.next_look
     }
 
-    pub fn has_run_out(&mut self, now: Instant, progress: Progress) -> bool {
+    pub fn has_run_out(&mut self, now: Instant, progress: impl FnOnce() -> Progress) -> bool {
+        if !self.next_look.has_passed(now) {
+            return false;
+        }
+        let progress = progress();
         let has_moved = |last: &Progress| progress.received != last.received || progress.has_delivered_since(last);
         // While we were suspended, the peer may have been waiting for us.
         let was_suspended = self.next_look.overdue_by(now) > (self.limit / 8).max(SCHEDULING_DELAY);
-        let since = match self.last.filter(|(last, _)| !has_moved(last)) {
-            Some((_, since)) if self.has_restarted || !was_suspended => since,
+        let (then, since) = match self.last.filter(|(last, _)| !has_moved(last)) {
+            Some(last) if self.has_restarted || !was_suspended => last,
             stalled => {
                 self.has_restarted = stalled.is_some();
-                self.last = Some((progress, now));
-                now
+                *self.last.insert((progress, now))
             }
         };
         let is_backed_up = progress.backlog.is_exact && progress.backlog.bytes >= WINDOW_STEP;
         let allowed = self.limit.saturating_mul(if is_backed_up { TIMEOUTS_PER_STEP } else { 1 });
-        let left = allowed.saturating_sub(now - since);
-        self.next_look = Deadline::after(now, left.min(self.limit / 16));
+        let paused = progress.paused.saturating_sub(then.paused);
+        let left = allowed.saturating_sub((now - since).saturating_sub(paused));
+        // On a link each look pauses the clock for a round trip, so ever shorter waits would never reach the end.
+        self.next_look =
+            Deadline::after(now, if paused.is_zero() { left.min(self.limit / 16) } else { self.limit / 16 });
         left.is_zero()
     }
 }
@@ -98,7 +106,7 @@ mod tests {
         while now - start < Duration::from_secs(3600) {
             now += timer.next_look().left(now) + Duration::from_secs(delay((now - start).as_secs()));
             let seconds = (now - start).as_secs();
-            if timer.has_run_out(now, progress(seconds)) {
+            if timer.has_run_out(now, || progress(seconds)) {
                 return Some(seconds);
             }
         }
@@ -106,7 +114,7 @@ mod tests {
     }
 
     fn queued(bytes: u64) -> Progress {
-        Progress { received: 0, sent: 1 << 30, backlog: Backlog { bytes, is_exact: true } }
+        Progress { received: 0, sent: 1 << 30, backlog: Backlog { bytes, is_exact: true }, paused: Duration::ZERO }
     }
 
     #[test]
@@ -126,6 +134,13 @@ mod tests {
     fn output_that_only_fills_the_kernels_buffer_is_no_progress() {
         let filling = |seconds| Progress { sent: seconds, ..queued(seconds) };
         assert_eq!(lifetime(filling, |_| 0), Some(101));
+    }
+
+    #[test]
+    fn an_outage_does_not_count() {
+        let outage =
+            |seconds: u64| Progress { paused: Duration::from_secs(seconds.clamp(50, 550) - 50), ..Progress::default() };
+        assert_eq!(lifetime(outage, |_| 0), Some(601));
     }
 
     #[test]

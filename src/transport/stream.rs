@@ -5,6 +5,7 @@ use std::net::Shutdown;
 use std::time::Duration;
 
 use super::stall::{Backlog, TIMEOUTS_PER_STEP};
+use crate::endpoint::Metadata;
 use crate::os::socket::Socket;
 
 /// A stream that one thread can read while another writes, unless it is not [duplex](Self::is_duplex).
@@ -47,6 +48,21 @@ pub(crate) trait Transport: Send + Sync {
     fn is_duplex(&self) -> bool {
         true
     }
+
+    fn is_link(&self) -> bool {
+        false
+    }
+
+    /// On a link that can be resumed: the total time for which it may have been down, as far as anyone has asked.
+    fn paused(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Called when we give up on a peer that has made no progress.
+    fn report_stall(&self) {}
+
+    /// Adds to a request what is known of its sender for certain.
+    fn describe_peer(&self, _metadata: &mut Metadata) {}
 }
 
 impl Transport for Socket {

@@ -54,7 +54,8 @@ impl Liveness {
             let shows_life = silence.progress.received != then.progress.received
                 || silence.progress.has_delivered_since(&then.progress)
                 || silence.is_writing;
-            let is_excused = silence.was_suspended && !then.was_suspended;
+            let was_cut_off = silence.progress.paused > then.progress.paused + self.interval() / 2;
+            let is_excused = was_cut_off || (silence.was_suspended && !then.was_suspended);
             if !shows_life && !is_excused {
                 let may_be_behind = now - sent_at < self.time_to_reach(&then.progress, &silence.progress);
                 return if may_be_behind { Verdict::Wait } else { Verdict::Dead };
@@ -108,7 +109,10 @@ impl Read for PingingReader {
             match liveness.judge(now, silence) {
                 Verdict::Ping => sender.control(Control::Ping, Vec::new()),
                 Verdict::Wait => {}
-                Verdict::Dead => return Err(error),
+                Verdict::Dead => {
+                    sender.connection.transport().report_stall();
+                    return Err(error);
+                }
             }
         }
     }
@@ -129,7 +133,7 @@ mod tests {
     }
 
     fn output(sent: u64, queued: u64) -> Silence {
-        let progress = Progress { received: 0, sent, backlog: Backlog { bytes: queued, is_exact: true } };
+        let progress = Progress { sent, backlog: Backlog { bytes: queued, is_exact: true }, ..Progress::default() };
         Silence { progress, ..Silence::default() }
     }
 

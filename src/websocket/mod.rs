@@ -3,6 +3,7 @@
 //! tungstenite's `WebSocket` cannot be read and written by two threads, and allocates what a frame announces. So this
 //! uses its frame headers, under a sender and a receiver that share nothing but the socket.
 
+pub(crate) mod carrier;
 pub(crate) mod handshake;
 mod inbox;
 mod liveness;

@@ -3,12 +3,10 @@
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
 
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
-use super::liveness::PingingReader;
 use super::sender::{CloseCode, PIECE, RECEIPT, Role, Sender, apply_mask};
 use crate::dispatch::budget::{Budget, Reservation, UNCOUNTED};
 use crate::error::{Error, ErrorKind, Result};
@@ -28,7 +26,7 @@ impl Event {
 }
 
 pub(super) struct Receiver {
-    source: BufReader<io::Chain<Cursor<Vec<u8>>, PingingReader>>,
+    source: BufReader<io::Chain<Cursor<Vec<u8>>, Box<dyn Read + Send>>>,
     sender: Arc<Sender>,
     budget: Arc<Budget>,
     /// The kind of the message that is under way.
@@ -49,9 +47,8 @@ fn lost(error: io::Error) -> Error {
 }
 
 impl Receiver {
-    /// `early` is what was read along with the handshake.
-    pub fn new(sender: Arc<Sender>, early: Vec<u8>, budget: Arc<Budget>, timeout: Duration) -> Self {
-        let reader = PingingReader::new(sender.clone(), timeout);
+    /// `early` is what was read along with the handshake, and `reader` gives the rest.
+    pub fn new(sender: Arc<Sender>, early: Vec<u8>, reader: Box<dyn Read + Send>, budget: Arc<Budget>) -> Self {
         let source = BufReader::with_capacity(16 << 10, Cursor::new(early).chain(reader));
         Receiver { source, sender, budget, message: None, left: 0, mask: None, is_final: false }
     }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use tungstenite::protocol::frame::coding::Data;
 
 use super::inbox::{Inbox, Popped, ReaderExit};
+use super::liveness::PingingReader;
 use super::reading_thread::{CLOSE_WAIT, ReadingThread};
 use super::receiver::{Event, Receiver};
 use super::sender::{CloseCode, Role, Sender};
@@ -70,7 +71,8 @@ impl Session {
     ) -> Arc<Session> {
         let is_duplex = connection.transport().is_duplex();
         let sender = Arc::new(Sender::new(connection, settings.role, settings.receipt_interval));
-        let receiver = Receiver::new(sender.clone(), early, settings.budget.clone(), settings.timeout);
+        let source = Box::new(PingingReader::new(sender.clone(), settings.timeout));
+        let receiver = Receiver::new(sender.clone(), early, source, settings.budget.clone());
         let inbox = Arc::new(Inbox::new(Reservation::new(settings.budget.clone())));
         let mut session = Session { settings, sender, inbox, on_demand: None };
         if is_duplex {
@@ -132,7 +134,7 @@ impl Session {
                 caller.check()?;
             }
             now = Instant::now();
-            if timer.has_run_out(now, self.sender.data_progress()) {
+            if timer.has_run_out(now, || self.sender.data_progress()) {
                 return Ok(None);
             }
         }
@@ -181,6 +183,10 @@ impl Session {
     /// Sends one fragment of a binary message.
     pub(super) fn send_binary(&self, bytes: &[u8], first: bool, last: bool) -> Result<()> {
         self.sent(self.sender.data(if first { Data::Binary } else { Data::Continue }, last, bytes))
+    }
+
+    pub fn report_stall(&self) {
+        self.sender.connection.transport().report_stall();
     }
 
     /// Whether a write has failed or a close frame has gone out.

@@ -3,12 +3,12 @@
 //! The locks are taken in the order `input`, `output`, `engine`.
 
 use std::io::{self, IoSlice, Read, Write};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::client_certificate::ClientCertificate;
 use super::explain;
-use crate::endpoint::Context;
+use crate::endpoint::Metadata;
 use crate::sync::lock;
 use crate::transport::connection::Encryption;
 use crate::transport::deadline::Deadline;
@@ -186,9 +186,9 @@ impl Encryption for Encrypted {
         }
     }
 
-    fn identify_peer(&self, context: &Context) {
+    fn describe_peer(&self, metadata: &mut Metadata) {
         if let Some([certificate, ..]) = lock(&self.engine).peer_certificates() {
-            context.set_identity(ClientCertificate(certificate.to_vec()));
+            metadata.identities.push(Arc::new(ClientCertificate(certificate.to_vec())));
         }
     }
 

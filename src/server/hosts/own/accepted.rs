@@ -17,6 +17,8 @@ pub(super) struct Accepted {
     pub connection: Arc<Connection>,
     /// Whether only this machine can reach the listener.
     pub is_loopback: bool,
+    /// Whether it carries a link, and so must stay at shutdown until the calls on that link have ended.
+    pub carries_link: AtomicBool,
     is_stopping: Arc<AtomicBool>,
     state: Mutex<State>,
 }
@@ -34,7 +36,7 @@ struct State {
 impl Accepted {
     pub fn new(connection: Arc<Connection>, is_loopback: bool, is_stopping: Arc<AtomicBool>) -> Accepted {
         let state = State { phase: Phase::New, since: Instant::now(), is_head_begun: false, awaits_input: None };
-        Accepted { connection, is_loopback, is_stopping, state: Mutex::new(state) }
+        Accepted { connection, is_loopback, carries_link: false.into(), is_stopping, state: Mutex::new(state) }
     }
 
     /// Returns false if it has been closed.

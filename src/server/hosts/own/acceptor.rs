@@ -60,14 +60,8 @@ impl Acceptor {
 
     fn admit(&mut self, connection: Arc<Connection>) {
         self.is_starved = false;
-        let Some(registration) = self.registry.join(&connection, self.is_loopback) else {
-            return self.refuse(connection, "the server has too many busy connections");
-        };
-        let threads = self.registry.router.threads();
-        if let Err(error) = threads.spawn(Box::new(move || http1::serve(&registration))) {
-            log::warn!("cannot start a thread: {error}");
-            self.registry.free_a_descriptor(Duration::ZERO);
-            self.refuse(connection, "the server cannot start another thread");
+        if let Err(reason) = http1::start(&self.registry, &connection, self.is_loopback) {
+            self.refuse(connection, reason);
         }
     }
 

@@ -8,12 +8,14 @@ use super::accepted::Accepted;
 use super::eviction::Phase;
 use super::reader::{Awaited, RequestReader};
 use super::refusal::refuse;
-use super::registry::Registration;
+use super::registry::{Registration, Registry};
 use crate::endpoint::{Context, Peer};
 use crate::error::{Error, Result};
 use crate::http::framing::{BodyReader, Framing};
 use crate::http::head::{HeadWriter, RequestHead, Version, read_head};
-use crate::server::exchange::{Exchange, ReplyFraming, RequestBody, SharedOutput, Upgraded};
+use crate::os::threads::ThreadPool;
+use crate::server::exchange::{Closable, Exchange, Gateway, ReplyFraming, RequestBody, SharedOutput, Upgraded};
+use crate::server::limits::Limits;
 use crate::server::router::Router;
 use crate::sync::lock;
 use crate::transport::{Connection, Deadline, HANDSHAKE_RECORD, is_timeout};
@@ -37,6 +39,7 @@ struct Http1<'a> {
     accepted: &'a Accepted,
     connection: &'a Arc<Connection>,
     router: &'a Router,
+    registry: &'a Arc<Registry>,
     /// `None` while it is lent, or if it could not be taken back.
     input: Option<Input>,
     lent: Option<Arc<Mutex<Option<Input>>>>,
@@ -49,17 +52,56 @@ struct Http1<'a> {
     lingers_briefly: bool,
 }
 
-pub(super) fn serve(registration: &Registration) {
+/// Gives a connection a place and a thread. The error is the reason to refuse it with.
+pub(super) fn start(
+    registry: &Arc<Registry>,
+    connection: &Arc<Connection>,
+    is_loopback: bool,
+) -> Result<(), &'static str> {
+    let registration = registry.join(connection, is_loopback).ok_or("the server has too many busy connections")?;
+    registry.router.threads().spawn(Box::new(move || serve(&registration))).map_err(|error| {
+        log::warn!("cannot start a thread: {error}");
+        registry.free_a_descriptor(Duration::ZERO);
+        "the server cannot start another thread"
+    })
+}
+
+impl Gateway for Registry {
+    fn limits(&self) -> &Limits {
+        self.router.limits()
+    }
+
+    fn threads(&self) -> &ThreadPool {
+        self.router.threads()
+    }
+
+    fn admit(self: Arc<Self>, connection: Connection) {
+        let connection = Arc::new(connection);
+        // Unlike the listener, a link stays open while the server stops.
+        let started =
+            if self.is_stopping() { Err("the server is shutting down") } else { start(&self, &connection, false) };
+        if let Err(reason) = started {
+            self.router.counters().count_shed();
+            refuse(&connection, &self.router, reason);
+        }
+    }
+
+    fn close_at_shutdown(&self, link: Weak<dyn Closable>) -> bool {
+        self.add_link(link)
+    }
+}
+
+fn serve(registration: &Registration) {
     let accepted = registration.accepted();
     let router = &registration.registry.router;
     let mut reader = RequestReader::new(accepted.clone(), router.limits().head_timeout);
     if begin_tls(accepted, router, &mut reader).is_err() {
         return;
     }
-    let mut http1 = Http1::new(accepted, router, reader);
-    while let Some((RequestHead { version, metadata }, refusal)) = http1.next_request() {
+    let mut http1 = Http1::new(accepted, &registration.registry, reader);
+    while let Some((RequestHead { version, mut metadata }, refusal)) = http1.next_request() {
+        accepted.connection.describe_peer(&mut metadata);
         let context = Context::new(metadata, accepted.connection.peer(), Some(Arc::downgrade(accepted) as _));
-        accepted.connection.identify_peer(&context);
         if !router.serve(&mut http1, context, version, refusal) || !http1.become_idle() {
             break;
         }
@@ -69,7 +111,7 @@ pub(super) fn serve(registration: &Registration) {
 
 /// On a server with a certificate, the first byte shows whether the caller speaks TLS.
 fn begin_tls(accepted: &Accepted, router: &Router, reader: &mut RequestReader) -> io::Result<()> {
-    let Some(accept_tls) = &router.settings().accept_tls else { return Ok(()) };
+    let Some(accept_tls) = router.settings().tls_for(&accepted.connection) else { return Ok(()) };
     let mut first = [0];
     reader.read_exact(&mut first)?;
     if first != [HANDSHAKE_RECORD] {
@@ -95,13 +137,15 @@ fn head_too_large(limit: usize) -> Error {
 }
 
 impl<'a> Http1<'a> {
-    fn new(accepted: &'a Accepted, router: &'a Router, reader: RequestReader) -> Self {
+    fn new(accepted: &'a Accepted, registry: &'a Arc<Registry>, reader: RequestReader) -> Self {
+        let router = &registry.router;
         let connection = &accepted.connection;
         connection.transport().watch_delivery(Some(router.limits().stall_timeout));
         Http1 {
             accepted,
             connection,
             router,
+            registry,
             input: Some(BodyReader { source: BufReader::with_capacity(2048, reader), framing: Framing::Length(0) }),
             lent: None,
             nothing: io::empty(),
@@ -128,7 +172,7 @@ impl<'a> Http1<'a> {
             input.framing = Framing::of_request(head)?;
             Ok(())
         });
-        let lacks_tls = self.router.settings().has_tls() && !self.connection.is_encrypted();
+        let lacks_tls = self.router.settings().tls_for(self.connection).is_some() && !self.connection.is_encrypted();
         let https_required = || Error::refusal(400, "https_required", "this port speaks TLS; use https:// or wss://");
         Some((parsed.unwrap_or_default(), lacks_tls.then(https_required).or(checked.err())))
     }
@@ -296,6 +340,11 @@ impl Exchange for Http1<'_> {
         self.connection.transport().watch_delivery(None);
         let early = self.input.take().map(|input| input.source.buffer().to_vec()).unwrap_or_default();
         Ok(Upgraded { connection: self.connection.clone(), early })
+    }
+
+    fn carry_link(&self) -> Option<Arc<dyn Gateway>> {
+        self.accepted.carries_link.store(true, std::sync::atomic::Ordering::SeqCst);
+        Some(self.registry.clone())
     }
 
     fn set_waiting(&self, waiting: bool) {

@@ -44,7 +44,7 @@ impl Read for RequestReader {
             connection.write(&[&HeadWriter::response(100).finish()])?;
         }
         match &mut self.awaited {
-            Awaited::Head(deadline) => connection.read(into, *deadline),
+            Awaited::Head(deadline) => connection.read_allowing_for_outage(into, *deadline),
             Awaited::Body { lag } => {
                 let start = Instant::now();
                 self.accepted.set_awaiting_input(start.checked_sub(*lag).or(Some(start)));

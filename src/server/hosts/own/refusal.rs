@@ -26,7 +26,7 @@ pub(super) fn refuse(connection: &Connection, router: &Router, reason: &str) {
     head.header("retry-after", "1");
     head.header("connection", "close");
     if connection.transport().has_room() && !connection.is_handshaking() {
-        let expects_tls = router.settings().has_tls() && !connection.is_encrypted();
+        let expects_tls = router.settings().tls_for(connection).is_some() && !connection.is_encrypted();
         let _ = if expects_tls { connection.write(&[TLS_ALERT]) } else { connection.write(&[&head.finish(), &body]) };
     }
     connection.end_output();

@@ -3,11 +3,12 @@
 //! It is serving or stopping. Its list is locked before the state of any connection.
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
 use super::accepted::Accepted;
 use super::eviction::{UNWINDING, Verdict, make_room};
+use crate::server::exchange::Closable;
 use crate::server::router::Router;
 use crate::sync::{Signal, lock};
 use crate::transport::stall::SCHEDULING_DELAY;
@@ -23,6 +24,8 @@ pub(super) struct Registry {
     is_stopping: Arc<AtomicBool>,
     open: Mutex<Vec<Arc<Accepted>>>,
     left: Signal,
+    /// `None` once they have been closed.
+    links: Mutex<Option<Vec<Weak<dyn Closable>>>>,
 }
 
 /// A connection's entry in the registry, which is removed on drop.
@@ -50,7 +53,13 @@ impl Drop for Registration {
 
 impl Registry {
     pub fn new(router: Router) -> Self {
-        Registry { router, is_stopping: Arc::default(), open: Mutex::default(), left: Signal::default() }
+        Registry {
+            router,
+            is_stopping: Arc::default(),
+            open: Mutex::default(),
+            left: Signal::default(),
+            links: Some(Vec::new()).into(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -100,6 +109,14 @@ impl Registry {
         is_shed || self.left.wait_until(lock(&self.open), limit, |open| open.len() < before).len() < before
     }
 
+    /// Returns false if the links have been closed already.
+    pub fn add_link(&self, link: Weak<dyn Closable>) -> bool {
+        let Some(links) = &mut *lock(&self.links) else { return false };
+        links.retain(|link| link.strong_count() > 0);
+        links.push(link);
+        true
+    }
+
     pub fn begin_stopping(&self) {
         self.is_stopping.store(true, SeqCst);
     }
@@ -114,12 +131,19 @@ impl Registry {
         for accepted in open.iter().filter(|accepted| !accepted.has_partial_request()) {
             accepted.close_if_idle();
         }
-        let open = self.left.wait_until(open, left(), |open| open.is_empty());
-        let is_finished = open.iter().all(|accepted| accepted.is_closed());
-        for accepted in open.iter() {
-            accepted.abort();
-        }
-        drop(self.left.wait_until(open, UNWINDING, |open| open.is_empty()));
+        let is_call = |accepted: &&Arc<Accepted>| !accepted.carries_link.load(SeqCst);
+        let open = self.left.wait_until(open, left(), |open| !open.iter().any(|accepted| is_call(&accepted)));
+        let is_finished = open.iter().filter(is_call).all(|accepted| accepted.is_closed());
+        open.iter().filter(is_call).for_each(|accepted| accepted.abort());
+        drop(open);
+        let unwound = Deadline::from_now(UNWINDING);
+        let links: Vec<_> = lock(&self.links).take().iter().flatten().filter_map(Weak::upgrade).collect();
+        links.iter().for_each(|link| link.close());
+        let delivered = if left() > UNWINDING { deadline } else { unwound };
+        links.iter().for_each(|link| link.wait_until_closed(delivered));
+        let open = lock(&self.open);
+        open.iter().for_each(|accepted| accepted.abort());
+        drop(self.left.wait_until(open, unwound.left(Instant::now()).max(SCHEDULING_DELAY), |open| open.is_empty()));
         is_finished
     }
 }
