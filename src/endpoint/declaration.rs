@@ -97,6 +97,20 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
         self
     }
 
+    /// Declares that running a call twice has the same effect as running it once, so a caller may repeat it.
+    ///
+    /// A GET counts as idempotent without this.
+    pub const fn idempotent(mut self) -> Self {
+        self.spec.is_idempotent = true;
+        self
+    }
+
+    /// Marks the endpoint as deprecated in the description. It is still served.
+    pub const fn deprecated(mut self) -> Self {
+        self.spec.is_deprecated = true;
+        self
+    }
+
     /// The content type of a stream, or of a file that names none itself.
     ///
     /// A string result is sent bare with this type to a caller whose `Accept` names it, as a browser's does. Any other

@@ -68,7 +68,7 @@ pub fn service_name(name: &str) -> String {
 /// |---|---|
 /// | `get`, `websocket` | instead of POST |
 /// | `name = "..."` | the endpoint's name, instead of the method's |
-/// | `force_json`, `lax`, `content_type = "..."`; `in_json`, `in_query`, `in_path` or `path_like` `= "argument"` | as on [`Endpoint`](crate::Endpoint) |
+/// | `force_json`, `lax`, `idempotent`, `deprecated`, `content_type = "..."`; `in_json`, `in_query`, `in_path` or `path_like` `= "argument"` | as on [`Endpoint`](crate::Endpoint) |
 ///
 /// A method returns a `Result` with any [`EndpointError`](crate::EndpointError).
 /// `#[wire(...)]` on an argument sets [`Rules`](crate::wire::Rules), which the server applies.

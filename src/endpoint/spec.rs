@@ -46,6 +46,9 @@ pub(crate) struct Spec {
     pub result: Shape,
     pub force_json: bool,
     pub lax: bool,
+    /// Whether it was declared safe to repeat. A GET is so without a declaration.
+    pub is_idempotent: bool,
+    pub is_deprecated: bool,
     pub path_like: Option<&'static str>,
     pub content_type: Option<&'static str>,
     pub doc: &'static str,
@@ -89,6 +92,8 @@ impl Spec {
             result,
             force_json: false,
             lax: false,
+            is_idempotent: false,
+            is_deprecated: false,
             path_like: None,
             content_type: None,
             doc: "",
