@@ -40,11 +40,11 @@ mod websocket;
 pub mod wire;
 pub mod worker;
 
-pub use client::{Client, ClientBuilder};
+pub use client::{Client, ClientBuilder, ConnectionState, Follower, Retry};
 pub use dispatch::report::{CallReport, Stats};
 pub use endpoint::{
-    Argument, Arguments, ByteStream, Context, Endpoint, Feed, File, Guard, Handler, HandlerResult, Named, Reply,
-    Request, Response, Sink, Stream,
+    Argument, Arguments, ByteStream, Change, Context, Endpoint, Feed, File, Guard, Handler, HandlerResult, Named,
+    Reply, Request, Response, Sink, StateFeed, Stream,
 };
 #[doc(hidden)]
 pub use endpoint::{ServiceClient as __ServiceClient, service_name as __service_name};

@@ -115,3 +115,8 @@ fn headers() {
 fn reply() {
     run("reply", 1000);
 }
+
+#[test]
+fn link() {
+    run("link", 500);
+}

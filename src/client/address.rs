@@ -8,7 +8,7 @@ use std::time::Duration;
 use ureq::http::Uri;
 
 #[derive(Clone)]
-pub(super) struct Url {
+pub(crate) struct Url {
     pub is_https: bool,
     /// Without the brackets of an IPv6 address.
     pub host: String,

@@ -8,8 +8,10 @@ use super::message::{HttpReply, HttpRequest};
 use super::pool::Pool;
 use super::{ordinary, streamed};
 use crate::dispatch::budget::Budget;
-use crate::error::Result;
+use crate::endpoint::DEADLINE_HEADER;
+use crate::error::{Error, Result};
 use crate::os::threads::ThreadPool;
+use crate::transport::Deadline;
 
 const USER_AGENT: &str = concat!("plaincall/", env!("CARGO_PKG_VERSION"));
 
@@ -55,11 +57,19 @@ impl Channel {
                 request.headers.push(name, value);
             }
         }
-        request.timeouts.left(Instant::now())?;
+        let not_sent = |error: Error| error.knowing(false);
+        request.timeouts.left(Instant::now()).map_err(not_sent)?;
         let pool = (expected != Expected::Last).then(|| self.pool.clone());
-        let connection =
-            pool.as_deref().and_then(Pool::take).map_or_else(|| self.dialer.connect(request.timeouts), Ok)?;
+        let connection = pool
+            .as_deref()
+            .and_then(Pool::take)
+            .map_or_else(|| self.dialer.connect(request.timeouts), Ok)
+            .map_err(not_sent)?;
         connection.set_timeouts(request.timeouts);
+        if request.timeouts.deadline != Deadline::NEVER {
+            let left = request.timeouts.left(Instant::now()).map_err(not_sent)?;
+            request.headers.set(DEADLINE_HEADER, &left.as_micros().div_ceil(1000).to_string());
+        }
         // ureq writes before it reads, and may convert a text body. So it gets small requests for a value, and no others.
         let is_ordinary = expected == Expected::Value && request.small_body().is_some();
         // At the trace level ureq logs whole requests, with their tokens and arguments.

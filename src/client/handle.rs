@@ -13,12 +13,14 @@ use super::channel::Channel;
 use super::dial::{Dial, Dialer};
 use super::message::HttpRequest;
 use super::outgoing::Outgoing;
+use super::retry::{Retry, Tries};
 use super::settings::ClientSettings;
+use super::trail::Trail;
 use super::websocket::Upgraded;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
-use crate::endpoint::spec::Via;
-use crate::endpoint::{Arguments, Endpoint, Headers, Reply, check_header};
+use crate::endpoint::spec::{Spec, Via};
+use crate::endpoint::{Arguments, CallerCheck, Context, Endpoint, Headers, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::http::url::push_names;
 use crate::sync::lock;
@@ -36,7 +38,7 @@ use crate::transport::{Deadline, Timeouts};
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///
-/// It never sends a call twice, and follows no redirect.
+/// It follows no redirect, and never sends a call twice unless it has a [`Retry`].
 #[derive(Clone)]
 pub struct Client {
     channel: Arc<Channel>,
@@ -44,6 +46,11 @@ pub struct Client {
     prefix: Arc<str>,
     headers: Arc<Headers>,
     timeout: Duration,
+    deadline: Option<Duration>,
+    inherits_deadline: bool,
+    retry: Option<Retry>,
+    /// Where a follower is, if this client is one's.
+    trail: Option<Trail>,
     /// Where a call goes instead of to the server.
     capture: Option<Capture>,
 }
@@ -55,6 +62,10 @@ impl Client {
             channel: Arc::new(channel),
             headers: Arc::default(),
             timeout,
+            deadline: None,
+            inherits_deadline: false,
+            retry: None,
+            trail: None,
             capture: None,
         }
     }
@@ -119,6 +130,44 @@ impl Client {
         Client { timeout: time.into().unwrap_or(Duration::MAX), ..self.clone() }
     }
 
+    /// A client whose calls each fail with [`ErrorKind::Timeout`] after this long, however they are going.
+    ///
+    /// It covers the whole call: looking up the name, every try, and reading a stream to its end. A call that could not
+    /// connect in that time fails with [`ErrorKind::Connect`]. The server is told how much time is left, and its
+    /// [`Context::is_cancelled`] turns true when that is over.
+    #[must_use]
+    pub fn with_deadline(&self, time: impl Into<Option<Duration>>) -> Client {
+        Client { deadline: time.into(), ..self.clone() }
+    }
+
+    /// A client for a handler to call other servers with. Each call ends no later than the deadline of the call that its
+    /// thread is serving.
+    #[must_use]
+    pub fn with_inherited_deadline(&self) -> Client {
+        Client { inherits_deadline: true, ..self.clone() }
+    }
+
+    /// A client that repeats a failed call where that is safe, as [`Retry`] describes.
+    ///
+    /// It also goes on with a download that is cut, if the endpoint is a GET and the file has an `ETag` or an earlier
+    /// `Last-Modified`. That fails with the code `changed` if the file has. Any other stream is repeated only until it is
+    /// open; to go on after that, [`follow`](Self::follow) it.
+    #[must_use]
+    pub fn with_retry(&self, policy: impl Into<Option<Retry>>) -> Client {
+        Client { retry: policy.into(), ..self.clone() }
+    }
+
+    /// A client for a follower, which does the repeating itself, and the policy to wait by.
+    pub(super) fn following(&self, trail: Trail) -> (Client, Retry) {
+        (Client { trail: Some(trail), retry: None, ..self.clone() }, self.retry.unwrap_or_default())
+    }
+
+    fn timeouts(&self) -> Timeouts {
+        let inherited = self.inherits_deadline.then(|| Context::current().time_left()).flatten();
+        let time = self.deadline.into_iter().chain(inherited).min();
+        Timeouts { stall: self.timeout, deadline: time.map_or(Deadline::NEVER, Deadline::from_now) }
+    }
+
     /// Makes a call. `arguments` is a tuple: `()`, `(one,)`, `(first, second)`.
     ///
     /// A call that takes a stream and returns one comes back as soon as it is connected, so that its input can depend
@@ -139,11 +188,10 @@ impl Client {
 
     fn call_as<A: Arguments, R: Reply, E>(&self, endpoint: &Endpoint<A, R, E>, arguments: A) -> Result<R> {
         let has_default = |index| endpoint.rules.is_some_and(|declare| A::has_default(declare, index));
-        let timeouts = Timeouts { stall: self.timeout, deadline: Deadline::NEVER };
-        let mut outgoing = Outgoing::new(&self.prefix, &self.headers, timeouts, &endpoint.spec)?;
+        let mut outgoing = self.begin_call(&endpoint.spec)?;
         outgoing.has_default = &has_default;
         outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
-        arguments.send(&mut outgoing)?;
+        arguments.send(&mut outgoing).map_err(|error| error.knowing(false))?;
         let mut value = None;
         let inbound = self.perform(outgoing, &mut |input| R::read(input).map(|read| value = Some(read)))?;
         value
@@ -151,15 +199,40 @@ impl Client {
             .ok_or_else(|| Error::of(ErrorKind::BadReply, "the reply holds no result".into()))
     }
 
+    fn begin_call<'a>(&'a self, spec: &'a Spec) -> Result<Outgoing<'a>> {
+        let mut outgoing =
+            Outgoing::new(&self.prefix, &self.headers, self.timeouts(), spec).map_err(|error| error.knowing(false))?;
+        outgoing.retry = self.retry;
+        outgoing.trail = self.trail.as_ref();
+        Ok(outgoing)
+    }
+
     /// A value goes to `read`. A file or stream is returned.
     fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
         if let Some(capture) = &self.capture {
             *lock(capture) = Some(Captured::of(&self.prefix, outgoing)?);
-            Err(Error::new("this call only names what is to be mocked"))
-        } else if outgoing.spec.via == Via::WebSocket {
-            websocket::call(&self.channel, outgoing, read)
-        } else {
-            http::call(&self.channel, outgoing, read)
+            return Err(Error::new("this call only names what is to be mocked"));
+        }
+        let Some(policy) = self.retry else { return self.try_once(outgoing, read) };
+        let is_idempotent = outgoing.spec.via == Via::Get || outgoing.spec.is_idempotent;
+        let mut tries = Tries::new(policy, outgoing.timeouts.deadline);
+        let mut make_call = outgoing.into_repeatable();
+        let mut next = make_call();
+        while let Some(outgoing) = next {
+            let error = match self.try_once(outgoing, read) {
+                Err(error) => error,
+                outcome => return outcome,
+            };
+            next = (is_idempotent || !error.may_have_run()).then(&mut make_call).flatten();
+            CallerCheck::sleep(tries.after(error, next.is_some(), Instant::now())?)?;
+        }
+        Err(Error::new("an argument cannot be sent").knowing(false))
+    }
+
+    fn try_once(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
+        match outgoing.spec.via {
+            Via::WebSocket => websocket::call(&self.channel, outgoing, read),
+            Via::Get | Via::Post => http::call(&self.channel, outgoing, read),
         }
     }
 

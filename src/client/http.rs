@@ -1,46 +1,116 @@
 //! Calls over HTTP: arguments into a request, and a reply into the result.
 
+use std::io::Read;
+use std::sync::Arc;
+
 use super::channel::{Channel, Expected};
+use super::download::Download;
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
+use super::trail::Trail;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::spec::{BodyKind, Place, Spec, Via};
-use crate::endpoint::{ByteStream, File, Headers, check_header};
+use crate::endpoint::{ByteStream, File, Headers, Position, check_header};
 use crate::error::{Error, ErrorKind, Result};
-use crate::http::{disposition, lines, multipart};
+use crate::http::events::{self, Event};
+use crate::http::{disposition, lines, multipart, problem};
 use crate::transport::Timeouts;
 use crate::wire::{self, FieldError, Reading};
 
-pub(super) fn call(channel: &Channel, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-    let kind = outgoing.spec.result.kind;
-    let returns_unit = outgoing.returns_unit;
-    let spec = outgoing.spec;
+pub(super) fn call(channel: &Arc<Channel>, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
+    let Outgoing { spec, returns_unit, retry, trail, .. } = outgoing;
+    let kind = spec.result.kind;
     let expected = match kind {
         PayloadKind::Value(_) => Expected::Value,
         PayloadKind::File | PayloadKind::OptionalFile => Expected::File,
         PayloadKind::Bytes | PayloadKind::Items => Expected::Stream,
     };
-    let mut reply = channel.send(request(outgoing)?, expected)?.into_success()?;
+    let mut request = request(outgoing).map_err(|error| error.knowing(false))?;
+    if let (Some(trail), PayloadKind::Items) = (trail, kind) {
+        ask_for_events(&mut request.headers, trail)?;
+    }
+    let wants_part = request.headers.get("range").is_some_and(|range| range != "bytes=0-");
+    let resumable = retry.filter(|_| request.body.is_none() && expected != Expected::Value).map(|policy| {
+        (
+            HttpRequest { target: request.target.clone(), headers: request.headers.clone(), body: None, ..request },
+            policy,
+        )
+    });
+    let mut reply = channel.send(request, expected)?.into_success()?;
     let reservation = Reservation::new(channel.budget());
-    match kind {
-        PayloadKind::Value(_) => {
-            let json = buffer(&reservation, &mut reply)?;
+    match (kind, trail) {
+        (PayloadKind::Value(_), _) => {
+            let length = reply.length();
+            let json = buffer(&reservation, &mut reply, length)?;
             let is_null = reply.head.status == 204 || (returns_unit && json.trim_ascii().is_empty());
             let outcome = Reading::new().run(if is_null { b"null" } else { &json }, Some(&reservation), read);
             outcome.map(|()| None).map_err(|error| reservation.explain(unreadable(error.into_fields())))
         }
-        PayloadKind::Items => Ok(Some(items(spec, reservation, reply))),
-        PayloadKind::Bytes => {
-            let length = reply.length();
-            Ok(Some(Inbound::Bytes(ByteStream::from_reader(reply).with_known_size(length).into())))
+        (PayloadKind::Items, Some(trail)) if disposition::has_type(reply.content_type(), events::CONTENT_TYPE) => {
+            Ok(Some(event_items(reservation, reply, trail.clone())))
         }
-        PayloadKind::File | PayloadKind::OptionalFile => {
-            let content = buffer(&reservation, &mut reply)?.into();
-            let name = reply.head.headers.get("content-disposition").and_then(disposition::file_name);
-            Ok(Some(Inbound::Bytes(File { content, name, content_type: reply.content_type().map(String::from) })))
+        (PayloadKind::Items, _) => Ok(Some(items(spec, reservation, reply))),
+        _ if wants_part && reply.head.status != 206 => {
+            let message = "the server sent the whole file in place of the range, since it has changed or has no ranges";
+            Err(Error::of(ErrorKind::BadReply, message.into()))
+        }
+        _ => {
+            let headers = reply.head.headers.clone();
+            let length = reply.length();
+            let mut body = match resumable {
+                Some((request, policy)) => Download::resuming(channel, request, policy, reply),
+                None => Box::new(reply),
+            };
+            let content = match kind {
+                PayloadKind::Bytes => ByteStream::from_reader(body).with_known_size(length),
+                _ => buffer(&reservation, &mut body, length)?.into(),
+            };
+            Ok(Some(Inbound::Bytes(File {
+                content: content.with_etag(headers.get("etag")),
+                name: headers.get("content-disposition").and_then(disposition::file_name),
+                content_type: headers.get("content-type").map(String::from),
+            })))
         }
     }
+}
+
+/// Only events have cursors. A server that has none sends its lines as usual.
+fn ask_for_events(headers: &mut Headers, trail: &Trail) -> Result<()> {
+    headers.set("accept", "text/event-stream, */*");
+    headers.set(events::FOLLOW_HEADER, "1");
+    let Some(cursor) = &trail.steps().cursor else { return Ok(()) };
+    check_header(events::CURSOR_HEADER, cursor).map(|()| headers.set(events::CURSOR_HEADER, cursor))
+}
+
+fn event_items(reservation: Reservation, reply: HttpReply, trail: Trail) -> Inbound {
+    let mut source = ByteStream::from_reader(reply);
+    let mut line = Vec::new();
+    let mut event = Event::default();
+    Inbound::Items(Box::new(move |read| {
+        while lines::read(&mut source, &reservation.budget, false, &mut line)? {
+            if event.data.as_ref().is_some_and(|data| data.len() > reservation.budget.each) {
+                return Err(reservation.budget.too_large());
+            }
+            if !event.add_line(&line) {
+                continue;
+            }
+            let Event { name, data, id } = std::mem::take(&mut event);
+            match (&name[..], data) {
+                (b"end", _) => return Ok(false),
+                (b"error", Some(problem)) => return Err(problem::from_message(&problem)),
+                (b"", Some(json)) => {
+                    reservation.release();
+                    let outcome = Reading::new().run(&json, Some(&reservation), &mut *read);
+                    outcome.map_err(|error| reservation.explain(unreadable(error.into_fields())))?;
+                    trail.advance(Position { cursor: id, follows_gap: false });
+                    return Ok(true);
+                }
+                (name, _) => trail.advance(Position { cursor: id, follows_gap: name == b"gap" }),
+            }
+        }
+        Err(Error::of(ErrorKind::Disconnected, "the stream was cut before its end".into()))
+    }))
 }
 
 fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
@@ -83,11 +153,9 @@ fn body(mut outgoing: Outgoing<'_>, headers: &mut Headers) -> Result<ByteStream>
     Ok(file.content)
 }
 
-fn buffer(reservation: &Reservation, reply: &mut HttpReply) -> Result<Vec<u8>> {
+fn buffer(reservation: &Reservation, body: &mut dyn Read, length: Option<u64>) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let length = reply.length();
-    reservation.read_all(reply, length, &mut bytes)?;
-    Ok(bytes)
+    reservation.read_all(body, length, &mut bytes).map(|()| bytes)
 }
 
 pub(super) fn unreadable(fields: Vec<FieldError>) -> Error {

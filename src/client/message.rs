@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use super::pool::Pool;
 use crate::endpoint::{ByteStream, Headers};
@@ -119,11 +120,15 @@ impl HttpReply {
             // The status says enough, even if the text is cut.
             let _ = self.by_ref().take(MAX_ERROR_BODY).read_to_end(&mut body);
         }
-        if let (300..400, Some(location)) = (self.head.status, self.head.headers.get("location")) {
-            let message = format!("the server redirects to {location:?}, and this client follows no redirect");
-            return problem::from_reply(self.head.status, None, message.as_bytes());
-        }
-        problem::from_reply(self.head.status, self.content_type(), &body)
+        let ResponseHead { status, headers, .. } = &self.head;
+        let error = match (status, headers.get("location")) {
+            (300..400, Some(location)) => {
+                let message = format!("the server redirects to {location:?}, and this client follows no redirect");
+                problem::from_reply(*status, None, message.as_bytes())
+            }
+            _ => problem::from_reply(*status, self.content_type(), &body),
+        };
+        error.knowing(headers.get(problem::NOT_RUN_HEADER).is_none()).with_retry_after(retry_after(headers))
     }
 
     /// After a 101: the connection, and what was read past the head.
@@ -156,6 +161,20 @@ impl Drop for HttpReply {
         self.connection.abandon_input();
         self.connection.abort();
     }
+}
+
+/// A date counts from the server's own `Date`, since the two clocks need not agree.
+fn retry_after(headers: &Headers) -> Option<Duration> {
+    let value = headers.get("retry-after")?;
+    let date = |text| httpdate::parse_http_date(text).ok();
+    let until = || {
+        Some(
+            date(value)?
+                .duration_since(headers.get("date").and_then(date).unwrap_or_else(SystemTime::now))
+                .unwrap_or_default(),
+        )
+    };
+    value.parse().ok().map(Duration::from_secs).or_else(until)
 }
 
 pub(super) fn not_http(problem: &dyn std::fmt::Display) -> Error {

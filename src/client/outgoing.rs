@@ -1,6 +1,9 @@
 //! Puts each argument of a call in its place.
 
 use super::message::HttpRequest;
+use super::resend::KeptArgument;
+use super::retry::Retry;
+use super::trail::Trail;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Parameter, Place, Spec};
 use crate::endpoint::texts::NULL_KEY;
@@ -18,6 +21,10 @@ pub(super) struct Outgoing<'a> {
     /// The client's own.
     pub headers: &'a Headers,
     pub timeouts: Timeouts,
+    /// With one, a cut download goes on.
+    pub retry: Option<Retry>,
+    /// Where a follower is, if this call is one's.
+    pub trail: Option<&'a Trail>,
     /// Whether an empty reply is the whole result.
     pub returns_unit: bool,
     /// Whether the argument with this index has a default.
@@ -45,6 +52,8 @@ impl<'a> Outgoing<'a> {
             spec,
             headers,
             timeouts,
+            retry: None,
+            trail: None,
             returns_unit: false,
             has_default: &|_| false,
             path,
@@ -55,6 +64,31 @@ impl<'a> Outgoing<'a> {
             absent_files: Vec::new(),
             stream: None,
         })
+    }
+
+    /// Returns a maker of this call, for each try. That gives `None` once an argument has been used up.
+    pub fn into_repeatable(mut self) -> impl FnMut() -> Option<Outgoing<'a>> {
+        let files = std::mem::take(&mut self.files).into_iter();
+        let mut files: Vec<_> = files.map(|(name, file)| (name, KeptArgument::new(Outbound::Bytes(file)))).collect();
+        let mut stream = self.stream.take().map(|(name, stream)| (name, KeptArgument::new(stream)));
+        move || {
+            let lend_file = |(name, file): &mut (&'static str, KeptArgument)| match file.lend()? {
+                Outbound::Bytes(file) => Some((*name, file)),
+                _ => None,
+            };
+            Some(Outgoing {
+                path: self.path.clone(),
+                query: self.query.clone(),
+                json: self.json.clone(),
+                absent_files: self.absent_files.clone(),
+                files: files.iter_mut().map(lend_file).collect::<Option<_>>()?,
+                stream: match &mut stream {
+                    Some((name, stream)) => Some((*name, stream.lend()?)),
+                    None => None,
+                },
+                ..self
+            })
+        }
     }
 
     /// A GET of the call's URL.

@@ -108,8 +108,9 @@ impl Upload {
         is_running
     }
 
+    /// The error may be that of another call, from which the source was read. It says nothing of this one.
     fn fail(&self, error: Error) {
-        if self.advance(State::Failed(error)) {
+        if self.advance(State::Failed(error.knowing(true))) {
             self.connection.abort();
         }
     }

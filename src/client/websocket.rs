@@ -97,20 +97,28 @@ impl Drop for AbortOnDrop {
 }
 
 pub(super) fn call(channel: &Channel, mut outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-    let session = open(channel, &mut outgoing)?;
+    // No handler runs before its arguments have come.
+    let session = open(channel, &mut outgoing).map_err(|error| error.knowing(false))?;
+    let trail = outgoing.trail.cloned();
     let mut guard = AbortOnDrop(Some(session.clone()));
     let kind = outgoing.spec.result.kind;
     let stream = outgoing.stream.take();
-    send_arguments(&session, outgoing).map_err(|error| explain(&session, error))?;
+    send_arguments(&session, outgoing).map_err(|error| explain(&session, error.knowing(true)))?;
     let input_thread = stream.map(|(name, stream)| start_input_thread(session.clone(), name, stream)).transpose()?;
     if let PayloadKind::Value(_) = kind {
         return receive_value(&session, input_thread.as_ref(), read).map(|()| None);
     }
     // A duplex call comes back at once, since its input may depend on its output.
     let is_duplex = input_thread.is_some() && kind != PayloadKind::File;
-    let opening = if is_duplex { Message::default() } else { await_reply(&session, "stream", input_thread.as_ref())? };
+    let mut opening =
+        if is_duplex { Message::default() } else { await_reply(&session, "stream", input_thread.as_ref())? };
     guard.0 = None;
-    match result_stream(session, is_duplex, input_thread.is_some()).into_inbound(kind) {
+    let mut result = result_stream(session, is_duplex, input_thread.is_some());
+    if let Some(trail) = trail {
+        trail.advance(std::mem::take(&mut opening.position));
+        result.on_position = Some(Box::new(move |position| trail.advance(position)));
+    }
+    match result.into_inbound(kind) {
         Inbound::Bytes(file) => receive_bytes(channel, kind, opening, file.content).map(Some),
         items => Ok(Some(items)),
     }
@@ -120,7 +128,10 @@ fn receive_value(session: &Session, input_thread: Option<&JoinHandle<()>>, read:
     let message = await_reply(session, "result", input_thread)?;
     session.close();
     let allowance = Reservation::new(session.settings.budget.clone());
-    message.value(session.settings.reading, &allowance, read).map_err(|fields| allowance.explain(unreadable(fields)))
+    message
+        .value(session.settings.reading, &allowance, read)
+        .map(drop)
+        .map_err(|fields| allowance.explain(unreadable(fields)))
 }
 
 /// The stream closes the session when it ends or is dropped.
@@ -135,7 +146,14 @@ fn result_stream(session: Arc<Session>, awaits_opening: bool, has_input: bool) -
         if has_input { finished.abort() } else { finished.cancel() }
     };
     let reading = session.settings.reading;
-    InboundStream { session, name: None, awaits_opening, reading, on_finish: Some(Box::new(on_finish)) }
+    InboundStream {
+        session,
+        name: None,
+        awaits_opening,
+        reading,
+        on_position: None,
+        on_finish: Some(Box::new(on_finish)),
+    }
 }
 
 fn receive_bytes(channel: &Channel, kind: PayloadKind, opening: Message, content: ByteStream) -> Result<Inbound> {
@@ -152,6 +170,10 @@ fn send_arguments(session: &Session, mut outgoing: Outgoing<'_>) -> Result<()> {
     let json = RawJson(String::from_utf8(outgoing.take_json())?);
     session.send_message("args", |object| {
         object.member("json", &json);
+        if let Some(trail) = outgoing.trail {
+            object.member("follow", &true);
+            object.member("cursor", &trail.steps().cursor);
+        }
         if !outgoing.absent_files.is_empty() {
             object.member("absent", &outgoing.absent_files);
         }
@@ -184,7 +206,7 @@ fn start_input_thread(session: Arc<Session>, name: &'static str, stream: Outboun
         if let Some(error) =
             outcome.err().filter(|error| error.kind() == ErrorKind::Timeout || !session.is_output_closed())
         {
-            session.fail(error);
+            session.fail(error.knowing(true));
         }
     };
     Ok(std::thread::Builder::new().name("plaincall-input".into()).spawn(input_thread)?)

@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::budget::{Budget, Reservation};
 use super::report::{CallReport, Counters, Hook};
@@ -86,7 +86,11 @@ impl Call {
             return Error::refusal(502, "upstream_error", message).with_causes_of(&error);
         }
         let is_lost = error.status().is_none() && matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Timeout);
-        let error = if is_lost && self.context.is_cancelled() { error.with_status(499) } else { error };
+        let error = match self.context.time_left() {
+            Some(Duration::ZERO) if is_lost => deadline_exceeded(),
+            _ if is_lost && self.context.is_cancelled() => error.with_status(499),
+            _ => error,
+        };
         match self.reservation.explain(error) {
             // A caller takes a 503 as leave to repeat the call.
             error if error.is_overload() && self.context.milestones().has_run => {
@@ -125,6 +129,10 @@ impl Drop for Call {
         // A clone that the handler has kept must not take the call for a running one.
         self.context.cancel();
     }
+}
+
+fn deadline_exceeded() -> Error {
+    Error::refusal(504, "deadline_exceeded", "the caller's deadline has passed")
 }
 
 /// The path is left out, since arguments are in it.

@@ -25,6 +25,7 @@ pub struct ByteStream {
     size: Option<u64>,
     produced: u64,
     origin: Option<Box<Origin>>,
+    etag: Option<Box<str>>,
 }
 
 enum Producer {
@@ -36,7 +37,7 @@ enum Producer {
 
 impl ByteStream {
     fn of(source: Producer) -> Self {
-        ByteStream { source, buffer: Vec::new(), start: 0, end: 0, size: None, produced: 0, origin: None }
+        ByteStream { source, buffer: Vec::new(), start: 0, end: 0, size: None, produced: 0, origin: None, etag: None }
     }
 
     /// From a reader. What each `read` gives leaves at once.
@@ -64,6 +65,31 @@ impl ByteStream {
     /// Where the bytes lie, as long as none has been read.
     pub(crate) fn take_origin(&mut self) -> Option<Origin> {
         self.origin.take().filter(|_| self.produced == 0).map(|origin| *origin)
+    }
+
+    /// Whether [`repeat`](Self::repeat) can give its bytes again.
+    pub(crate) fn is_repeatable(&self) -> bool {
+        self.in_memory().is_some() || (self.origin.is_some() && self.produced == 0)
+    }
+
+    /// Another stream of the same bytes, if they are in memory or on disk. This one is not read.
+    pub(crate) fn repeat(&self) -> Option<ByteStream> {
+        if let Some(bytes) = self.in_memory() {
+            return Some(bytes.to_vec().into());
+        }
+        let reader = self.origin.as_ref().filter(|_| self.produced == 0)?.read_from(0);
+        Some(Self::from_reader(reader.take(self.size.unwrap_or(u64::MAX))).with_known_size(self.size))
+    }
+
+    pub(crate) fn with_etag(self, etag: Option<&str>) -> Self {
+        ByteStream { etag: etag.map(Into::into), ..self }
+    }
+
+    /// The `ETag` of the HTTP reply that it came in, which names this version of a file.
+    ///
+    /// Send it as `If-Match` to change the file [only if no one else has](crate::services::FolderStorage#two-writers).
+    pub fn etag(&self) -> Option<&str> {
+        self.etag.as_deref()
     }
 
     /// Keeps only this part of bytes that are [in memory](Self::in_memory).
@@ -235,6 +261,7 @@ impl From<Vec<u8>> for ByteStream {
             size: Some(size),
             produced: size,
             origin: None,
+            etag: None,
         }
     }
 }

@@ -48,6 +48,20 @@ impl CallerCheck {
         if context.is_cancelled_child() { Err(cancelled()) } else { Ok(()) }
     }
 
+    /// Waits between two tries. It fails if this thread streams for a caller that has left.
+    pub fn sleep(time: Duration) -> Result<()> {
+        let start = Instant::now();
+        loop {
+            if Context::of_this_thread()
+                .is_some_and(|context| context.milestones().is_streaming && context.is_cancelled())
+            {
+                return Err(cancelled());
+            }
+            let Some(left) = time.checked_sub(start.elapsed()) else { return Ok(()) };
+            std::thread::sleep(left.min(CallerCheck::interval()));
+        }
+    }
+
     /// Fails if a check has failed. An adapter may have dropped that error, and the stream must not seem complete.
     pub fn check_end() -> Result<()> {
         let is_abandoned = Context::of_this_thread().is_some_and(|context| context.milestones().is_abandoned);

@@ -6,13 +6,18 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::time::{Duration, Instant};
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
 use super::headers::{Headers, check_header};
+use super::resumption::Resumption;
 use crate::error::Result;
 use crate::sync::lock;
+
+/// How many milliseconds the caller will still wait. It is no time of day, so the two clocks need not agree.
+pub(crate) const DEADLINE_HEADER: &str = "plaincall-deadline";
 
 thread_local! {
     static CURRENT: RefCell<Option<Context>> = const { RefCell::new(None) };
@@ -69,6 +74,7 @@ struct CallState {
     address: Option<SocketAddr>,
     /// Weak, so that a context that a handler keeps does not hold the socket open.
     peer: Option<Weak<dyn Peer>>,
+    deadline: Option<Instant>,
     cancelled: AtomicBool,
     extras: Mutex<Extras>,
 }
@@ -87,6 +93,7 @@ pub(crate) struct Milestones {
 #[derive(Default)]
 struct Extras {
     milestones: Milestones,
+    resumption: Resumption,
     reply_headers: Vec<(String, String)>,
     identities: Vec<Identity>,
     on_panic: Option<PanicListener>,
@@ -109,7 +116,10 @@ impl Context {
     }
 
     pub(crate) fn new(metadata: Metadata, address: Option<SocketAddr>, peer: Option<Weak<dyn Peer>>) -> Context {
-        Context { call: Arc::new(CallState { metadata, address, peer, ..CallState::default() }), child_cancelled: None }
+        let left = metadata.headers.get(DEADLINE_HEADER).and_then(|text| text.parse().ok());
+        let deadline = left.and_then(|left| Instant::now().checked_add(Duration::from_millis(left)));
+        let call = CallState { metadata, address, peer, deadline, ..CallState::default() };
+        Context { call: Arc::new(call), child_cancelled: None }
     }
 
     /// The same call, for a part of its work that can be cancelled without the rest.
@@ -178,10 +188,31 @@ impl Context {
         self.call.address
     }
 
-    /// Whether the caller has gone or the server is closing the connection. Long work should ask now and then.
+    /// The time until the caller's [deadline](crate::Client::with_deadline), if it has one.
+    pub fn time_left(&self) -> Option<Duration> {
+        self.call.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    /// The cursor that the caller wants this stream to go on after, for a handler that has a log of its own. It is one that
+    /// [`Stream::with_cursors`](crate::Stream::with_cursors) has sent, but as a caller's input it may be any text.
+    pub fn cursor(&self) -> Option<String> {
+        self.resumption(Resumption::take_own_cursor)
+    }
+
+    pub(crate) fn resumption<T>(&self, access: impl FnOnce(&mut Resumption) -> T) -> T {
+        access(&mut self.extras().resumption)
+    }
+
+    pub(super) fn is_same_call(&self, other: &Context) -> bool {
+        Arc::ptr_eq(&self.call, &other.call)
+    }
+
+    /// Whether the caller has gone, its deadline has passed, or the server is closing the connection. Long work should ask
+    /// now and then.
     pub fn is_cancelled(&self) -> bool {
         self.call.cancelled.load(Ordering::Relaxed)
             || self.is_cancelled_child()
+            || self.time_left() == Some(Duration::ZERO)
             || self.call.peer.as_ref().is_some_and(|peer| peer.upgrade().is_none_or(|peer| peer.is_gone()))
     }
 

@@ -2,14 +2,16 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex};
-use std::time::Instant;
 
 use super::Context;
-use super::caller_check::{CHECK_INTERVAL, cancelled};
+use super::cursors::{Mark, leave_mark};
+use super::resumption::{FeedCursor, OLDEST, Resumption};
 use super::stream::Stream;
+use super::waiter::{News, Waiter};
 use crate::error::{Error, Result};
-use crate::sync::{lock, wait_until};
+use crate::sync::lock;
 
 /// Items that a source publishes, and that any number of calls subscribe to. Clones are the same feed.
 ///
@@ -28,6 +30,17 @@ use crate::sync::{lock, wait_until};
 /// It keeps its last `capacity` items, however many subscribe, and has no thread. A subscription ends cleanly when the
 /// feed is closed, when its last clone is dropped, and when the server shuts down, each time after the items
 /// that it has not yet had.
+///
+/// # Resuming
+///
+/// Each item has a cursor. A subscriber that comes back with one, as [`Client::follow`](crate::Client::follow) and a
+/// browser's `EventSource` do, gets exactly the items after it. The handler subscribes as usual, and may map, filter or
+/// expand the items. If they are gone, or the cursor is of an earlier process, the subscriber is told of the gap: by an
+/// error with the code `gap`, or in a [skipping](Self::skipping) feed by a notice before the items that are left.
+///
+/// On a resume the handler's adapters see the last item once more, and what they make of it is not sent again. A stream
+/// has no cursors if it draws on two feeds, or reads its feed on another thread than that of
+/// [`Stream::generate`].
 pub struct Feed<T>(Arc<Publisher<T>>);
 
 /// Closes the feed when the last [`Feed`] is gone.
@@ -36,6 +49,8 @@ struct Publisher<T>(Arc<Channel<T>>);
 struct Channel<T> {
     state: Mutex<State<T>>,
     published: Condvar,
+    /// Tells its cursors from those of any other feed.
+    id: u64,
     capacity: usize,
     skips: bool,
 }
@@ -62,7 +77,8 @@ impl<T: Clone + Send + Sync + 'static> Feed<T> {
 
     fn with(capacity: usize, skips: bool) -> Self {
         let state = Mutex::new(State { kept: VecDeque::new(), count: 0, is_closed: false });
-        let channel = Channel { state, published: Condvar::new(), capacity: capacity.max(1), skips };
+        let channel =
+            Channel { state, published: Condvar::new(), id: crate::os::random(), capacity: capacity.max(1), skips };
         Feed(Arc::new(Publisher(Arc::new(channel))))
     }
 
@@ -101,10 +117,23 @@ impl<T: Clone + Send + Sync + 'static> Feed<T> {
         self.subscribe_from(1)
     }
 
+    /// All the items that it has kept, and those that follow them.
+    pub fn subscribe_from_oldest(&self) -> Stream<T> {
+        self.subscribe_from(u64::MAX)
+    }
+
     fn subscribe_from(&self, back: u64) -> Stream<T> {
         let channel = self.channel().clone();
-        let next = lock(&channel.state).count.saturating_sub(back);
-        let mut subscription = Subscription { channel, next, end: None, checked: Instant::now() };
+        let kept = lock(&channel.state).kept_numbers();
+        let usual = kept.end.saturating_sub(back).max(kept.start);
+        let call = Context::of_this_thread().filter(|call| call.resumption(|resumption| resumption.is_enabled));
+        let start = call
+            .as_ref()
+            .map_or(Ok(usual), |call| call.resumption(|resumption| channel.resume(resumption, kept, usual)));
+        let mut subscription = match start {
+            Ok(next) => Subscription { channel, call, next, waiter: Waiter::new() },
+            Err(gap) => return Stream::new([Err(gap)]),
+        };
         let items = std::iter::from_fn(move || subscription.receive().transpose());
         Stream::new(items.map(|item| Ok(T::clone(&*item?))))
     }
@@ -121,52 +150,79 @@ impl<T> Channel<T> {
         self.published.notify_all();
     }
 
-    fn take(&self, state: &State<T>, next: &mut u64) -> Result<Option<Arc<T>>> {
-        let oldest = state.count - state.kept.len() as u64;
-        if *next < oldest && !self.skips {
+    /// The number of the first item for a call that may have a cursor. Without one it is `usual`.
+    fn resume(&self, resumption: &mut Resumption, kept: Range<u64>, usual: u64) -> Result<u64> {
+        let at = |number| FeedCursor { feed: self.id, number, done: 0 };
+        let asked = resumption.asked.take();
+        let start = match (asked.as_deref(), asked.as_deref().and_then(FeedCursor::parse)) {
+            (None, _) => at(usual),
+            (Some(OLDEST), _) => at(kept.start),
+            (_, Some(cursor)) if cursor.feed == self.id && (kept.start..=kept.end).contains(&cursor.number) => cursor,
+            // The item that was under way has just gone, and all that follow it are there.
+            (_, Some(cursor))
+                if cursor.feed == self.id && cursor.done == 1 && kept.start.checked_sub(1) == Some(cursor.number) =>
+            {
+                at(kept.start)
+            }
+            _ if self.skips => {
+                resumption.has_gap = true;
+                at(kept.start)
+            }
+            _ => {
+                let gap =
+                    Error::refusal(410, "gap", "the items after this cursor are gone, or are of an earlier process");
+                return Err(resumption.failure.insert(gap).clone());
+            }
+        };
+        resumption.sources += 1;
+        resumption.start = Some(start.to_string());
+        resumption.resumed_at = Some(start);
+        Ok(start.number)
+    }
+
+    /// The next item and its number.
+    fn take(&self, state: &State<T>, next: u64) -> Result<Option<(u64, Arc<T>)>> {
+        let kept = state.kept_numbers();
+        if next < kept.start && !self.skips {
             let message = format!("this subscriber fell more than {} items behind the feed", self.capacity);
             return Err(Error::refusal(503, "lagged", message));
         }
-        let number = if *next < oldest { state.count - 1 } else { *next };
-        *next = number + 1;
-        Ok(state.kept.get((number - oldest) as usize).cloned())
+        let number = if next < kept.start { kept.end - 1 } else { next };
+        Ok(state.kept.get((number - kept.start) as usize).map(|item| (number, item.clone())))
+    }
+}
+
+impl<T> State<T> {
+    fn kept_numbers(&self) -> Range<u64> {
+        self.count - self.kept.len() as u64..self.count
     }
 }
 
 struct Subscription<T> {
     channel: Arc<Channel<T>>,
+    /// The call that gets its cursors, if any does.
+    call: Option<Context>,
     /// The number of the item that is due.
     next: u64,
-    /// How many had been published when it learnt that the server is stopping.
-    end: Option<u64>,
-    /// When it last asked whether its caller is there. Items are no sign of that, since a filter may drop them all.
-    checked: Instant,
+    waiter: Waiter,
 }
 
 impl<T> Subscription<T> {
     /// Waits for the next item. `None` is the end.
     fn receive(&mut self) -> Result<Option<Arc<T>>> {
-        let context = Context::current();
         let channel = &self.channel;
-        loop {
-            if self.checked.elapsed() >= CHECK_INTERVAL {
-                if context.is_cancelled() {
-                    return Err(cancelled());
-                }
-                self.checked = Instant::now();
-            }
-            if self.end.is_none() && context.is_stopping() {
-                self.end = Some(lock(&channel.state).count);
-            }
-            if self.end.is_some_and(|end| self.next >= end) {
-                return Ok(None);
-            }
-            let has_news = |state: &mut State<T>| state.count > self.next || state.is_closed;
-            let mut state = wait_until(&channel.published, lock(&channel.state), CHECK_INTERVAL, has_news);
-            if has_news(&mut state) {
-                return channel.take(&state, &mut self.next);
-            }
-        }
+        let news = |state: &State<T>| News { count: state.count, is_closed: state.is_closed };
+        let Some(state) = self.waiter.wait(&channel.state, &channel.published, self.next, news)? else {
+            return Ok(None);
+        };
+        let taken = channel.take(&state, self.next);
+        drop(state);
+        let note_failure =
+            |error: &Error| self.call.iter().for_each(|call| call.resumption(|it| it.failure = Some(error.clone())));
+        let Some((number, item)) = taken.inspect_err(note_failure)? else { return Ok(None) };
+        self.next = number + 1;
+        self.call.as_ref().inspect(|call| leave_mark(call, Mark::Feed { feed: channel.id, number }));
+        Ok(Some(item))
     }
 }
 

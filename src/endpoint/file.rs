@@ -77,6 +77,11 @@ impl File {
         self.content.size()
     }
 
+    /// See [`ByteStream::etag`].
+    pub fn etag(&self) -> Option<&str> {
+        self.content.etag()
+    }
+
     /// The content. For a file that was received this copies nothing and cannot fail.
     pub fn into_bytes(self) -> Result<Vec<u8>> {
         self.content.into_bytes()

@@ -109,7 +109,8 @@ pub(super) const fn is_header_value(value: &str) -> bool {
 
 /// Refuses a header that could split a message or change its framing.
 pub(crate) fn check_header(name: &str, value: &str) -> Result<()> {
-    const OURS: [&str; 5] = ["content-length", "transfer-encoding", "connection", "upgrade", "expect"];
+    const OURS: [&str; 6] =
+        ["content-length", "transfer-encoding", "connection", "upgrade", "expect", "plaincall-not-run"];
     if !is_token(name) {
         Err(Error::new(format!("{name:?} is not a valid header name")))
     } else if !is_header_value(value) {

@@ -4,6 +4,7 @@ use std::any::TypeId;
 use std::borrow::Cow;
 use std::sync::Arc;
 
+pub use super::cursors::ItemWriter;
 use super::{ByteStream, File, Stream};
 use crate::error::{Error, Result};
 use crate::wire::{self, Decoded, Decoder, FieldError, Kind, Schema, Schemas, Wire};
@@ -43,9 +44,6 @@ pub enum PayloadKind {
 /// Reads one item with the closure that it is given. `Ok(false)` is the clean end.
 pub type ItemReader = Box<dyn FnMut(ReadValue<'_>) -> Result<bool> + Send>;
 pub type ReadValue<'a> = &'a mut dyn FnMut(&mut Decoder<'_>) -> Decoded<()>;
-
-/// Appends one item's JSON to the buffer. `Ok(false)` is the clean end.
-pub type ItemWriter = Box<dyn FnMut(&mut Vec<u8>) -> Result<bool> + Send>;
 
 /// What arrives outside JSON and the URL.
 pub enum Inbound {

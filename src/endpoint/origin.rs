@@ -30,10 +30,22 @@ impl Origin {
         has_last_byte.then_some(size)
     }
 
-    pub fn read_from(&self, start: u64) -> std::io::Result<Box<dyn Read + Send>> {
+    pub fn read_from(&self, start: u64) -> Box<dyn Read + Send> {
         match self {
-            Origin::Embedded { bytes, .. } => Ok(Box::new(&bytes[start as usize..])),
-            Origin::Disk { file, .. } => (&**file).seek(SeekFrom::Start(start)).map(|_| Box::new(file.clone()) as _),
+            Origin::Embedded { bytes, .. } => Box::new(&bytes[start as usize..]),
+            Origin::Disk { file, .. } => Box::new(FileReader { file: file.clone(), position: start }),
         }
+    }
+}
+
+/// It has a position of its own, since the thread of an earlier try may still be reading the same file.
+struct FileReader {
+    file: Arc<File>,
+    position: u64,
+}
+
+impl Read for FileReader {
+    fn read(&mut self, into: &mut [u8]) -> std::io::Result<usize> {
+        crate::os::metadata::read_at(&self.file, into, self.position).inspect(|&count| self.position += count as u64)
     }
 }

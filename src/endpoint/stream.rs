@@ -6,6 +6,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 
 use super::Context;
 use super::caller_check::{CHECK_INTERVAL, CallerCheck, cancelled};
+use super::cursors::{Mark, leave_mark, take_mark, tracking};
+use super::resumption::OLDEST;
 use crate::error::{Error, Result};
 
 /// Items that travel one by one, as an argument or a result.
@@ -28,12 +30,12 @@ pub struct Stream<T> {
 }
 
 /// Where the closure of [`Stream::generate`] puts its items.
-pub struct Sink<T>(SyncSender<Result<T>>);
+pub struct Sink<T>(SyncSender<(Result<T>, Option<Mark>)>);
 
 impl<T> Sink<T> {
     /// Waits until the reader has room. It fails once the stream is dropped, so `?` ends the producer.
     pub fn send(&self, item: T) -> Result<()> {
-        self.0.send(Ok(item)).map_err(|_| cancelled())
+        self.0.send((Ok(item), take_mark())).map_err(|_| cancelled())
     }
 }
 
@@ -60,6 +62,44 @@ impl<T: Send + 'static> Stream<T> {
         Self::new(items.into_iter().map(Ok))
     }
 
+    /// From items that each have a cursor, for a handler with a log of its own. A caller that comes back after a cut shows
+    /// the last cursor that it got, which [`Context::cursor`] gives.
+    ///
+    /// ```
+    /// use plaincall::{Context, Service, Stream};
+    ///
+    /// const LOG: [&str; 3] = ["started", "warmed up", "stopped"];
+    ///
+    /// let service = Service::new("").websocket("log", [], || {
+    ///     let seen: usize = Context::current().cursor().map_or(Ok(0), |cursor| cursor.parse())?;
+    ///     let rest = LOG.iter().zip(1..).skip(seen);
+    ///     Ok(Stream::with_cursors(rest.map(|(line, count)| Ok((count.to_string(), line.to_string())))))
+    /// });
+    /// ```
+    ///
+    /// A cursor is up to 1,024 visible ASCII characters, and is not `oldest`. It stands for all that comes of its item, so
+    /// an adapter after this must not make several items of one.
+    pub fn with_cursors(items: impl IntoIterator<Item = Result<(String, T)>, IntoIter: Send + 'static>) -> Self {
+        let call = Context::current();
+        call.resumption(|resumption| {
+            resumption.sources += 1;
+            resumption.start.get_or_insert_with(|| OLDEST.to_owned());
+        });
+        Self::new(items.into_iter().map(move |item| {
+            let (cursor, item) = item?;
+            if !(1..=1024).contains(&cursor.len())
+                || cursor == OLDEST
+                || !cursor.bytes().all(|byte| byte.is_ascii_graphic())
+            {
+                return Err(Error::new(format!(
+                    "{cursor:.40?} cannot be a cursor; use up to 1,024 visible ASCII characters"
+                )));
+            }
+            leave_mark(&call, Mark::Own(cursor));
+            Ok(item)
+        }))
+    }
+
     /// From a channel. It ends when all senders are dropped. A `sync_channel` passes backpressure on to them.
     pub fn from_channel(items: Receiver<T>) -> Self {
         Self::new(std::iter::from_fn(move || receive(&items).transpose()))
@@ -70,17 +110,23 @@ impl<T: Send + 'static> Stream<T> {
     pub fn generate(produce: impl FnOnce(&Sink<T>) -> Result<()> + Send + 'static) -> Self {
         let (sender, items) = mpsc::sync_channel(2);
         let context = Context::current();
+        let call = context.clone();
         let started = std::thread::Builder::new().name("plaincall-stream".into()).spawn(move || {
             let _entered = context.enter();
             let sink = Sink(sender);
-            let outcome = catch_unwind(AssertUnwindSafe(|| produce(&sink)))
+            let outcome = catch_unwind(AssertUnwindSafe(|| tracking(|| produce(&sink))))
                 .inspect_err(|payload| context.report_panic(&**payload));
             if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::new("the stream's producer panicked"))) {
-                let _ = sink.0.send(Err(error));
+                let _ = sink.0.send((Err(error), None));
             }
         });
+        let next = move || {
+            let (item, mark) = receive(&items).unwrap_or_else(|error| Some((Err(error), None)))?;
+            mark.into_iter().for_each(|mark| leave_mark(&call, mark));
+            Some(item)
+        };
         match started {
-            Ok(_) => Self::new(std::iter::from_fn(move || receive(&items).unwrap_or_else(|error| Some(Err(error))))),
+            Ok(_) => Self::new(std::iter::from_fn(next)),
             Err(error) => Self::new([Err(Error::new(format!("cannot start a thread: {error}")))]),
         }
     }

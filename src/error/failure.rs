@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::error::Error as StdError;
 use std::sync::Arc;
+use std::time::Duration;
 use std::{fmt, io};
 
 use crate::wire::{self, FieldError, RawJson, Wire};
@@ -55,6 +56,9 @@ struct Failure {
     hang_up: bool,
     /// Whether this is our own refusal for lack of room, and not a status that a handler chose.
     is_overload: bool,
+    /// What is known beyond the kind: `Some(false)` if the call surely did not run.
+    may_have_run: Option<bool>,
+    retry_after: Option<Duration>,
     /// The error that this one was made from. It has the same message.
     source: Option<Arc<dyn StdError + Send + Sync>>,
     /// The causes as text, if they came from another process or are to go to one.
@@ -97,6 +101,8 @@ impl Error {
             is_remote: false,
             hang_up: false,
             is_overload: false,
+            may_have_run: None,
+            retry_after: None,
             source: None,
             sent_causes: Vec::new(),
         }))
@@ -128,6 +134,21 @@ impl Error {
         error.0.sent_causes = details.causes;
         error.0.sent_causes.truncate(MAX_CAUSES);
         error
+    }
+
+    pub(crate) fn knowing(mut self, may_have_run: bool) -> Self {
+        self.0.may_have_run = Some(may_have_run);
+        self
+    }
+
+    pub(crate) fn with_retry_after(mut self, wait: Option<Duration>) -> Self {
+        self.0.retry_after = wait;
+        self
+    }
+
+    pub(crate) fn with_note(mut self, note: &str) -> Self {
+        self.0.message += note;
+        self
     }
 
     /// Another server's refusal. Its status says nothing about a call to this one.
@@ -251,6 +272,19 @@ impl Error {
     /// The code, such as `invalid_arguments` or one that the handler chose.
     pub fn code(&self) -> Option<&str> {
         self.0.code.as_deref()
+    }
+
+    /// Whether the call that failed may have run. If not, it is safe to make it again.
+    ///
+    /// It is false if the call was never sent, or if a plaincall server says that it refused the call before its handler
+    /// began. A status alone proves nothing, since a handler or a proxy can give any.
+    pub fn may_have_run(&self) -> bool {
+        self.0.may_have_run.unwrap_or(self.0.kind != ErrorKind::Connect)
+    }
+
+    /// How long the reply's `Retry-After` asks the caller to wait.
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.0.retry_after
     }
 
     /// The bad fields, of the arguments or of an unreadable reply.

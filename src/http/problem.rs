@@ -7,6 +7,9 @@ use crate::wire::{self, Decoded, Decoder, ObjectEncoder, RawJson, Reading, Wire}
 
 pub(crate) const CONTENT_TYPE: &str = "application/problem+json";
 
+/// A server puts this header on an error if the call's handler has not begun.
+pub(crate) const NOT_RUN_HEADER: &str = "plaincall-not-run";
+
 pub(crate) fn status_of(error: &Error) -> u16 {
     error.status().filter(|status| (400..600).contains(status)).unwrap_or(500)
 }
@@ -40,7 +43,7 @@ pub(crate) fn write_causes(object: &mut ObjectEncoder<'_>, causes: &[String]) {
 }
 
 /// Reads a problem document or a WebSocket error message.
-fn parse(json: &[u8]) -> Option<Details> {
+fn parse(json: &[u8], has_run: &mut bool) -> Option<Details> {
     let mut details = Details::default();
     let mut title = String::new();
     let mut message = None;
@@ -51,6 +54,7 @@ fn parse(json: &[u8]) -> Option<Details> {
             "status" => Wire::decode(input).map(|status| details.status = status),
             "code" => Wire::decode(input).map(|code| details.code = code),
             "errors" => Wire::decode(input).map(|fields| details.fields = fields),
+            "ran" => Wire::decode(input).map(|ran| *has_run = ran),
             "causes" => Wire::decode(input).map(|causes| details.causes = causes),
             "data" => RawJson::decode(input).map(|data| details.data = Some(data)),
             _ => input.skip(),
@@ -67,13 +71,14 @@ fn plain(text: &[u8]) -> Details {
 
 /// The error that a WebSocket error message stands for.
 pub(crate) fn from_message(json: &[u8]) -> Error {
-    Error::remote(parse(json).unwrap_or_else(|| plain(json)))
+    let mut has_run = true;
+    Error::remote(parse(json, &mut has_run).unwrap_or_else(|| plain(json))).knowing(has_run)
 }
 
 /// The error that an HTTP reply stands for, whoever sent it.
 pub(crate) fn from_reply(status: u16, content_type: Option<&str>, body: &[u8]) -> Error {
     let is_document = content_type.is_some_and(|value| value.starts_with(CONTENT_TYPE));
-    let mut details = if is_document { parse(body) } else { None }.unwrap_or_else(|| plain(body));
+    let mut details = if is_document { parse(body, &mut true) } else { None }.unwrap_or_else(|| plain(body));
     if details.message.is_empty() {
         details.message = reason(status).to_owned();
     }

@@ -20,7 +20,6 @@ mod uplink;
 pub use options::LinkOptions;
 pub use peers::{PeerEvent, Peers};
 pub use pipe::PipeLink;
-pub use redial::ConnectionState;
 pub use route::PeerName;
 pub(crate) use serving::{connection, start_link};
 pub use uplink::Uplink;

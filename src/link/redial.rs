@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::handshake::{Greeting, HEADER};
 use super::options::LinkOptions;
 use super::serving::{Serving, connection, start_link};
-use crate::client::{Client, Dial};
+use crate::client::{Client, ConnectionState, Dial};
 use crate::endpoint::Feed;
 use crate::error::{Error, ErrorKind, Result};
 use crate::sync::{Signal, lock};
@@ -16,15 +16,6 @@ use crate::transport::link::{Counts, Link, Side, StreamOwner};
 use crate::transport::{Connection, Deadline, Timeouts};
 use crate::websocket::Role;
 use crate::websocket::carrier::WebSocketCarrier;
-
-/// Whether an [`Uplink`](super::Uplink) has a connection.
-#[derive(Clone, Debug)]
-pub enum ConnectionState {
-    /// The other end has answered.
-    Up,
-    /// It is dialling again, for this reason. Calls in flight are paused.
-    Down(Error),
-}
 
 pub(super) struct Redialer {
     client: Client,
@@ -66,7 +57,8 @@ impl Redialer {
         options: LinkOptions,
         serving: Option<Serving>,
     ) -> Result<Arc<Redialer>> {
-        let status = ConnectionState::Down(Error::of(ErrorKind::Connect, "it is being dialled for the first time".into()));
+        let status =
+            ConnectionState::Down(Error::of(ErrorKind::Connect, "it is being dialled for the first time".into()));
         let states = Feed::skipping(64);
         states.publish(status.clone());
         let state = Mutex::new(State { link: None, status, is_stopped: false });

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::handshake::PEER_PATH;
 use super::options::LinkOptions;
-use super::redial::{ConnectionState, Redialer};
+use super::redial::Redialer;
 use super::serving::{Serving, connection};
-use crate::client::{Client, Dial};
+use crate::client::{Client, ConnectionState, Dial};
 use crate::endpoint::Stream;
 use crate::error::{Error, Result};
 use crate::server::{Closable, Server, ServerBuilder};
@@ -105,11 +105,11 @@ impl Uplink {
         }
     }
 
-    /// Gives running calls `grace` to finish, and then ends the link. Returns whether none was cut.
+    /// Gives running calls `grace` to finish, and then ends the link. Dropping it gives them one second.
     ///
-    /// If the server listens too, the link ends at once. Use [`Server::shutdown`] for that one.
-    pub fn shutdown(mut self, grace: Duration) -> bool {
-        self.server.take().is_some_and(|server| server.shutdown(grace))
+    /// If the server listens too, either ends the link at once. [`Server::shutdown`] lets its calls finish.
+    pub fn shutdown(mut self, grace: Duration) {
+        self.server.take().map(|server| server.shutdown(grace));
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the system tells of a file's version.
+//! The calls on an open file that differ by platform.
 
 use std::fs::Metadata;
 
@@ -15,4 +15,11 @@ pub(crate) fn version(file: &Metadata) -> String {
 pub(crate) fn version(file: &Metadata) -> String {
     use std::os::windows::fs::MetadataExt;
     format!("{:x}-{:x}-{:x}", file.creation_time(), file.len(), file.last_write_time())
+}
+
+pub(crate) fn read_at(file: &std::fs::File, into: &mut [u8], position: u64) -> std::io::Result<usize> {
+    #[cfg(unix)]
+    return std::os::unix::fs::FileExt::read_at(file, into, position);
+    #[cfg(windows)]
+    std::os::windows::fs::FileExt::seek_read(file, into, position)
 }

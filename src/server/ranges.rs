@@ -66,7 +66,7 @@ pub(super) fn select(
         return Ok((status, content));
     };
     let length = range.end - range.start;
-    Ok((status, ByteStream::from_reader(origin.read_from(range.start)?.take(length)).with_size(length)))
+    Ok((status, ByteStream::from_reader(origin.read_from(range.start).take(length)).with_size(length)))
 }
 
 /// The validators and the size.

@@ -277,6 +277,9 @@ impl<'a> Responder<'a> {
         self.result_headers.retain(|(name, value)| !is_about_the_result(name, value));
         let half_closed = (error.status() == Some(499) && error.kind() == ErrorKind::Disconnected).then(half_closed);
         let error = half_closed.as_ref().unwrap_or(error);
+        if !self.call.context.milestones().has_run {
+            self.add_result_header(problem::NOT_RUN_HEADER, "1");
+        }
         if error.is_overload() {
             self.add_result_header("retry-after", "1");
         }

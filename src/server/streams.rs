@@ -8,6 +8,7 @@ use super::websocket::serve_websocket;
 use crate::endpoint::marshal::{Outbound, PayloadKind};
 use crate::endpoint::spec::Spec;
 use crate::error::{Error, Result};
+use crate::http::events::CONTENT_TYPE as EVENTS;
 use crate::http::lines;
 
 fn wrong_kind() -> Error {
@@ -30,15 +31,18 @@ pub(super) fn serve_bytes(mut routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
 
 pub(super) fn serve_items(mut routed: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
     routed.call.open_stream()?;
+    let is_text = (spec.result.is_text)();
+    // A stream of strings that declares this type writes its events itself.
+    let has_own_events = is_text && spec.content_type.is_some_and(|declared| declared.starts_with(EVENTS));
+    let wants_events = routed.call.context.request_headers().accepts(EVENTS) && !has_own_events;
+    if wants_events {
+        events::enable_resumption(&routed.call.context);
+    }
     let Returned { outbound: Outbound::Items(mut items), lent, .. } = routed.run(spec, handler)? else {
         return Err(wrong_kind());
     };
-    let is_text = (spec.result.is_text)();
     routed.responder.add_result_header("vary", "Accept");
-    // A stream of strings that declares this type writes its events itself.
-    let has_own_events =
-        is_text && spec.content_type.is_some_and(|declared| declared.starts_with(events::CONTENT_TYPE));
-    if routed.call.context.request_headers().accepts(events::CONTENT_TYPE) && !has_own_events {
+    if wants_events {
         return events::send(routed, items, lent);
     }
     let RoutedCall { settings, call, responder, .. } = routed;
@@ -67,7 +71,7 @@ pub(super) fn serve_items(mut routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
 /// A WebSocket endpoint that takes only values is an event source too.
 pub(super) fn serve_websocket_items(routed: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
     let headers = routed.call.context.request_headers();
-    if headers.accepts(events::CONTENT_TYPE) && !headers.lists("upgrade", "websocket") {
+    if headers.accepts(EVENTS) && !headers.lists("upgrade", "websocket") {
         serve_items(routed, &spec.without_content_type(), handler)
     } else {
         serve_websocket(routed, spec, handler)

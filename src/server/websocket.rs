@@ -12,6 +12,7 @@ use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind};
 use crate::endpoint::spec::{Place, Spec};
 use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
+use crate::http::events::CURSOR_HEADER;
 use crate::http::head::Version;
 use crate::http::problem::status_of;
 use crate::websocket::handshake::{DUPLEX_HEADER, accept_key, receipt_interval, wanted_receipt_interval};
@@ -99,6 +100,10 @@ pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
         let received = receive_arguments(&session, spec, &mut incoming, &call.reservation, &note_progress);
         responder.exchange.set_waiting(false);
         let arguments = received?;
+        if spec.result.kind == PayloadKind::Items {
+            let cursor = arguments.position.cursor.as_deref().or(call.context.header(CURSOR_HEADER));
+            call.context.resumption(|resumption| resumption.enable(cursor, arguments.is_follower));
+        }
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
         let mut reply = RESULT_OPENING.to_vec();
         let outbound = handler(Incoming { json, ..incoming }, &mut reply)?;
@@ -189,6 +194,7 @@ fn receive_arguments(
                 name: Some(stream.name),
                 awaits_opening: true,
                 reading: incoming.reading,
+                on_position: None,
                 on_finish,
             };
             incoming.inbound.push((stream.index, inbound.into_inbound(stream.shape.kind)));
@@ -219,8 +225,7 @@ fn send_result(
         }
         Outbound::Items(items) => {
             session.read_ahead()?;
-            session.announce("stream", None, None)?;
-            session.send_items(items)?;
+            session.send_result_items(items)?;
         }
     }
     release();

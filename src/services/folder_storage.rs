@@ -6,6 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use time::OffsetDateTime;
 
+use super::conditional_write::Condition;
 use super::links::log_link;
 use super::{FileDetails, Storage};
 use crate::os::clock::local_offset;
@@ -27,6 +28,22 @@ use crate::{ByteStream, Error, Result};
 /// let storage = FolderStorage::new("data")?.upload_limit(100 << 20);
 /// Server::builder().service(storage.into_service()).bind("127.0.0.1:8080")?.wait()
 /// # ; Ok::<(), plaincall::Error>(())
+/// ```
+///
+/// # Two writers
+///
+/// `upload` and `delete` honour `If-Match` and `If-None-Match: *`, and answer 412 if the file is not as expected. So a
+/// writer that sends the [`etag`](ByteStream::etag) of what it has read never overwrites another's change. On Unix that
+/// also holds for two servers on one folder.
+///
+/// ```no_run
+/// # use plaincall::services::{Storage, StorageClient};
+/// # let client = plaincall::Client::new("http://localhost")?;
+/// let old = StorageClient::from(client.clone()).open("notes.txt".into())?;
+/// let only_if_unchanged = client.with_header("If-Match", old.etag().unwrap_or_default())?;
+/// let new = [old.into_bytes()?, b"one more line".to_vec()].concat();
+/// StorageClient::from(only_if_unchanged).upload("notes.txt".into(), new.into())?;
+/// # Ok::<(), plaincall::Error>(())
 /// ```
 #[derive(Debug)]
 #[must_use]
@@ -166,6 +183,11 @@ impl Storage for FolderStorage {
                 .with_status(500)
                 .with_code("storage_failure")
         })?;
+        let condition = Condition::of_call("upload", &filename);
+        let check =
+            || condition.as_ref().map(|it| it.check(&self.root, root.descend(&above).ok().as_ref(), name)).transpose();
+        // The check that counts comes at the end. This one spares a transfer that is bound to fail.
+        drop(check()?);
         let folder = root.make(&above).inspect_err(|_| log_link(&self.root, &above)).map_err(failed)?;
         let mut temp_file = TempFile::begin(folder).map_err(failed)?;
         let mut size = 0;
@@ -173,6 +195,7 @@ impl Storage for FolderStorage {
             let bytes = data.fill_buf()?;
             let count = bytes.len();
             if count == 0 {
+                let _locks = check()?;
                 return temp_file.publish(name).map_err(failed);
             }
             size += count as u64;
@@ -184,6 +207,9 @@ impl Storage for FolderStorage {
 
     fn delete(&self, filename: String) -> Result<()> {
         let (above, name) = self.target(&filename)?;
+        let folder = || self.root.open().and_then(|root| root.descend(&above)).ok();
+        let condition = Condition::of_call("delete", &filename);
+        let _locks = condition.map(|condition| condition.check(&self.root, folder().as_ref(), name)).transpose()?;
         let removed = self.root.open().and_then(|root| root.descend(&above)?.remove(name));
         removed.inspect_err(|_| log_link(&self.root, &above)).map_err(|error| failure(&filename, error))
     }

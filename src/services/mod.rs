@@ -2,6 +2,7 @@
 //!
 //! The [manual](crate::guide::services) shows each at work.
 
+mod conditional_write;
 mod description;
 mod documentation;
 mod folder_storage;

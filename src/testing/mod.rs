@@ -26,6 +26,7 @@ mod matcher;
 mod mock;
 mod mock_table;
 mod recorder;
+mod relay;
 mod replies;
 mod server;
 
@@ -33,6 +34,7 @@ pub use call::Call;
 pub use canned::MockReply;
 pub use fault::Fault;
 pub use mock::{Mock, MockHandle};
+pub use relay::{Relay, Trouble};
 pub use replies::Replies;
 pub use server::TestServer;
 

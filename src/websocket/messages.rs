@@ -9,10 +9,10 @@ use super::sender::{PIECE, Role};
 use super::session::Session;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, ItemWriter, PayloadKind, ReadValue};
-use crate::endpoint::{ByteStream, File, Stream};
+use crate::endpoint::{ByteStream, File, Position, Stream, TrackedItems};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::problem;
-use crate::wire::{self, Allowance, FieldError, ObjectEncoder, RawJson, Reading, Segment, Wire};
+use crate::wire::{self, Allowance, Decoded, Decoder, FieldError, ObjectEncoder, RawJson, Reading, Segment, Wire};
 
 pub(crate) const RESULT_OPENING: &[u8] = br#"{"type":"result","value":"#;
 const ITEM_OPENING: &[u8] = br#"{"type":"item","value":"#;
@@ -30,6 +30,9 @@ pub(crate) struct Message {
     /// The optional files that the client will not send.
     pub absent: Vec<String>,
     pub json: Option<RawJson>,
+    /// In `args`, where the caller wants to go on. In `stream`, where that starts.
+    pub position: Position,
+    pub is_follower: bool,
     text: Vec<u8>,
     _reservation: Option<Reservation>,
 }
@@ -42,6 +45,25 @@ pub(crate) enum Received {
     },
     /// Nothing came in time.
     Nothing,
+}
+
+/// Reads a member that tells a position, and skips any other.
+fn read_position(key: &str, input: &mut Decoder<'_>, position: &mut Position) -> Decoded<()> {
+    match key {
+        "cursor" => Wire::decode(input).map(|cursor| position.cursor = cursor),
+        "gap" => Wire::decode(input).map(|gap| position.follows_gap = gap),
+        _ => input.skip(),
+    }
+}
+
+/// Ends a message's object with its position.
+fn close_with(position: &Position, json: &mut Vec<u8>) -> Result<()> {
+    if let Some(cursor) = &position.cursor {
+        json.extend_from_slice(br#","cursor":"#);
+        wire::append(json, |out| cursor.encode(out))?;
+    }
+    json.extend_from_slice(if position.follows_gap { br#","gap":true}"# } else { b"}" });
+    Ok(())
 }
 
 impl Message {
@@ -62,7 +84,8 @@ impl Message {
                 "size" => Wire::decode(input).map(|size| message.size = size),
                 "absent" => Wire::decode(input).map(|absent| message.absent = absent),
                 "json" => Wire::decode(input).map(|json| message.json = json),
-                _ => input.skip(),
+                "follow" => Wire::decode(input).map(|follows| message.is_follower = follows),
+                _ => read_position(key, input, &mut message.position),
             })
         });
         let bad = |error: wire::Error| session.violation("bad message: ".into()).listing(error.into_fields());
@@ -73,20 +96,27 @@ impl Message {
         Ok(Message { text, _reservation, ..message })
     }
 
-    /// Reads the `value` member. Locations in the errors start inside it.
+    /// Reads the `value` member, and returns the position beside it. Locations in the errors start inside it.
     pub fn value(
         &self,
         reading: Reading,
         allowance: &dyn Allowance,
         read: ReadValue<'_>,
-    ) -> Result<(), Vec<FieldError>> {
+    ) -> Result<Position, Vec<FieldError>> {
         let mut found = false;
+        let mut position = Position::default();
         let outcome = reading.run(&self.text, Some(allowance), |input| {
-            input.object(|key, input| if key == "value" { read(input).map(|()| found = true) } else { input.skip() })
+            input.object(|key, input| {
+                if key == "value" {
+                    read(input).map(|()| found = true)
+                } else {
+                    read_position(key, input, &mut position)
+                }
+            })
         });
         outcome
             .map_err(|error| error.into_fields().into_iter().map(FieldError::without_first_step).collect::<Vec<_>>())?;
-        if found { Ok(()) } else { Err(vec![FieldError::new("missing", "the message has no \"value\"")]) }
+        if found { Ok(position) } else { Err(vec![FieldError::new("missing", "the message has no \"value\"")]) }
     }
 }
 
@@ -213,6 +243,9 @@ impl Session {
             object.text("type", "error");
             object.text("message", error.message());
             problem::write_causes(object, causes);
+            if !self.settings.context.milestones().has_run {
+                object.member("ran", &false);
+            }
         });
         self.send_text(&json)
     }
@@ -258,6 +291,21 @@ impl Session {
         Ok(())
     }
 
+    /// Opens a result's stream and sends its items, each with its cursor if it has one.
+    pub fn send_result_items(&self, items: ItemWriter) -> Result<()> {
+        let (mut items, start) = TrackedItems::begin(items, &self.settings.context);
+        let mut json = br#"{"type":"stream""#.to_vec();
+        let mut position = Some(start);
+        while let Some(next) = position {
+            close_with(&next, &mut json)?;
+            self.send_text(&json)?;
+            json.clear();
+            json.extend_from_slice(ITEM_OPENING);
+            position = items.next(&mut json)?;
+        }
+        Ok(())
+    }
+
     /// Ends a stream of bytes or items.
     pub fn send_end(&self) -> Result<()> {
         self.send_message("end", |_| {})
@@ -272,6 +320,8 @@ pub(crate) struct InboundStream {
     /// Whether the `stream` message is still to come.
     pub awaits_opening: bool,
     pub reading: Reading,
+    /// Is told the position of each item that has been read.
+    pub on_position: Option<Box<dyn Fn(Position) + Send>>,
     /// Called once: with `true` after `end`, or with `false` when the stream fails or is dropped.
     pub on_finish: Option<Box<dyn FnOnce(bool) + Send>>,
 }
@@ -316,14 +366,16 @@ impl InboundStream {
             };
             allowance.release();
             count += 1;
-            message.value(self.reading, &allowance, read).map(|()| true).map_err(|fields| {
+            let position = message.value(self.reading, &allowance, read).map_err(|fields| {
                 let located = fields.into_iter().map(|field| field.at(Segment::Index(count - 1)));
                 allowance.explain(match self.name {
                     Some(name) => Error::invalid_arguments(located.map(|field| field.at(name)).collect()),
                     None => Error::of(ErrorKind::BadReply, "an item does not fit its type: ".into())
                         .listing(located.collect()),
                 })
-            })
+            })?;
+            self.on_position.as_ref().inspect(|tell| tell(position));
+            Ok(true)
         }))
     }
 }

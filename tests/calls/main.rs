@@ -14,10 +14,12 @@ mod feeds;
 mod files;
 #[path = "../support/folder.rs"]
 mod folder;
+mod following;
 mod frames;
 mod http;
 mod lifecycle;
 mod limits;
+mod links;
 mod load;
 mod media;
 mod pages;
@@ -28,6 +30,7 @@ mod random;
 #[cfg(unix)] // It also runs over Unix sockets.
 mod relay;
 mod replies;
+mod retries;
 mod serde_calls;
 #[allow(dead_code)]
 #[path = "../support/serde_types.rs"]

@@ -1,5 +1,6 @@
 //! What must hold for any input to each of our parsers. The fuzz targets and `tests/mutation.rs` both run these.
 
+mod links;
 mod replies;
 mod serde_values;
 
@@ -9,6 +10,7 @@ use std::io::{ErrorKind, Read, Write};
 use std::sync::LazyLock;
 use std::time::Duration;
 
+pub use links::link;
 use plaincall::serde_json::{self, Value};
 use plaincall::wire::{self, AsJson, ByteSize, Bytes, DateTime, Maybe, Partial, Reading, Writing};
 use plaincall::{
@@ -20,7 +22,12 @@ pub use serde_values::serde_value;
 pub type Target = (&'static str, fn(&[u8]), &'static [&'static [u8]]);
 
 /// Each target's name, check and seeds.
-pub const TARGETS: [Target; 9] = [
+pub const TARGETS: [Target; 10] = [
+    ("link", link, &[
+        b"\x00\x00\x00\x00\x01\x00\x00\x00\x01\x00\x00\x00\x1bGET /heartbeat HTTP/1.0\r\n\r\n\x00\x01\x00\x04\x00\x00\x00\x01\x00\x00\x01\x00",
+        b"\x00\x00\x02\x00\x01\x00\x00\x00\x00\x00\x00\x00\x07\x00\x01\x00\x09\x00\x00\x00\x03\x00\x00\x00\x00\x00\x03\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00",
+        b"\x01\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x18\x00\x00\x00\x01\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x04\x00\x00\x00\x01\x00\x00\x00\x00",
+    ]),
     ("json", json, &[
         br#"{"a": [1, -2.5e3, true, null, "x\n\u00e9\ud83d\ude00"], "b": {"c": {}}, "n": 18446744073709551615}"#,
         br#"{"id": 3.0, "pair": [1, "2"], "map": {"1": 0.5}, "size": "1.5 KiB", "inner": "[1]", "more": 1}"#,
@@ -205,6 +212,7 @@ static SERVER: LazyLock<Server> = LazyLock::new(|| {
         .service(service)
         .service(guarded)
         .allow_origin("http://a")
+        .allow_links(plaincall::link::LinkOptions::new().grace(Duration::ZERO))
         .limits(Limits::device().body(1024));
     let builder = builder.on_call(|report| {
         if report.error.and_then(|error| error.code()) == Some("panic") {

@@ -80,6 +80,15 @@ impl Root {
         opened
     }
 
+    /// Keeps other processes that do the same waiting, until the result is dropped. It does nothing where the system or
+    /// the file system has no such lock.
+    pub fn lock(&self) -> impl Sized + use<> {
+        #[cfg(unix)]
+        return File::open(&self.path)
+            .ok()
+            .map(|folder| nix::fcntl::Flock::lock(folder, nix::fcntl::FlockArg::LockExclusive).ok());
+    }
+
     /// As [`open`](Self::open), making the folder if it is missing.
     pub fn make(&self) -> io::Result<Folder> {
         match self.open() {

@@ -24,6 +24,7 @@ pub(super) fn refuse(connection: &Connection, router: &Router, reason: &str) {
     head.header("content-type", problem::CONTENT_TYPE);
     head.body_length(Some(body.len() as u64));
     head.header("retry-after", "1");
+    head.header(problem::NOT_RUN_HEADER, "1");
     head.header("connection", "close");
     if connection.transport().has_room() && !connection.is_handshaking() {
         let expects_tls = router.settings().tls_for(connection).is_some() && !connection.is_encrypted();
