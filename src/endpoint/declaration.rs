@@ -160,6 +160,12 @@ impl<A: Arguments, R, E> Endpoint<A, R, E> {
         self
     }
 
+    pub const fn __force_json_unless_get(mut self) -> Self {
+        self.spec.force_json |= !matches!(self.spec.via, Via::Get);
+        self.spec.resolve();
+        self
+    }
+
     /// An argument whose type is a parameter of the service has one place for all types, as in kaia-foundation.
     pub const fn __generic(mut self, parameters: &[&str], types: &[&str]) -> Self {
         let mut pair = 0;

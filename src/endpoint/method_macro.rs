@@ -6,7 +6,8 @@
 macro_rules! __method {
     ($place:tt [$($generic:ident)*] {
         $method:ident (&self $(,
-            $(#[wire($($rule:ident $(= $bound:expr)?),* $(,)?)])* $argument:ident: $type:ty $(= $default:expr)?
+            $(#[$(doc = $line:literal)? $(wire($($rule:ident $(= $bound:expr)?),* $(,)?))?])*
+            $argument:ident: $type:ty $(= $default:expr)?
         )* $(,)?) -> $result:ty,
         attributes $attributes:tt options [$(call($($option:ident $(= $value:expr)?),* $(,)?),)*]
     }) => {
@@ -21,10 +22,14 @@ macro_rules! __method {
             ).__generic(&[$(::core::stringify!($generic)),*], &[$(::core::stringify!($type)),*]);
             $($(let endpoint = $crate::__method!(@option endpoint $option $($value)?);)*)*
             let endpoint = endpoint.doc($crate::__doc!($attributes));
-            if ::core::concat!($($($(::core::stringify!($rule),)*)* $(::core::stringify!($default),)?)*).is_empty() {
+            let endpoint = if $crate::__method!(@is_deprecated $attributes) { endpoint.deprecated() } else { endpoint };
+            if ::core::concat!($($($($line,)? $($(::core::stringify!($rule),)*)?)* $(::core::stringify!($default),)?)*).is_empty() {
                 endpoint
             } else {
-                endpoint.rules(|($($argument,)*)| { $(let _ = $argument $(.default($default))? $($(.$rule($($bound)?))*)*;)* })
+                endpoint.rules(|($($argument,)*)| {$(
+                    let _ = $argument $(.default($default))? $($($(.$rule($($bound)?))*)?)*
+                        .doc(::core::concat!($($($line, "\n",)?)*));
+                )*})
             }
         }] }
     };
@@ -35,6 +40,11 @@ macro_rules! __method {
             "with `#[call(option, ...)]` before it and `#[wire(rule, ...)]` before an argument"
         ));
     };
+
+    (@is_deprecated [$([doc = $line:tt])*]) => { false };
+    (@is_deprecated [$($attribute:tt)*]) => { false $(|| $crate::__method!(@deprecates $attribute))* };
+    (@deprecates [deprecated $($note:tt)*]) => { true };
+    (@deprecates $other:tt) => { false };
 
     ($place:tt $generics:tt $malformed:tt) => {};
 

@@ -60,7 +60,7 @@ pub fn service_name(name: &str) -> String {
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///
-/// An argument may have a default, as `count: u32 = 5`, for callers that leave it out.
+/// An argument may have a doc comment, and a default, as `count: u32 = 5`, for callers that leave it out.
 ///
 /// The service is at its name in kebab case, here `/counter`. `trait Counter at "api/v1", client ...` sets a prefix.
 ///
@@ -69,6 +69,9 @@ pub fn service_name(name: &str) -> String {
 /// | `get`, `websocket` | instead of POST |
 /// | `name = "..."` | the endpoint's name, instead of the method's |
 /// | `force_json`, `lax`, `idempotent`, `deprecated`, `content_type = "..."`; `in_json`, `in_query`, `in_path` or `path_like` `= "argument"` | as on [`Endpoint`](crate::Endpoint) |
+///
+/// `force_json`, `lax`, `idempotent` and `deprecated` may also stand on the trait, for all of its own methods. There
+/// `force_json` passes over each GET, which has no body. Rust's `#[deprecated]` on a method marks its endpoint too.
 ///
 /// A method returns a `Result` with any [`EndpointError`](crate::EndpointError).
 /// `#[wire(...)]` on an argument sets [`Rules`](crate::wire::Rules), which the server applies.
@@ -199,8 +202,42 @@ macro_rules! __service {
             )*]
         }
     };
-    (@sorted $($other:tt)*) => {
-        ::core::compile_error!("a service takes no options but `#[call(base)]`; any other `#[call(...)]` goes on its methods");
+    (@sorted { header $header:tt helpers $helpers:tt attributes $attributes:tt cfg $cfg:tt options [$(call($($option:ident),* $(,)?),)*] }
+        $($methods:tt)*
+    ) => {
+        $crate::__service! {
+            @share [$($($option)*)*] own [] shared () { header $header helpers $helpers attributes $attributes cfg $cfg } $($methods)*
+        }
+    };
+    (@sorted $($other:tt)*) => { $crate::__service! { @share unknown } };
+
+    // Sorts the trait's options into its own and those that each of its methods gets.
+    (@share [base $($options:tt)*] own $own:tt $($rest:tt)*) => {
+        $crate::__service! { @share [$($options)*] own [call(base),] $($rest)* }
+    };
+    (@share [force_json $($options:tt)*] own $own:tt shared ($($shared:tt)*) $($rest:tt)*) => {
+        $crate::__service! { @share [$($options)*] own $own shared ($($shared)* __force_json_unless_get,) $($rest)* }
+    };
+    (@share [] own $own:tt shared $shared:tt { $($state:tt)* }
+        $($method:tt attributes $attributes:tt cfg $cfg:tt options [$($options:tt)*])*
+    ) => {
+        $crate::__service! {
+            @sorted { $($state)* options $own } $($method attributes $attributes cfg $cfg options [$($options)* call $shared,])*
+        }
+    };
+    (@share [lax $($options:tt)*] own $own:tt shared ($($shared:tt)*) $($rest:tt)*) => {
+        $crate::__service! { @share [$($options)*] own $own shared ($($shared)* lax,) $($rest)* }
+    };
+    (@share [idempotent $($options:tt)*] own $own:tt shared ($($shared:tt)*) $($rest:tt)*) => {
+        $crate::__service! { @share [$($options)*] own $own shared ($($shared)* idempotent,) $($rest)* }
+    };
+    (@share [deprecated $($options:tt)*] own $own:tt shared ($($shared:tt)*) $($rest:tt)*) => {
+        $crate::__service! { @share [$($options)*] own $own shared ($($shared)* deprecated,) $($rest)* }
+    };
+    (@share $($unknown:tt)*) => {
+        ::core::compile_error!(
+            "a service takes `base`, `force_json`, `lax`, `idempotent` and `deprecated`; any other `#[call(...)]` goes on its methods"
+        );
     };
 
     (@name {

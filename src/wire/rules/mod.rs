@@ -83,6 +83,15 @@ impl<T> Rules<T> {
         self
     }
 
+    /// What the value is for, as a doc comment says it.
+    #[inline]
+    pub fn doc(&mut self, text: &str) -> &mut Self {
+        if !text.is_empty() {
+            self.schema = self.schema.take().map(|schema| schema.documented(text));
+        }
+        self
+    }
+
     /// A name for people, which the explorer shows.
     pub fn title(&mut self, title: &str) -> &mut Self {
         self.schema = self.schema.take().map(|schema| schema.with_text("title", title));
