@@ -6,6 +6,7 @@ mod declarations;
 mod fidelity;
 mod macros;
 mod neighbours;
+mod other_variants;
 mod properties;
 #[path = "../support/random.rs"]
 mod random;

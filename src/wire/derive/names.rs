@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::table::{Field, Table};
 use crate::wire::error::shorten_to;
+use crate::wire::fit::Exactness;
 use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Schema, Wire};
 
 /// For a message.
@@ -27,6 +28,11 @@ pub(super) fn find(input: &Decoder<'_>, table: &Table, text: &str) -> Option<usi
     if similar.next().is_none() { first } else { None }
 }
 
+/// The variant that stands for unknown ones, if there is one. Any type that knows the value fits it better.
+pub(super) fn fall_back(input: &mut Decoder<'_>, table: &Table) -> Option<usize> {
+    table.other().inspect(|_| input.fit.lower_to(Exactness::Lax))
+}
+
 pub(super) fn encode_name(out: &mut Encoder, variant: &Field) {
     match variant.prefix.strip_suffix(':') {
         Some(quoted) => out.raw(quoted),
@@ -36,7 +42,7 @@ pub(super) fn encode_name(out: &mut Encoder, variant: &Field) {
 
 pub(super) fn decode_name(input: &mut Decoder<'_>, table: &Table) -> Decoded<usize> {
     let text = if input.peek() == b'"' { Some(input.scan_string()?) } else { None };
-    let index = text.and_then(|text| find(input, table, &text));
+    let index = text.and_then(|text| find(input, table, &text).or_else(|| fall_back(input, table)));
     index.ok_or_else(|| expected(input, &|| list(table.fields)))
 }
 
@@ -88,7 +94,8 @@ impl Integers {
         let number = input.attempt(i128::decode);
         let found = self.travelling().find(|&(_, value)| Some(value) == number);
         let choices = || self.travelling().map(|(_, value)| value.to_string()).collect::<Vec<_>>().join(", ");
-        found.map(|(index, _)| index).ok_or_else(|| expected(input, &|| shorten_to(&choices(), 300)))
+        let index = found.map(|(index, _)| index).or_else(|| number.and_then(|_| fall_back(input, self.table)));
+        index.ok_or_else(|| expected(input, &|| shorten_to(&choices(), 300)))
     }
 
     pub fn describe(&self, doc: &str) -> Schema {

@@ -17,6 +17,7 @@ pub enum Setting {
     Factory,
     NumbersAsStrings,
     Rule,
+    Other,
     // On a type.
     RenameAll(&'static str),
     ForbidUnknown,
@@ -133,6 +134,8 @@ pub struct Field {
     pub(super) numbers_as_strings: bool,
     pub(super) has_rules: bool,
     pub(super) has_factory: bool,
+    /// Whether this variant stands for all that the enum does not know.
+    pub(super) is_other: bool,
 }
 
 /// The most bytes of a prefix that `short` holds.
@@ -151,6 +154,7 @@ impl Field {
         numbers_as_strings: false,
         has_rules: false,
         has_factory: false,
+        is_other: false,
     };
 
     /// The field, still without its names, and what it is renamed to.
@@ -171,6 +175,7 @@ impl Field {
                 Setting::Lax(lax) => field.lax = Some(lax),
                 Setting::NumbersAsStrings => field.numbers_as_strings = true,
                 Setting::Rule => field.has_rules = true,
+                Setting::Other => field.is_other = true,
                 _ => {}
             }
             rest = tail;
@@ -338,9 +343,12 @@ const fn assert_plain(name: &str) {
 
 const fn resolve(declared: &[Declared], case: Case, bytes: &'static [u8], lengths: &[usize], fields: &mut [Field]) {
     let Ok(mut text) = str::from_utf8(bytes) else { panic!("names are UTF-8") };
+    let mut has_other = false;
     let mut index = 0;
     while index < declared.len() {
         let (mut field, rename) = Field::of(declared[index].settings);
+        assert!(!(has_other && field.is_other), "only one variant can be `other`");
+        has_other |= field.is_other;
         let prefix;
         (prefix, text) = text.split_at(lengths[index]);
         if field.has_name() {
@@ -405,6 +413,11 @@ impl Table {
         named
             .or_else(|| self.fields.iter().position(|field| field.aliases().any(|alias| alias == key)))
             .or_else(|| self.fields.iter().position(|field| field.was_stored_as(key)))
+    }
+
+    /// The index of the variant that stands for unknown ones.
+    pub(super) fn other(&self) -> Option<usize> {
+        self.fields.iter().position(|field| field.is_other)
     }
 
     pub fn has_key(&self, key: Key<'_>) -> bool {

@@ -4,7 +4,7 @@ use std::any::TypeId;
 
 use super::best_fit::{Candidates, choose};
 use super::keys::{Key, Reserved, SUBTYPE, TYPE};
-use super::names::{decode_name, encode_name, find, list};
+use super::names::{decode_name, encode_name, fall_back, find, list};
 use super::object_schema::ObjectSchema;
 use super::read::read_fields;
 use super::table::{Place, Table, TypeSettings};
@@ -160,6 +160,19 @@ impl Union {
             TypeSettings { family: Some(kind), .. } => Style::Family(kind),
             TypeSettings { is_keyed: true, .. } => Style::Keyed,
             _ => Style::Untagged,
+        }
+    }
+
+    /// Refuses at compile time an `other` variant that could not be read.
+    pub const fn check_other(&self) {
+        let mut index = 0;
+        while index < self.shapes.len() {
+            if self.table.fields[index].is_other {
+                let has_names = matches!(self.style(), Style::Keyed | Style::Tag(_) | Style::Adjacent { .. });
+                assert!(has_names, "`other` needs a union with a `tag`, or one that is `keyed`");
+                assert!(matches!(self.shapes[index], Shape::Unit), "`other` goes on a variant without data");
+            }
+            index += 1;
         }
     }
 
@@ -361,7 +374,10 @@ impl Union {
         input.rewind(start);
         let (found, code, problem) = match tag {
             Some(text) if text.is_empty() => (None, "union_tag_invalid", "must be"),
-            Some(text) => (find(input, self.table, &text), "union_tag_invalid", "must be"),
+            Some(text) => {
+                let found = find(input, self.table, &text).or_else(|| fall_back(input, self.table));
+                (found, "union_tag_invalid", "must be")
+            }
             None => (self.table.find(""), "union_tag_not_found", "is missing; it must be"),
         };
         found.ok_or_else(|| input.fail(code, &format!("\"{key}\" {problem} one of {}", list(self.table.fields))))
@@ -397,8 +413,9 @@ impl Union {
     }
 
     fn read_keyed(&self, input: &mut Decoder<'_>, read: ReadVariant<'_>) -> Decoded<()> {
-        let named = |input: &Decoder<'_>, name: &str, shape| {
-            find(input, self.table, name).filter(|&at| self.shapes[at] == shape)
+        let named = |input: &mut Decoder<'_>, name: &str, shape| match find(input, self.table, name) {
+            Some(index) => (self.shapes[index] == shape).then_some(index),
+            None => fall_back(input, self.table),
         };
         if input.peek() == b'"' {
             let name = input.scan_string()?;
@@ -408,7 +425,12 @@ impl Union {
         let mut has_key = false;
         if input.peek() == b'{' {
             input.object(|key, input| match named(input, key, Shape::Data) {
-                Some(index) if !has_key => read(input, index, Reserved::NONE).map(|()| has_key = true),
+                Some(index) if !has_key => {
+                    if self.shapes[index] == Shape::Unit {
+                        input.skip()?;
+                    }
+                    read(input, index, Reserved::NONE).map(|()| has_key = true)
+                }
                 _ => Err(self.wrong_key(input)),
             })?;
             input.fit.count_record(1);

@@ -47,11 +47,11 @@ macro_rules! __advise {
         $($crate::__advise! { on_variant $variant $option })*
     };
     (variant $($malformed:tt)*) => {};
-    (on_variant $variant:ident $(rename)? $(alias)? $(skip)? $(intended)?) => {};
+    (on_variant $variant:ident $(rename)? $(alias)? $(skip)? $(other)? $(intended)?) => {};
     (on_variant $variant:ident $option:ident) => {
         $crate::__warn! {
             true, "`", ::core::stringify!($option), "` has no effect on the variant `", ::core::stringify!($variant), "`, ",
-            "which takes `rename`, `alias` and `skip`: put options on its fields, or on the enum"
+            "which takes `rename`, `alias`, `skip` and `other`: put options on its fields, or on the enum"
         }
     };
 

@@ -20,6 +20,9 @@
 /// assert_eq!(plaincall::wire::from_json(r#"["DARK_RED", 10]"#), Ok((Color::DarkRed, Priority::High)));
 /// ```
 ///
+/// One variant may be `#[wire(other)]`. Any unknown name or integer is then read as that one, which is written under
+/// its own name.
+///
 /// For an enum that is defined the ordinary way, write `enumeration! { impl Color { DarkRed, Grey } }`.
 #[macro_export]
 macro_rules! enumeration {

@@ -23,6 +23,7 @@ macro_rules! __option {
     (setting lax) => { $crate::wire::derive::Setting::Lax(true) };
     (setting strict) => { $crate::wire::derive::Setting::Lax(false) };
     (setting numbers_as_strings) => { $crate::wire::derive::Setting::NumbersAsStrings };
+    (setting other) => { $crate::wire::derive::Setting::Other };
     (setting intended) => { $crate::wire::derive::Setting::Intended };
     (setting __computed) => { $crate::wire::derive::Setting::Computed };
     (setting default) => {

@@ -28,6 +28,8 @@
 /// Python's `int | str` does. Text goes to the first variant that can read it, and sending one that would arrive as
 /// another is an error.
 ///
+/// With a tag or a key, a variant without data may be `#[wire(other)]`. Any unknown variant is then read as that one.
+///
 /// Several values travel as an array. `rename_all` renames the variants, not their fields. For an enum that is defined
 /// the ordinary way, write `union! { impl Id { Number(i64), Name(String) } }`. A final `..` there stands for
 /// variants that do not travel, and writing one is an error.
@@ -145,6 +147,7 @@ macro_rules! __union {
                 table: &$crate::__table!(settings $settings $({ $variant cfg [$($cfg)*] options $options })+),
                 shapes: &[$($(#[cfg $cfg])* $crate::__variant!(shape $data),)+],
             };
+            __UNION.check_other();
             $crate::__advise! { twins $name [$($(#[cfg $cfg])* $crate::__variant!(signature $data),)+] }
 
             $crate::__with_lints! { $all_attributes
