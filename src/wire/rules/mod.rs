@@ -1,5 +1,7 @@
 //! Rules on fields, newtypes and arguments.
 
+#[cfg(feature = "pattern")]
+mod dialect;
 pub(super) mod kinds;
 #[cfg(feature = "pattern")]
 mod pattern;
@@ -295,6 +297,8 @@ impl<T> Rules<T> {
     ///
     /// `\p{L}` and the other Unicode classes work. `\w`, `\d` and `\s` are ASCII.
     ///
+    /// A schema has the expression in JavaScript's dialect. One that cannot be put into it is only named, in `x-pattern`.
+    ///
     /// # Panics
     /// On first use, if the expression is not valid. A server whose endpoints hold such a rule refuses to start.
     #[cfg(feature = "pattern")]
@@ -311,6 +315,10 @@ impl<T> Rules<T> {
             Err(problem) => panic!("{problem}"),
         };
         let text = std::borrow::Cow::Borrowed(pattern);
+        if let Some(schema) = self.schema.take() {
+            self.schema = Some(dialect::describe(schema, pattern));
+            return self;
+        }
         self.rule("pattern", &text, |value| {
             if regex.is_match(value.text()?) {
                 return None;

@@ -35,7 +35,7 @@ fn expand(mut rest: &str) -> Result<String, String> {
     Ok(expanded)
 }
 
-fn token_length(text: &str, is_in_class: bool) -> usize {
+pub(super) fn token_length(text: &str, is_in_class: bool) -> usize {
     let characters = |count| text.char_indices().nth(count).map_or(text.len(), |(at, _)| at);
     let through = |end: &str| text.find(end).map_or(text.len(), |at| at + end.len());
     match text.as_bytes() {
