@@ -36,7 +36,7 @@ export class EndpointPage {
     /** @type {AbortController | undefined} */
     this.running = undefined;
     this.fields = [
-      ...operation.parameters.map(({name, schema, required}) => valueField(name, schema, required)),
+      ...operation.parameters.map(({name, schema, required}) => valueField(name, schema, Boolean(required))),
       ...fieldsOf(operation.body).map(([name, schema]) => valueField(name, schema, requires(operation.body, name))),
       ...operation.contents.map(contentField),
     ];

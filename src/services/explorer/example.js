@@ -8,7 +8,7 @@ import {choices, fieldsOf, resolve, typeOf} from "./schema.js";
 const FORMATS = {
   "date-time": "2025-01-15T12:00:00Z", "iso-date-time": "2025-01-15T12:00:00", "date-time-local": "2025-01-15T12:00:00",
   "zoned-date-time": "2025-01-15T12:00:00+00:00[UTC]", date: "2025-01-15", "time-local": "12:00:00", duration: "PT1S",
-  path: "notes.txt", uuid: "67e55044-10b1-426f-9247-bb680e5fe0c8", uri: "https://example.com/", decimal: "1.50",
+  "iso-duration": "PT1S", path: "notes.txt", uuid: "67e55044-10b1-426f-9247-bb680e5fe0c8", uri: "https://example.com/", decimal: "1.50",
   ip: "127.0.0.1", ipv4: "127.0.0.1", ipv6: "::1", "socket-address": "127.0.0.1:8080",
 };
 
@@ -68,7 +68,8 @@ function stringExample(schema, serial) {
     return new Date(Date.parse(bound.slice(0, 10)) + day).toISOString().slice(0, 10) + bound.slice(10);
   }
   if (schema.contentEncoding) return "aGVsbG8=";
-  if (schema.pattern) return matching(schema.pattern, Math.max(1, schema.minLength ?? 0));
+  const pattern = schema.pattern ?? schema["x-pattern"];
+  if (pattern && schema.format !== "iso-duration") return matching(pattern, Math.max(1, schema.minLength ?? 0));
   const plain = `${serial || ""}text`.padEnd(schema.minLength ?? 0, "x").slice(0, schema.maxLength);
   return schema.formatMinimum ?? schema.formatMaximum ?? formatExample(schema) ?? plain;
 }
@@ -97,7 +98,7 @@ function fitting(declared, inside, serial) {
   const schema = resolve(declared);
   /** @param {Schema} inner */
   const of = (inner, number = serial) => fitting(inner, declared.$ref ? [...inside, declared.$ref] : inside, number);
-  if ("default" in schema) return schema.default;
+  if ((schema.default ?? null) !== null) return schema.default;
   if ("const" in schema) return schema.const;
   const listed = schema.examples ?? schema.enum;
   if (listed?.length) return listed[serial % listed.length];

@@ -5,7 +5,8 @@ import {byId, element, methodBadge, paragraph} from "./dom.js";
 import {EndpointPage} from "./endpoint.js";
 import {definitions} from "./schema.js";
 
-const BASE = new URL("../..", import.meta.url).href.replace(/\/$/, "");
+/** The server's URL, once the description is loaded. */
+let base = "";
 
 /** @type {any} The OpenAPI document. */
 let api;
@@ -29,7 +30,7 @@ function overview() {
     element("h3", {}, name),
     paragraph(description),
     paragraph(entriesOf(name).map(({operation}) => operation.openapi.summary).join(", "), "dim")));
-  const hint = paragraph(`${entries.length} endpoints at ${BASE}. Pick one to read about it and to call it.`, "dim");
+  const hint = paragraph(`${entries.length} endpoints at ${base}. Pick one to read about it and to call it.`, "dim");
   return element("div", {}, element("h2", {}, api.info.title), hint, sections);
 }
 
@@ -77,9 +78,10 @@ function linkTo({method, openapi}) {
 }
 
 async function load() {
-  const loaded = await describe(BASE, {token: token()}).catch(showFailure);
+  const loaded = await describe(undefined, {token: token()}).catch(showFailure);
   if (!loaded) return;
   api = loaded.document;
+  base = loaded.base;
   Object.assign(definitions, api.components.schemas);
   Object.assign(byId("download"), {href: URL.createObjectURL(new Blob([loaded.text], {type: "application/json"})), download: "openapi.json"});
   entries = loaded.operations.map(operation => ({operation, link: linkTo(operation)}));

@@ -36,7 +36,7 @@ export const typeOf = schema => [schema.type].flat()[0];
 export function requires(record, name) {
   /** @type {Schema[]} */
   const conditions = record.allOf ?? [];
-  return Boolean(record.required?.includes(name)) || conditions.some(({anyOf = []}) =>
+  return [record, record["x-rules"]].some(holder => holder?.required?.includes(name)) || conditions.some(({anyOf = []}) =>
     anyOf.some((/** @type {Schema} */ choice) => choice.required?.[0] === name));
 }
 
@@ -70,12 +70,14 @@ export function typeText(schema, found = new Set()) {
 
 /** The type with its rules. @param {Schema} schema @param {Set<string>} [found] */
 export function summary(schema, found) {
-  const inner = schema.$ref ? schema : unwrap(schema).schema;
+  const own = schema.$ref ? schema : unwrap(schema).schema;
+  /** @type {Schema} */
+  const inner = {...own, ...own["x-rules"], pattern: own["x-pattern"] ?? (own.format === "iso-duration" ? undefined : own.pattern)};
   // The limits of a wide integer type say nothing.
-  const rules = Object.entries(RULES).filter(([key]) => key in inner && !(Math.abs(inner[key]) >= 2 ** 31 - 1));
+  const rules = Object.entries(RULES).filter(([key]) => inner[key] !== undefined && !(Math.abs(inner[key]) >= 2 ** 31 - 1));
   const notes = rules.map(([key, words]) => `${words} ${inner[key]}`);
   if (inner.uniqueItems) notes.push("unique");
-  if ("default" in schema) notes.push("default " + JSON.stringify(schema.default));
+  if ((schema.default ?? null) !== null) notes.push("default " + JSON.stringify(schema.default));
   return [typeText(schema, found), ...notes].join(", ");
 }
 
