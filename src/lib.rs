@@ -5,6 +5,7 @@
 //! [validation]: guide::validation
 //! [streams]: guide::streams
 //! [devices]: guide::devices
+//! [versions]: guide::versions
 //! [testing]: guide::testing
 //! [services]: guide::services
 //! [operating]: guide::operating
@@ -18,6 +19,7 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
+pub mod api;
 mod client;
 mod dispatch;
 mod endpoint;

@@ -10,6 +10,7 @@ const ROOMS: &[&str] = &[
     "os",
     "fork",
     "endpoint",
+    "api",
     "dispatch",
     "transport",
     "http",

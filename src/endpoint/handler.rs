@@ -139,6 +139,10 @@ macro_rules! arities {
             }
 
             fn describe(declare: Option<fn(&mut Self::Rules)>, schemas: &mut Schemas) -> Vec<Described> {
+                // The server never writes an argument.
+                if schemas.is_for_output() {
+                    return Vec::new();
+                }
                 let mut rules = Self::empty();
                 $(rules.$index.begin_describing($type::schema(schemas));)*
                 declare.inspect(|declare| declare(&mut rules));

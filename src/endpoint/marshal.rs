@@ -7,7 +7,7 @@ use std::sync::Arc;
 pub use super::cursors::ItemWriter;
 use super::{ByteStream, File, Stream};
 use crate::error::{Error, Result};
-use crate::wire::{self, Decoded, Decoder, FieldError, Kind, Schema, Schemas, Wire};
+use crate::wire::{self, Absence, Decoded, Decoder, FieldError, Kind, Schema, Schemas, Wire};
 
 /// A type that an endpoint can take: any [`Wire`] type, [`File`], `Option<File>`, [`ByteStream`] or [`Stream`].
 #[diagnostic::on_unimplemented(
@@ -66,14 +66,13 @@ pub enum Outbound {
 pub struct Shape {
     pub kind: PayloadKind,
     pub is_text: fn() -> bool,
-    pub is_required: fn() -> bool,
+    pub absence: fn() -> Absence,
 }
 
 pub trait Marshal: Sized + 'static {
     const PAYLOAD_KIND: PayloadKind;
     const SECRET: bool = false;
-    const SHAPE: Shape =
-        Shape { kind: Self::PAYLOAD_KIND, is_text: Self::is_text, is_required: || Self::absent().is_none() };
+    const SHAPE: Shape = Shape { kind: Self::PAYLOAD_KIND, is_text: Self::is_text, absence: Self::absence };
 
     fn send(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error>;
 
@@ -92,6 +91,10 @@ pub trait Marshal: Sized + 'static {
 
     fn absent() -> Option<Self> {
         None
+    }
+
+    fn absence() -> Absence {
+        if Self::absent().is_some() { Absence::Value } else { Absence::Refused }
     }
 
     /// Whether this is a stream of strings, which goes over HTTP as plain lines.
@@ -143,6 +146,10 @@ impl<T: Wire> Marshal for T {
 
     fn absent() -> Option<Self> {
         T::absent()
+    }
+
+    fn absence() -> Absence {
+        Absence::of::<T>()
     }
 
     fn quote(&self) -> Option<String> {

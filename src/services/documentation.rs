@@ -1,9 +1,11 @@
-//! The `documentation-service`: kaia's JSON form, OpenAPI, and the explorer page.
+//! The documentation service: a description, its views, and the explorer page.
 
-use super::{EndpointDoc, Payload, Placement, ServiceDoc, openapi};
+use super::describing::DOCUMENTATION;
+use super::{kaia_form, openapi};
+use crate::api::Description;
 use crate::endpoint::{Context, File, Response};
 use crate::server::{ServerBuilder, Service};
-use crate::wire::Schema;
+use crate::wire::Json;
 
 const PAGE: &str = include_str!("explorer/index.html");
 
@@ -23,18 +25,51 @@ const PAGE_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'uns
 impl ServerBuilder {
     /// Mounts `documentation-service`, which describes all the other services.
     ///
-    /// `/documentation-service/html` is the explorer page, `/client.js` a client for browsers, `/openapi` OpenAPI 3.1,
-    /// and `/json` kaia's form.
+    /// `/documentation-service/html` is the explorer page, `/client.js` a client for browsers, `/description` the
+    /// [`Description`], `/openapi` OpenAPI 3.1, and `/json` kaia's form. For a title, a version or another path, use
+    /// [`Description::into_service`] instead.
     pub fn documentation(mut self) -> Self {
-        self.describer = Some(service);
+        self.describer = Some(|builder| builder.description().into_service());
         self
     }
 }
 
-fn service(builder: &ServerBuilder) -> Service {
-    let listing: Vec<Schema> = builder.services.iter().map(|service| kaia_service(&ServiceDoc::of(service))).collect();
-    let document = openapi::document(builder);
-    let mut service = Service::new("documentation-service").get("html", [], || {
+impl Description {
+    /// Makes the documentation service for this description. [`at`](Service::at) moves it to another path.
+    ///
+    /// ```
+    /// use plaincall::{Server, Service};
+    ///
+    /// let builder = Server::builder().service(Service::new("math").get("zero", [], || Ok(0)));
+    /// let docs = builder.description().with_title("Math").with_version("1.2.0").into_service().at("docs");
+    /// let server = builder.service(docs).bind("127.0.0.1:0")?; // the explorer is at /docs/html
+    /// # Ok::<(), plaincall::Error>(())
+    /// ```
+    pub fn into_service(self) -> Service {
+        let listing = kaia_form::listing(&self);
+        let document = openapi::document(&self);
+        let stored = self.to_json();
+        explorer()
+            .get("description", [], move || Ok(File::from_bytes(stored.clone()).with_content_type("application/json")))
+            .get("json", [], move || Ok(listing.clone()))
+            .get("openapi", [], move || {
+                let server = Json::EMPTY.with("url", way_to_root(Context::current().path()));
+                Ok(document.clone().with("servers", [server]))
+            })
+    }
+}
+
+/// The server's root as a relative URL, which holds behind any prefix that a proxy adds.
+fn way_to_root(path: &str) -> String {
+    match path.trim_start_matches('/').matches('/').count() {
+        0 => ".".into(),
+        depth => vec![".."; depth].join("/"),
+    }
+}
+
+/// The page and its scripts. They hold no data, and a browser fetches them without a token, so guards let them be.
+fn explorer() -> Service {
+    let mut service = Service::new(DOCUMENTATION).get("html", [], || {
         let context = Context::current();
         context.add_reply_header("Content-Security-Policy", PAGE_POLICY)?;
         let page =
@@ -42,64 +77,14 @@ fn service(builder: &ServerBuilder) -> Service {
         Ok(File::from_bytes(page).with_content_type("text/html; charset=utf-8"))
     });
     service = service.route("GET", "", |request| {
-        let page = if request.context().path().ends_with('/') { "html" } else { "documentation-service/html" };
-        Ok(Response::new(307).header("Location", page))
+        let page = match request.context().path().rsplit('/').next() {
+            None | Some("") => "html".to_owned(),
+            // Before the first slash, a colon would end a scheme.
+            Some(name) => format!("{}/html", name.replace(':', "%3A")),
+        };
+        Ok(Response::new(307).header("Location", &page))
     });
     service = MODULES.iter().fold(service, |service, (path, bytes)| service.embed(path, bytes));
     service.routes.iter_mut().for_each(|route| route.unguarded = true);
-    service.get("json", [], move || Ok(listing.clone())).get("openapi", [], move || Ok(document.clone()))
-}
-
-fn kaia_service(service: &ServiceDoc) -> Schema {
-    let mut endpoints = Schema::any();
     service
-        .endpoints
-        .iter()
-        .for_each(|endpoint| endpoints.set(&endpoint.name.replace('-', "_"), &kaia_endpoint(endpoint)));
-    Schema::any()
-        .with_text("name", &service.name)
-        .with("docstring", service.description.clone())
-        .with("endpoints", endpoints)
-}
-
-fn kaia_endpoint(endpoint: &EndpointDoc) -> Schema {
-    let mut template = endpoint.url_template.replace('{', "<").replace('}', ">");
-    for (index, argument) in endpoint.at(Placement::Query).enumerate() {
-        template += &format!("{}{name}=<{name}>", if index == 0 { '?' } else { '&' }, name = argument.name);
-    }
-    Schema::any()
-        .with("name", endpoint.name.replace('-', "_"))
-        .with("docstring", endpoint.description.clone())
-        .with("url_template", template)
-        .with(
-            "json_schema",
-            Schema::any().with("schema", endpoint.json_schema()).with("defs", endpoint.definitions.clone()),
-        )
-        .with(
-            "file_params",
-            endpoint.at(Placement::Content).map(|argument| argument.name.to_owned()).collect::<Vec<_>>(),
-        )
-        .with("return_type", python_name(&endpoint.result))
-        .with("return_is_file", matches!(endpoint.result, Payload::File | Payload::ByteStream))
-}
-
-/// What Python would call the type.
-fn python_name(result: &Payload) -> String {
-    let Payload::Value(schema) = result else {
-        return if *result == Payload::File { "bytes" } else { "Iterable" }.into();
-    };
-    if let Some(reference) = schema.get::<String>("$ref") {
-        return reference.rsplit('/').next().unwrap_or_default().to_owned();
-    }
-    match schema.get::<String>("type").as_deref() {
-        Some("array") => "list",
-        Some("object") => "dict",
-        Some("string") => "str",
-        Some("integer") => "int",
-        Some("number") => "float",
-        Some("boolean") => "bool",
-        Some("null") => "NoneType",
-        _ => "Any",
-    }
-    .into()
 }

@@ -3,16 +3,20 @@
 //! The [manual](crate::guide::services) shows each at work.
 
 mod conditional_write;
-mod description;
+mod describing;
 mod documentation;
 mod folder_storage;
+mod kaia_form;
 mod links;
 mod openapi;
+mod service_doc;
 mod site;
 mod static_files;
 mod storage;
 
-pub use description::{ArgumentDoc, EndpointDoc, ErrorsDoc, Payload, Placement, ServiceDoc};
 pub use folder_storage::FolderStorage;
+pub use service_doc::{ArgumentDoc, EndpointDoc, ErrorsDoc, Payload, ServiceDoc};
 pub use static_files::static_files;
 pub use storage::{FileDetails, Storage, StorageClient};
+
+pub use crate::api::Placement;

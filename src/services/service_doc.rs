@@ -1,12 +1,14 @@
-//! Documentation as Rust values.
+//! A description in the form of the first releases: one service, with schemas and no typed tree.
 
-use crate::endpoint::marshal::{PayloadKind, Shape};
-use crate::endpoint::spec::{Place, Via};
-use crate::server::{Action, Service, TypedRoute};
-use crate::wire::derive::{doc_text, snake_case};
-use crate::wire::{Schema, Schemas};
+use crate::api::{Description, EndpointInfo, PayloadInfo, PayloadKind, Placement};
+use crate::endpoint::spec::Spec;
+use crate::server::{Action, Service};
+use crate::wire::Schema;
+use crate::wire::derive::ObjectSchema;
 
 /// A service, described. Raw routes have no types, and are left out.
+///
+/// It is a view of a [`Description`], which says more. `Description::from` gives that.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ServiceDoc {
@@ -16,6 +18,7 @@ pub struct ServiceDoc {
     pub description: Option<String>,
     /// Its endpoints, in the order of declaration.
     pub endpoints: Vec<EndpointDoc>,
+    source: Description,
 }
 
 /// An endpoint, described.
@@ -66,22 +69,6 @@ pub struct ArgumentDoc {
     pub payload: Payload,
 }
 
-/// Where an argument travels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Placement {
-    /// One segment of the path.
-    Path,
-    /// The rest of the path, slashes included.
-    RestOfPath,
-    /// The query string.
-    Query,
-    /// A member of the JSON object.
-    Json,
-    /// The raw body, a part of a multipart body, or WebSocket messages.
-    Content,
-}
-
 /// What an argument or a result is.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -99,100 +86,76 @@ pub enum Payload {
 }
 
 impl Payload {
-    fn of(shape: &Shape, schema: Schema) -> Payload {
-        match shape.kind {
-            PayloadKind::Value(_) => Payload::Value(schema),
-            PayloadKind::File | PayloadKind::OptionalFile => Payload::File,
-            PayloadKind::Bytes => Payload::ByteStream,
-            PayloadKind::Items if (shape.is_text)() => Payload::TextStream,
-            PayloadKind::Items => Payload::Stream(schema),
+    fn of(payload: &PayloadInfo) -> Payload {
+        match payload.kind {
+            PayloadKind::Value => Payload::Value(payload.schema.clone()),
+            PayloadKind::File => Payload::File,
+            PayloadKind::ByteStream => Payload::ByteStream,
+            PayloadKind::TextStream => Payload::TextStream,
+            PayloadKind::Stream => Payload::Stream(payload.schema.clone()),
         }
     }
-
-    pub(super) fn schema(&self) -> Schema {
-        match self {
-            Payload::Value(schema) | Payload::Stream(schema) => schema.clone(),
-            Payload::TextStream => Schema::of_type("string"),
-            Payload::File | Payload::ByteStream => Schema::of_type("string").with_text("format", "binary"),
-        }
-    }
-}
-
-fn description(doc: &str) -> Option<String> {
-    Some(doc_text(doc)).filter(|text| !text.is_empty())
 }
 
 impl ServiceDoc {
     /// Describes a service. No handler runs.
     pub fn of(service: &Service) -> ServiceDoc {
-        Self::with(service, |path, route| {
-            let mut schemas = Schemas::new("#/$defs/");
-            let endpoint = EndpointDoc::of(path, route, &mut schemas);
-            EndpointDoc { definitions: schemas.into_definitions(), ..endpoint }
-        })
-    }
-
-    pub(super) fn with(service: &Service, mut describe: impl FnMut(String, &TypedRoute) -> EndpointDoc) -> ServiceDoc {
-        let endpoints = service.routes.iter().filter_map(|route| match &route.action {
-            Action::Typed(typed) => Some(describe(service.path_of(route), typed)),
+        let source = Description::of(service);
+        let specs = service.routes.iter().filter_map(|route| match &route.action {
+            Action::Typed(typed) => Some(&typed.spec),
             Action::Raw { .. } => None,
         });
+        let endpoints = source.endpoints().zip(specs).map(|(endpoint, spec)| EndpointDoc::of(&source, endpoint, spec));
+        let own = &source.services()[0];
         ServiceDoc {
-            name: service.prefix.clone(),
-            description: description(&service.doc),
+            name: own.name.clone(),
+            description: own.description.clone(),
             endpoints: endpoints.collect(),
+            source,
         }
     }
 }
 
+/// The description that the `ServiceDoc` was made from. Changes to its fields do not reach that.
+impl From<ServiceDoc> for Description {
+    fn from(service: ServiceDoc) -> Description {
+        service.source
+    }
+}
+
 impl EndpointDoc {
-    /// The definitions stay in `schemas`.
-    pub(super) fn of(path: String, route: &TypedRoute, schemas: &mut Schemas) -> EndpointDoc {
-        let spec = &route.spec;
-        let (argument_schemas, result_schema) = (route.describe)(schemas);
-        let arguments = spec.parameters().zip(argument_schemas).map(|(parameter, described)| ArgumentDoc {
-            name: parameter.name,
-            placement: match parameter.place {
-                Place::Segment => Placement::Path,
-                Place::Rest => Placement::RestOfPath,
-                Place::Query => Placement::Query,
-                Place::Json => Placement::Json,
-                Place::File | Place::Stream => Placement::Content,
-            },
-            required: (parameter.shape.is_required)() && !described.has_default,
-            payload: Payload::of(parameter.shape, described.schema),
+    /// A description owns its text, so the fields that are `&'static str` come from `spec`.
+    fn of(source: &Description, endpoint: &EndpointInfo, spec: &Spec) -> EndpointDoc {
+        let arguments = endpoint.arguments.iter().zip(spec.names).map(|(argument, name)| ArgumentDoc {
+            name,
+            placement: argument.placement,
+            required: argument.is_required,
+            payload: Payload::of(&argument.payload),
         });
         EndpointDoc {
-            name: spec.name.to_owned(),
-            description: description(spec.doc),
-            method: match spec.via {
-                Via::Get => "GET",
-                Via::Post => "POST",
-                Via::WebSocket => "WEBSOCKET",
-            },
-            url_template: spec
-                .in_path()
-                .fold(path, |path, parameter| format!("{}/{{{}}}", path.trim_end_matches('/'), parameter.name)),
+            name: endpoint.name.clone(),
+            description: endpoint.description.clone(),
+            method: endpoint.method.as_str(),
+            url_template: endpoint.template(),
             arguments: arguments.collect(),
-            result: Payload::of(&spec.result, result_schema),
+            result: Payload::of(&endpoint.result),
             content_type: spec.content_type,
-            errors: route.errors.map(|errors| ErrorsDoc {
-                cases: errors.cases.iter().map(|&(name, status)| (snake_case(name), status)).collect(),
-                data: (errors.describe)(schemas),
+            errors: endpoint.errors.as_ref().map(|errors| ErrorsDoc {
+                cases: errors.cases.iter().map(|case| (case.code.clone(), case.status)).collect(),
+                data: errors.data.schema.clone(),
             }),
-            definitions: Schema::any(),
+            definitions: source.definitions_for(endpoint.payloads().map(|payload| &payload.schema)),
         }
-    }
-
-    pub(super) fn at(&self, placement: Placement) -> impl Iterator<Item = &ArgumentDoc> {
-        self.arguments.iter().filter(move |argument| argument.placement == placement)
     }
 
     /// The schema of the JSON object that holds the arguments which travel there.
     pub fn json_schema(&self) -> Schema {
-        let mut object = crate::wire::derive::ObjectSchema::default();
-        self.at(Placement::Json)
-            .for_each(|argument| object.property(argument.name, argument.payload.schema(), argument.required));
+        let mut object = ObjectSchema::default();
+        for argument in self.arguments.iter().filter(|argument| argument.placement == Placement::Json) {
+            if let Payload::Value(schema) = &argument.payload {
+                object.property(argument.name, schema.clone(), argument.required);
+            }
+        }
         object.finish()
     }
 }

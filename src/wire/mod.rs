@@ -39,6 +39,7 @@ mod schema;
 mod serde;
 pub(crate) mod text;
 mod to_json;
+mod tree;
 mod types;
 mod writing;
 
@@ -51,9 +52,11 @@ pub use partial::Partial;
 pub use reading::{Reading, check, convert, from_json, from_pairs, from_reader, from_value};
 pub(crate) use reformat::non_finite_to_null;
 pub use rules::{Length, Numeric, Ordered, Rules, Textual};
+pub(crate) use schema::{Absence, Direction, Purpose, Rewrite, SerdeType, short_name};
 pub use schema::{Schema, Schemas, schema};
 pub use to_json::ToJson;
 pub(crate) use to_json::json_of;
+pub(crate) use tree::Json;
 pub(crate) use types::RawJson;
 pub use types::{AsJson, AsSerde, AsText, Base64, Base64Url, ByteSize, Bytes, DateTime, Maybe, Opaque, Secret};
 pub use writing::{NonFinite, Writing, to_json, to_pairs, to_value, to_writer};
@@ -109,7 +112,8 @@ pub trait Wire: Sized + 'static {
     /// Reads exactly one JSON value. After an error the decoder moves past the value by itself.
     fn decode(input: &mut Decoder<'_>) -> Decoded<Self>;
 
-    /// The JSON Schema of what [`decode`](Self::decode) accepts when it reads strictly.
+    /// The JSON Schema of what [`decode`](Self::decode) accepts when it reads strictly. See also
+    /// [`Schemas::is_for_output`].
     fn describe(schemas: &mut Schemas) -> Schema;
 
     /// The value of a field or argument that was left out. `None` makes it required.

@@ -50,7 +50,7 @@ impl Schema {
         self.set_encoded(keyword, &|out| value.encode(out));
     }
 
-    fn set_encoded(&mut self, keyword: &str, encode: &dyn Fn(&mut Encoder)) {
+    pub(super) fn set_encoded(&mut self, keyword: &str, encode: &dyn Fn(&mut Encoder)) {
         // A schema is public, and a default value may hold a secret.
         let style = Style { non_finite: NonFinite::Error, mask_secrets: true, ..Style::default() };
         let Ok(json) = render(style, encode).map(RawJson) else { return };
@@ -58,6 +58,11 @@ impl Schema {
             Some((_, value)) => *value = json,
             None => self.keywords.push((keyword.to_owned(), json)),
         }
+    }
+
+    /// Adds a keyword that is not there yet.
+    pub(super) fn push(&mut self, keyword: &str, value: RawJson) {
+        self.keywords.push((keyword.to_owned(), value));
     }
 
     pub(super) fn keywords(&self) -> impl Iterator<Item = &str> {
@@ -74,22 +79,18 @@ impl Schema {
         if text.is_empty() { self } else { self.with("description", text) }
     }
 
-    pub(super) fn or_null(self) -> Self {
-        Schema::any().with("anyOf", vec![self, Schema::of_type("null")])
+    /// Adds rules to the schema of what is written. Only reading applies them, so they stand apart, in `x-rules`.
+    pub(super) fn with_reading_rules(mut self, rules: Schema) -> Self {
+        let mut applied: Schema = self.get("x-rules").unwrap_or_default();
+        for (keyword, value) in &rules.keywords {
+            let is_note = ["title", "description", "examples"].contains(&keyword.as_str());
+            if is_note { self.set(keyword, value) } else { applied.set(keyword, value) }
+        }
+        if applied.keywords.is_empty() { self } else { self.with("x-rules", applied) }
     }
 
-    /// The schema of an `Option`'s value, for a place where null is told by absence.
-    pub(crate) fn without_null(self) -> Self {
-        let Some([mut value, _]) =
-            self.get::<[Schema; 2]>("anyOf").filter(|[_, null]| *null == Schema::of_type("null"))
-        else {
-            return self;
-        };
-        self.keywords
-            .iter()
-            .filter(|(keyword, _)| keyword != "anyOf")
-            .for_each(|(keyword, json)| value.set(keyword, json));
-        value
+    pub(super) fn or_null(self) -> Self {
+        Schema::any().with("anyOf", vec![self, Schema::of_type("null")])
     }
 
     pub(super) fn string(format: &str) -> Self {
@@ -138,11 +139,47 @@ impl Identity {
 /// The named types met while describing. They become the `$defs`.
 pub struct Schemas {
     reference_prefix: &'static str,
-    definitions: Vec<(Owner, String, Schema)>,
+    definitions: Vec<Definition>,
+    /// Present while a whole API is being described, and absent for [`schema`].
+    pub(crate) purpose: Option<&'static Purpose>,
     /// The first rule that cannot work.
     pub(super) flaw: Option<FieldError>,
     /// Only that is wanted, so as little of the user's code as possible is run.
     pub(super) is_for_flaws: bool,
+}
+
+/// Whether a schema is of what a type reads, or of what it writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Direction {
+    Input,
+    Output,
+}
+
+/// What the description of an API asks of the types in it.
+pub(crate) struct Purpose {
+    pub direction: Direction,
+    /// Checks and adopts a serde type's schema. It is a pointer so that only a program that describes its API links it.
+    pub adopt: fn(&mut Schemas, &SerdeType) -> Schema,
+}
+
+/// A type that serde reads and writes.
+pub(crate) struct SerdeType {
+    pub name: &'static str,
+    /// Gives its schema, and the JSON of a value that it accepts if one is known.
+    pub describe: fn(&mut Schemas) -> (Schema, Option<String>),
+    /// Present if the schema was traced, which sees only how the type is read.
+    pub rewrite: Option<Rewrite>,
+}
+
+/// Reads JSON as some type, and writes that value again.
+pub(crate) type Rewrite = fn(&str) -> Option<String>;
+
+struct Definition {
+    owner: Owner,
+    name: String,
+    /// The type's name with its path, where that is known.
+    full_name: String,
+    schema: Schema,
 }
 
 /// What a definition describes. The parts of a serde type have no `TypeId` that we could ask for.
@@ -154,7 +191,26 @@ enum Owner {
 
 impl Schemas {
     pub(crate) fn new(reference_prefix: &'static str) -> Self {
-        Schemas { reference_prefix, definitions: Vec::new(), flaw: None, is_for_flaws: false }
+        Schemas { reference_prefix, definitions: Vec::new(), purpose: None, flaw: None, is_for_flaws: false }
+    }
+
+    /// Whether the schema is to say what [`Wire::encode`] writes, instead of what [`Wire::decode`] accepts.
+    ///
+    /// An API's [description](crate::api::Description) asks so for results. A hand-written type needs this only if it
+    /// writes something that it would not read.
+    pub fn is_for_output(&self) -> bool {
+        self.direction() == Some(Direction::Output)
+    }
+
+    pub(super) fn direction(&self) -> Option<Direction> {
+        self.purpose.map(|purpose| purpose.direction)
+    }
+
+    pub(super) fn describe_serde(&mut self, serde_type: &SerdeType) -> Schema {
+        match self.purpose {
+            Some(purpose) => (purpose.adopt)(self, serde_type),
+            None => (serde_type.describe)(self).0,
+        }
     }
 
     /// The first rule that cannot work, in the types that `describe` visits.
@@ -175,22 +231,22 @@ impl Schemas {
     pub(super) fn define_as(&mut self, identity: Identity, describe: &mut dyn FnMut(&mut Schemas) -> Schema) -> Schema {
         let (index, new) = self.reserve(Owner::Type(identity.id), identity.name);
         if new {
-            self.definitions[index].2 = describe(self);
+            self.definitions[index].schema = describe(self);
         }
         self.reference(index)
     }
 
     /// The index of a definition that is to be [`fill`](Self::fill)ed. Equal identities share one.
-    pub(super) fn reserve_named(&mut self, identity: String, full_name: &str) -> usize {
+    pub(crate) fn reserve_named(&mut self, identity: String, full_name: &str) -> usize {
         self.reserve(Owner::Named(identity), full_name).0
     }
 
-    pub(super) fn fill(&mut self, index: usize, schema: Schema) {
-        self.definitions[index].2 = schema;
+    pub(crate) fn fill(&mut self, index: usize, schema: Schema) {
+        self.definitions[index].schema = schema;
     }
 
-    pub(super) fn path_of(&self, index: usize) -> String {
-        format!("{}{}", self.reference_prefix, self.definitions[index].1)
+    pub(crate) fn path_of(&self, index: usize) -> String {
+        format!("{}{}", self.reference_prefix, self.definitions[index].name)
     }
 
     pub(super) fn reference(&self, index: usize) -> Schema {
@@ -198,17 +254,17 @@ impl Schemas {
     }
 
     fn reserve(&mut self, id: Owner, full_name: &str) -> (usize, bool) {
-        if let Some(index) = self.definitions.iter().position(|(known, ..)| *known == id) {
+        if let Some(index) = self.definitions.iter().position(|known| known.owner == id) {
             return (index, false);
         }
-        let short = short_name(full_name);
+        let short = short_name(full_name, 1);
         let mut name = short.clone();
         let mut number = 1;
-        while self.definitions.iter().any(|(_, known, _)| *known == name) {
+        while self.definitions.iter().any(|known| known.name == name) {
             number += 1;
             name = format!("{short}{number}");
         }
-        self.definitions.push((id, name, Schema::any()));
+        self.definitions.push(Definition { owner: id, name, full_name: full_name.to_owned(), schema: Schema::any() });
         (self.definitions.len() - 1, true)
     }
 
@@ -216,18 +272,56 @@ impl Schemas {
     pub(crate) fn resolve<'a>(&'a self, schema: &'a Schema) -> &'a Schema {
         let reference = schema.get::<String>("$ref").unwrap_or_default();
         let name = reference.strip_prefix(self.reference_prefix);
-        self.definitions.iter().find(|(_, known, _)| name == Some(known)).map_or(schema, |(.., target)| target)
+        self.definitions.iter().find(|known| name == Some(&known.name)).map_or(schema, |target| &target.schema)
     }
 
     /// An object of the definitions by name.
     pub(crate) fn into_definitions(self) -> Schema {
-        self.definitions.into_iter().fold(Schema::any(), |all, (_, name, schema)| all.with(&name, schema))
+        self.definitions.into_iter().fold(Schema::any(), |all, known| all.with(&known.name, known.schema))
+    }
+
+    /// Each definition's `$ref`, the full name of its type, and its schema.
+    pub(crate) fn into_list(self) -> impl Iterator<Item = (String, String, Schema)> {
+        let prefix = self.reference_prefix;
+        self.definitions
+            .into_iter()
+            .map(move |known| (format!("{prefix}{}", known.name), known.full_name, known.schema))
     }
 }
 
 /// `app::Page<app::Row>` becomes `Page_Row`, in the characters that a `$ref` and OpenAPI allow.
-fn short_name(full: &str) -> String {
-    let paths = full.split(|c: char| !c.is_alphanumeric() && !"_:{}".contains(c));
-    let names: Vec<&str> = paths.filter_map(|path| path.rsplit(':').next()).filter(|name| !name.is_empty()).collect();
+///
+/// `depth` says how many segments of each path stay. With 2, it becomes `app_Page_app_Row`.
+pub(crate) fn short_name(full: &str, depth: usize) -> String {
+    let mut names = Vec::new();
+    for path in full.split(|c: char| !c.is_alphanumeric() && !"_:{}".contains(c)) {
+        let segments: Vec<&str> = path.split(':').filter(|segment| !segment.is_empty()).collect();
+        names.extend_from_slice(&segments[segments.len().saturating_sub(depth)..]);
+    }
     names.join("_").chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()
+}
+
+/// What a field or argument is when it is left out, if it has no declared default.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Absence {
+    /// It must not be left out.
+    Refused,
+    /// The same as `null`, as with an `Option`.
+    Null,
+    /// A value that is left out again when it is written, as with a `Maybe`.
+    Kept,
+    /// Some other value.
+    Value,
+}
+
+impl Absence {
+    #[inline]
+    pub(crate) fn of<T: Wire>() -> Absence {
+        match T::absent() {
+            None => Absence::Refused,
+            Some(value) if value.is_absent() => Absence::Kept,
+            Some(value) if super::to_json(&value).is_ok_and(|json| json == "null") => Absence::Null,
+            Some(_) => Absence::Value,
+        }
+    }
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::table::{Field, Table};
 use crate::wire::error::shorten_to;
 use crate::wire::fit::Exactness;
-use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Schema, Wire};
+use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Schema, Schemas, Wire};
 
 /// For a message.
 pub(super) fn list(variants: &[Field]) -> String {
@@ -51,9 +51,19 @@ fn expected(input: &mut Decoder<'_>, choices: &dyn Fn() -> String) -> Invalid {
     if input.tentative { input.invalid() } else { input.fail("enum", &format!("expected one of {}", choices())) }
 }
 
-pub(super) fn describe_names(variants: &[Field], doc: &str) -> Schema {
-    let spellings: Vec<_> = variants.iter().flat_map(Field::spellings).map(Cow::Borrowed).collect();
-    Schema::of_type("string").with("enum", spellings).documented(doc)
+/// An alias is read, and never written.
+pub(super) fn describe_names(schemas: &Schemas, variants: &[Field]) -> Schema {
+    let mut spellings = Vec::new();
+    let mut aliases = Schema::any();
+    for variant in variants.iter().filter(|variant| variant.has_name()) {
+        spellings.push(Cow::Borrowed(variant.name));
+        for alias in variant.aliases().filter(|_| !schemas.is_for_output()) {
+            spellings.push(Cow::Borrowed(alias));
+            aliases.set(alias, &Cow::Borrowed(variant.name));
+        }
+    }
+    let schema = Schema::of_type("string").with("enum", spellings);
+    if schemas.direction().is_some() && aliases != Schema::any() { schema.with("x-aliases", aliases) } else { schema }
 }
 
 /// The variants of an `enumeration!`, which it reads and writes by their index.
@@ -68,8 +78,9 @@ impl Names {
         decode_name(input, self.0)
     }
 
-    pub fn describe(&self, doc: &str) -> Schema {
-        describe_names(self.0.fields, doc)
+    pub fn describe(&self, schemas: &Schemas, doc: &str) -> Schema {
+        let schema = describe_names(schemas, self.0.fields).documented(doc);
+        self.0.other().into_iter().fold(schema, |schema, index| schema.with_text("x-other", self.0.fields[index].name))
     }
 }
 
@@ -98,9 +109,10 @@ impl Integers {
         index.ok_or_else(|| expected(input, &|| shorten_to(&choices(), 300)))
     }
 
-    pub fn describe(&self, doc: &str) -> Schema {
+    pub fn describe(&self, _: &Schemas, doc: &str) -> Schema {
         let named = self.travelling().map(|(index, value)| (Cow::Borrowed(self.table.fields[index].name), value));
         let (names, values): (Vec<_>, Vec<_>) = named.unzip();
-        Schema::of_type("integer").with("enum", values).with("x-enum-varnames", names).documented(doc)
+        let schema = Schema::of_type("integer").with("enum", values).with("x-enum-varnames", names).documented(doc);
+        self.table.other().into_iter().fold(schema, |schema, index| schema.with("x-other", self.values[index]))
     }
 }

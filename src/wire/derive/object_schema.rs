@@ -3,7 +3,7 @@
 use std::any::TypeId;
 
 use super::table::{Field, Table};
-use crate::wire::{Schema, Schemas};
+use crate::wire::{Absence, Direction, Schema, Schemas};
 
 pub trait DescribeField {
     fn describe(&self, object: &mut ObjectSchema, schemas: &mut Schemas, field: &Field, doc: &str);
@@ -41,7 +41,37 @@ impl ObjectSchema {
         self.checked |= table.settings.is_checked;
     }
 
-    pub(super) fn field(&mut self, field: &Field, schema: Schema, required: bool) {
+    pub(super) fn stored_field(
+        &mut self,
+        schemas: &Schemas,
+        field: &Field,
+        schema: Schema,
+        absence: Absence,
+        has_default: bool,
+    ) {
+        match (schemas.direction(), absence) {
+            // A field is written even where it could have been left out of the input.
+            (Some(Direction::Output), _) => self.field(schemas, field, schema, absence != Absence::Kept),
+            (Some(Direction::Input), Absence::Null) if !has_default => {
+                self.field(schemas, field, schema.with("default", ()), false);
+            }
+            _ => self.field(schemas, field, schema, absence == Absence::Refused && !has_default),
+        }
+    }
+
+    pub(super) fn computed_field(&mut self, schemas: &Schemas, field: &Field, schema: Schema, absence: Absence) {
+        let is_stored_too = self.properties.keywords().any(|known| known == field.name);
+        match schemas.direction() {
+            Some(Direction::Output) => self.property(field.name, schema, absence != Absence::Kept),
+            Some(Direction::Input) if is_stored_too => {}
+            _ => self.field(schemas, field, schema.with("readOnly", true), false),
+        }
+    }
+
+    pub(super) fn field(&mut self, schemas: &Schemas, field: &Field, schema: Schema, required: bool) {
+        if schemas.is_for_output() {
+            return self.property(field.name, schema, required);
+        }
         let has_aliases = field.aliases().next().is_some();
         self.property(field.name, schema.clone(), required && !has_aliases);
         for alias in field.aliases() {

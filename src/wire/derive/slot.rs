@@ -8,7 +8,8 @@ use super::object_schema::{DescribeField, ObjectSchema};
 use super::read::ReadField;
 use super::table::Field;
 use super::write::{WriteField, write_named};
-use crate::wire::{Decoded, Decoder, Encoder, Rules, Schema, Schemas, Wire};
+use crate::wire::encoder::{Style, render};
+use crate::wire::{Absence, Decoded, Decoder, Encoder, Rules, Schema, Schemas, Wire};
 
 /// A field with no options. All fields of one type share its code.
 pub struct Plain<T> {
@@ -137,9 +138,15 @@ impl<T: Wire, D: Declares<T>> Slot<T, Named, D> {
 
     pub fn schema(&self, schemas: &mut Schemas, doc: &str) -> Schema {
         let mut rules = Rules::new(None);
-        rules.begin_describing(T::describe(schemas));
+        let own = T::describe(schemas);
+        let (written, ruled) = if schemas.is_for_output() { (Some(own), Schema::any()) } else { (None, own) };
+        rules.begin_describing(ruled);
         (self.rules)(&mut rules);
-        rules.finish_describing(schemas).documented(doc)
+        let ruled = rules.finish_describing(schemas);
+        match written {
+            Some(written) => written.with_reading_rules(ruled).documented(doc),
+            None => ruled.documented(doc),
+        }
     }
 
     fn when_missing(&self) -> Option<T> {
@@ -240,7 +247,8 @@ impl<T: Fields, D> WriteField for Filled<'_, T, Flattened, D> {
 
 impl<T: Wire> DescribeField for PhantomData<T> {
     fn describe(&self, object: &mut ObjectSchema, schemas: &mut Schemas, field: &Field, doc: &str) {
-        object.field(field, T::describe(schemas).documented(doc), T::absent().is_none());
+        let schema = T::describe(schemas).documented(doc);
+        object.stored_field(schemas, field, schema, Absence::of::<T>(), false);
     }
 }
 
@@ -251,10 +259,20 @@ impl<T: Wire, D: Declares<T>> DescribeField for Slot<T, Named, D> {
             && !field.has_factory
             && !T::SECRET
             && !schemas.is_for_flaws
+            && !schemas.is_for_output()
         {
-            schema.set("default", &make());
+            let default = make();
+            set_default(&mut schema, schemas, &|out| default.encode(out));
         }
-        object.field(field, schema, self.is_required());
+        object.stored_field(schemas, field, schema, Absence::of::<T>(), self.default.maker().is_some());
+    }
+}
+
+/// A generated client sends a default back, so an API's description must not give one whose secrets are masked.
+fn set_default(schema: &mut Schema, schemas: &Schemas, encode: &dyn Fn(&mut Encoder)) {
+    let [plain, masked] = [false, true].map(|mask_secrets| render(Style { mask_secrets, ..Style::default() }, encode));
+    if schemas.direction().is_none() || plain == masked {
+        schema.set_encoded("default", encode);
     }
 }
 
@@ -271,7 +289,8 @@ impl<T: Fields, D> DescribeField for Slot<T, Flattened, D> {
 /// A computed field, by its method.
 impl<S, T: Wire> DescribeField for fn(&S) -> T {
     fn describe(&self, object: &mut ObjectSchema, schemas: &mut Schemas, field: &Field, _: &str) {
-        object.field(field, T::describe(schemas).with("readOnly", true), false);
+        let schema = T::describe(schemas);
+        object.computed_field(schemas, field, schema, Absence::of::<T>());
     }
 }
 

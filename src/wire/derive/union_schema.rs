@@ -3,6 +3,7 @@
 use super::keys::{SUBTYPE, TYPE};
 use super::names::describe_names;
 use super::object_schema::ObjectSchema;
+use super::table::Place;
 use super::variants::{Described, Description, Style, Union, Variants};
 use crate::wire::{Schema, Schemas};
 
@@ -42,10 +43,21 @@ pub fn describe_union_fields<T: Variants>(outer: &mut ObjectSchema, schemas: &mu
     T::with_descriptions(&mut |variants| add_alternatives(outer, schemas, T::UNION, variants));
 }
 
+/// The variants to describe, with their indexes. An API's description leaves out those that are skipped.
+fn travelling<'v>(schemas: &Schemas, union: &Union, variants: &'v [Description]) -> Vec<(usize, &'v Description)> {
+    let is_left_out = |index: usize| schemas.direction().is_some() && union.table.fields[index].place == Place::Skipped;
+    variants.iter().enumerate().filter(|(index, _)| !is_left_out(*index)).collect()
+}
+
 fn alternatives(schemas: &mut Schemas, union: &Union, variants: &[Description], doc: &str) -> Schema {
     let mut alternatives = Vec::new();
-    for (index, variant) in variants.iter().enumerate() {
-        alternatives.push(variant.label(describe_variant(schemas, union, index, &variant.data)));
+    for (index, variant) in travelling(schemas, union, variants) {
+        let schema = variant.label(describe_variant(schemas, union, index, &variant.data));
+        alternatives.push(if union.table.fields[index].is_other {
+            schema.with("x-other-variant", true)
+        } else {
+            schema
+        });
     }
     let keyword = if matches!(union.style(), Style::Untagged) { "anyOf" } else { "oneOf" };
     Schema::any().with(keyword, alternatives).documented(doc)
@@ -53,7 +65,7 @@ fn alternatives(schemas: &mut Schemas, union: &Union, variants: &[Description], 
 
 fn add_alternatives(outer: &mut ObjectSchema, schemas: &mut Schemas, union: &Union, variants: &[Description]) {
     let mut alternatives = Vec::new();
-    for (index, variant) in variants.iter().enumerate() {
+    for (index, variant) in travelling(schemas, union, variants) {
         let mut object = outer.for_variant();
         add_members(&mut object, schemas, union, index, &variant.data);
         // Closed, it would refuse the fields of the record around it.
@@ -68,10 +80,11 @@ fn describe_variant(schemas: &mut Schemas, union: &Union, index: usize, data: &D
     let variant = &union.table.fields[index..=index];
     let mut object = ObjectSchema::default();
     match (union.style(), data) {
-        (Style::Untagged | Style::Keyed, Described::Unit) => return describe_names(variant, ""),
+        (Style::Untagged | Style::Keyed, Described::Unit) => return describe_names(schemas, variant),
         (Style::Untagged, _) => return data.value(schemas),
         (Style::Keyed, _) => {
-            object.field(&variant[0], data.value(schemas), true);
+            let contents = data.value(schemas);
+            object.field(schemas, &variant[0], contents, true);
             object.close();
         }
         _ => add_members(&mut object, schemas, union, index, data),
@@ -81,7 +94,7 @@ fn describe_variant(schemas: &mut Schemas, union: &Union, index: usize, data: &D
 
 fn add_members(object: &mut ObjectSchema, schemas: &mut Schemas, union: &Union, index: usize, data: &Described) {
     let variant = &union.table.fields[index..=index];
-    let name = describe_names(variant, "");
+    let name = describe_names(schemas, variant);
     match union.style() {
         Style::Adjacent { tag, content } => {
             object.property(tag, name, true);
@@ -98,7 +111,10 @@ fn add_members(object: &mut ObjectSchema, schemas: &mut Schemas, union: &Union, 
         }
         Style::Family(kind) if !variant[0].name.is_empty() => {
             data.add_fields(object, schemas);
-            object.property(TYPE, Schema::any().with_text("default", kind), false);
+            // Any `@type` is read, but an API's callers are told to send the one that is written.
+            let only = Schema::of_type("string").with("enum", [kind.to_owned()]);
+            let schema = if schemas.direction().is_some() { only } else { Schema::any() };
+            object.property(TYPE, schema.with_text("default", kind), schemas.is_for_output());
             object.property(SUBTYPE, name, true);
         }
         _ => data.add_fields(object, schemas),

@@ -3,6 +3,7 @@
 use std::any::type_name;
 use std::marker::PhantomData;
 
+use serde_core::Serialize;
 use serde_core::de::DeserializeOwned;
 
 use super::trace::trace;
@@ -105,28 +106,28 @@ pub trait Traced {
     fn schema(&self, schemas: &mut Schemas) -> Schema;
 }
 
-impl<T: DeserializeOwned> Traced for &Input<T> {
+impl<T: Serialize + DeserializeOwned> Traced for &Input<T> {
     fn schema(&self, schemas: &mut Schemas) -> Schema {
         trace::<T>(schemas)
     }
 }
 
 impl<T> Traced for &Output<T> {
-    fn schema(&self, _: &mut Schemas) -> Schema {
-        Schema::any()
+    fn schema(&self, schemas: &mut Schemas) -> Schema {
+        if schemas.direction().is_some() { Schema::any().with("x-unknown", true) } else { Schema::any() }
     }
 }
 
 #[cfg(feature = "schemars")]
 impl<T: schemars::JsonSchema> OwnSchema for Input<T> {
     fn schema(&self, schemas: &mut Schemas) -> Schema {
-        super::own_schema::import::<T>(schemas, schemars::generate::Contract::Deserialize)
+        super::own_schema::describe::<T, false>(schemas)
     }
 }
 
 #[cfg(feature = "schemars")]
 impl<T: schemars::JsonSchema> OwnSchema for Output<T> {
     fn schema(&self, schemas: &mut Schemas) -> Schema {
-        super::own_schema::import::<T>(schemas, schemars::generate::Contract::Serialize)
+        super::own_schema::describe::<T, true>(schemas)
     }
 }

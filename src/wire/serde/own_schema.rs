@@ -6,11 +6,19 @@ use schemars::JsonSchema;
 use schemars::generate::{Contract, SchemaSettings};
 use serde_json::{Map, Value};
 
-use crate::wire::{Schema, Schemas, from_value};
+use crate::wire::{Schema, Schemas, SerdeType, from_value};
 
 const PREFIX: &str = "#/$defs/";
 
-pub(super) fn import<T: JsonSchema>(schemas: &mut Schemas, contract: Contract) -> Schema {
+pub(super) fn describe<T: JsonSchema, const IS_ONLY_WRITTEN: bool>(schemas: &mut Schemas) -> Schema {
+    let describe = |schemas: &mut Schemas| {
+        let is_written = IS_ONLY_WRITTEN || schemas.is_for_output();
+        (import::<T>(schemas, if is_written { Contract::Serialize } else { Contract::Deserialize }), None)
+    };
+    schemas.describe_serde(&SerdeType { name: std::any::type_name::<T>(), describe, rewrite: None })
+}
+
+fn import<T: JsonSchema>(schemas: &mut Schemas, contract: Contract) -> Schema {
     let mut generator = SchemaSettings::draft2020_12().with(|settings| settings.contract = contract).into_generator();
     let root = generator.subschema_for::<T>().to_value();
     merge(schemas, root, &generator.take_definitions(true))

@@ -11,6 +11,7 @@ use serde_core::de::{
 
 use super::reader::MAX_WRAPPERS;
 use super::wanted::{Names, Wanted};
+use crate::wire::{Encoder, Wire};
 
 #[derive(Clone, Debug)]
 pub(super) enum Sample {
@@ -24,6 +25,32 @@ pub(super) enum Sample {
     Text(&'static str),
     List(Vec<Sample>),
     Map(Vec<(Sample, Sample)>),
+}
+
+impl Sample {
+    pub fn encode(&self, out: &mut Encoder) {
+        match self {
+            Sample::Misfit | Sample::Absent | Sample::Null => out.raw("null"),
+            Sample::Bool(flag) => flag.encode(out),
+            Sample::Integer(number) => number.encode(out),
+            Sample::Text(text) => out.string(text),
+            Sample::List(items) => {
+                out.raw("[");
+                for item in items {
+                    item.encode(out);
+                    out.raw(",");
+                }
+                out.close(b']');
+            }
+            Sample::Map(members) => out.braces(|out| {
+                for (key, value) in members {
+                    if let Sample::Text(key) = key {
+                        out.member(key, |out| value.encode(out));
+                    }
+                }
+            }),
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -91,6 +91,9 @@ impl Wire for ByteSize {
     }
 
     fn describe(schemas: &mut Schemas) -> Schema {
+        if schemas.is_for_output() {
+            return u64::describe(schemas);
+        }
         let pattern = r"^\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*([KMGTPEkmgtpe][iI]?)?([bB]([iI][tT])?)?\s*$";
         Schema::any()
             .with("anyOf", vec![u64::describe(schemas), Schema::of_type("string").with_text("pattern", pattern)])

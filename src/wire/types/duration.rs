@@ -35,6 +35,17 @@ fn write(out: &mut Encoder, negative: bool, nanoseconds: u128) {
     out.string(&text);
 }
 
+/// The format `duration` has years and months, which are refused here, and lacks fractions and signs, which are written.
+/// So an API's description, which validators are run against, has a pattern instead.
+fn describe(schemas: &Schemas, is_signed: bool) -> Schema {
+    if schemas.direction().is_none() {
+        return Schema::string("duration");
+    }
+    let sign = if is_signed { "-?" } else { "" };
+    let pattern = format!(r"^{sign}P(?=[0-9T])([0-9]+D)?(T(?=[0-9])([0-9]+H)?([0-9]+M)?([0-9]+(\.[0-9]+)?S)?)?$");
+    Schema::string("iso-duration").with("pattern", pattern)
+}
+
 /// A plain decimal count of `unit`, in nanoseconds.
 fn amount(number: &str, unit: u128) -> Option<u128> {
     let plain = number.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
@@ -141,8 +152,8 @@ impl Wire for std::time::Duration {
         }
     }
 
-    fn describe(_: &mut Schemas) -> Schema {
-        Schema::string("duration")
+    fn describe(schemas: &mut Schemas) -> Schema {
+        describe(schemas, false)
     }
 }
 
@@ -160,7 +171,7 @@ impl Wire for time::Duration {
         Ok(Self::new((length.as_secs() as i64).wrapping_mul(sign.into()), length.subsec_nanos() as i32 * sign))
     }
 
-    fn describe(_: &mut Schemas) -> Schema {
-        Schema::string("duration")
+    fn describe(schemas: &mut Schemas) -> Schema {
+        describe(schemas, true)
     }
 }

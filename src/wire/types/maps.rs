@@ -145,7 +145,15 @@ maps! {
 }
 
 pub(in crate::wire) fn map_schema(schemas: &Schemas, keys: Schema, values: Schema) -> Schema {
-    let schema = Schema::of_type("object").with("additionalProperties", values);
+    let mut schema = Schema::of_type("object").with("additionalProperties", values);
+    let key_type = schemas.resolve(&keys).get::<String>("type");
+    if schemas.direction().is_some() && key_type.as_deref() != Some("string") && keys != Schema::any() {
+        schema.set("x-key", &keys);
+        // No pattern covers the text of a union, and a float may be written as `NaN`.
+        if key_type.is_none() || (key_type.as_deref() == Some("number") && schemas.is_for_output()) {
+            return schema;
+        }
+    }
     match key_schema(schemas, keys) {
         Some(keys) => schema.with("propertyNames", keys),
         None => schema,

@@ -125,7 +125,11 @@ macro_rules! integers {
                 input.short_integer().map_or_else(|| in_any_spelling(input), Ok)
             }
 
-            fn describe(_: &mut Schemas) -> Schema {
+            fn describe(schemas: &mut Schemas) -> Schema {
+                // Many readers of JSON cannot hold these bounds, but two versions of an API are compared by them.
+                if Self::BITS > 64 && schemas.direction().is_some() {
+                    return Schema::of_type("integer").with("minimum", Self::MIN).with("maximum", Self::MAX);
+                }
                 integer_schema(i64::try_from(Self::MIN).ok(), u64::try_from(Self::MAX).ok())
             }
         }

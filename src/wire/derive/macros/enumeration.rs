@@ -104,7 +104,7 @@ macro_rules! __enumeration {
                 }
 
                 fn describe(schemas: &mut $crate::wire::Schemas) -> $crate::wire::Schema {
-                    schemas.define::<Self>(|_| __NAMES.describe($crate::__doc!($attributes)))
+                    schemas.define::<Self>(|schemas| __NAMES.describe(schemas, $crate::__doc!($attributes)))
                 }
             } }
         }; }

@@ -7,16 +7,19 @@
 mod objects;
 mod scalars;
 
+use std::any::type_name;
 use std::collections::BTreeMap;
 
+use serde_core::Serialize;
 use serde_core::de::DeserializeOwned;
 
 use super::probe::{Probe, Step};
 use super::sample::{Answer, Sample, offer};
 use super::wanted::{Container, Names, Wanted};
 use crate::wire::derive::ObjectSchema;
+use crate::wire::encoder::{Style, render};
 use crate::wire::types::{fixed_schema, map_schema};
-use crate::wire::{Schema, Schemas};
+use crate::wire::{Reading, Schema, Schemas, SerdeType};
 
 const MAX_DEPTH: usize = 48;
 const MAX_MEMBERS: usize = 256;
@@ -24,14 +27,21 @@ const MAX_MEMBERS: usize = 256;
 /// No field or variant has this name.
 const UNKNOWN: Sample = Sample::Text("\0");
 
-pub(in crate::wire) fn trace<T: DeserializeOwned>(schemas: &mut Schemas) -> Schema {
-    if schemas.is_for_flaws { Schema::any() } else { describe(schemas, offer::<T>, std::any::type_name::<T>()) }
+pub(in crate::wire) fn trace<T: Serialize + DeserializeOwned>(schemas: &mut Schemas) -> Schema {
+    let describe = |schemas: &mut Schemas| describe(schemas, offer::<T>, type_name::<T>());
+    let traced = SerdeType { name: type_name::<T>(), describe, rewrite: Some(rewrite::<T>) };
+    if schemas.is_for_flaws { Schema::any() } else { schemas.describe_serde(&traced) }
 }
 
-fn describe(schemas: &mut Schemas, offer: fn(&Sample) -> Answer, root: &'static str) -> Schema {
-    Tracer { probe: Probe::new(offer), schemas, root, open: Vec::new(), done: BTreeMap::new(), unnamed: 0 }
-        .part()
-        .schema
+fn rewrite<T: Serialize + DeserializeOwned>(json: &str) -> Option<String> {
+    let value = Reading::new().run(json.as_bytes(), None, super::read::<T>).ok()?;
+    render(Style::default(), |out| super::write(&value, out)).ok()
+}
+
+fn describe(schemas: &mut Schemas, offer: fn(&Sample) -> Answer, root: &'static str) -> (Schema, Option<String>) {
+    let part =
+        Tracer { probe: Probe::new(offer), schemas, root, open: Vec::new(), done: BTreeMap::new(), unnamed: 0 }.part();
+    (part.schema, part.sample.and_then(|sample| render(Style::default(), |out| sample.encode(out)).ok()))
 }
 
 #[derive(Clone, Default)]

@@ -46,7 +46,10 @@ impl Wire for Decimal {
         parse(&tidy(&text)).map_err(|(code, message)| input.fail(code, message))
     }
 
-    fn describe(_: &mut Schemas) -> Schema {
+    fn describe(schemas: &mut Schemas) -> Schema {
+        if schemas.is_for_output() {
+            return Schema::string("decimal");
+        }
         Schema::any().with("type", ["string", "number"].map(String::from)).with_text("format", "decimal")
     }
 }

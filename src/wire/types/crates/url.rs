@@ -19,8 +19,9 @@ impl Wire for Url {
         Url::parse(&text).map_err(|problem| input.fail("url_parsing", &format!("expected a URL: {problem}")))
     }
 
-    fn describe(_: &mut Schemas) -> Schema {
-        Schema::string("uri")
+    fn describe(schemas: &mut Schemas) -> Schema {
+        // A parsed URL may keep characters such as `|`, which RFC 3986 and the format `uri` forbid.
+        Schema::string(if schemas.is_for_output() { "whatwg-url" } else { "uri" })
     }
 }
 
