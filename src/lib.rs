@@ -26,6 +26,8 @@ mod endpoint;
 mod error;
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 pub mod fork;
+#[cfg(feature = "generate")]
+pub mod generate;
 #[cfg(any(doc, doctest))]
 pub mod guide;
 mod http;

@@ -20,6 +20,7 @@ const ROOMS: &[&str] = &[
     "link",
     "worker",
     "services",
+    "generate",
     "testing",
     "prompter",
 ];
@@ -95,7 +96,11 @@ fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
         let targets = paths.concat().into_iter().map(|path| resolve(&modules, module, &path));
         (module.clone(), targets.filter(|target| target != module && !target.is_empty()).collect())
     };
-    modules.iter().filter(|(module, _)| module.first().is_some_and(|room| room != "guide")).map(of).collect()
+    modules
+        .iter()
+        .filter(|(module, _)| module.first().is_some_and(|room| room != "guide" && room != "bin"))
+        .map(of)
+        .collect()
 }
 
 #[test]

@@ -21,5 +21,7 @@ pub use description::{
     ArgumentInfo, Description, EndpointInfo, ErrorCase, ErrorsInfo, Method, PayloadInfo, PayloadKind, Placement,
     ServiceInfo,
 };
+#[cfg(feature = "generate")]
+pub(crate) use naming::pascal_case;
 pub(crate) use naming::unique_name;
 pub use types::{Constant, Enum, Field, Record, Rule, Type, TypeKind, Union};
