@@ -5,13 +5,13 @@ use super::resend::KeptArgument;
 use super::retry::Retry;
 use super::trail::Trail;
 use crate::endpoint::marshal::Outbound;
-use crate::endpoint::spec::{Parameter, Place, Spec};
+use crate::endpoint::spec::{Parameter, Place, Spec, Via};
 use crate::endpoint::texts::NULL_KEY;
-use crate::endpoint::{ArgumentSink, File, Headers};
+use crate::endpoint::{ArgumentSink, File, Headers, WantedDefault};
 use crate::error::{Error, Result};
 use crate::http::url::{push_argument, push_endpoint_name, push_escaped};
 use crate::transport::Timeouts;
-use crate::wire::{self, FieldError};
+use crate::wire::{self, Absence, FieldError};
 
 /// The most that ureq's type for a URL holds.
 const MAX_TARGET: usize = 65_534;
@@ -27,8 +27,7 @@ pub(super) struct Outgoing<'a> {
     pub trail: Option<&'a Trail>,
     /// Whether an empty reply is the whole result.
     pub returns_unit: bool,
-    /// Whether the argument with this index has a default.
-    pub has_default: &'a dyn Fn(usize) -> bool,
+    pub has_default: &'a dyn Fn(WantedDefault) -> bool,
     path: String,
     query: String,
     /// The JSON object so far, with a comma after each member.
@@ -117,11 +116,33 @@ impl<'a> Outgoing<'a> {
         push_escaped(&mut self.query, text);
     }
 
+    fn has_any_default(&self, parameter: Parameter) -> bool {
+        (self.has_default)(WantedDefault { index: parameter.index, json: None })
+    }
+
+    /// Whether the value that has just been written is what the server would take if it were left out.
+    fn is_at_default(&self, parameter: Parameter) -> bool {
+        let key_length = if parameter.place == Place::Json { parameter.name.len() + "\"\":".len() } else { 0 };
+        let json = &self.json[self.start + key_length..];
+        if self.has_any_default(parameter) {
+            (self.has_default)(WantedDefault { index: parameter.index, json: Some(json.to_vec()) })
+        } else {
+            json == b"null" && (parameter.shape.absence)() == Absence::Null
+        }
+    }
+
+    fn push_key(&mut self, name: &str) {
+        // `Spec::check` has made sure that the name needs no escapes.
+        for part in ["\"", name, "\":"] {
+            self.json.extend_from_slice(part.as_bytes());
+        }
+    }
+
     fn put_in_url(&mut self, parameter: Parameter) -> Result<(), &'static str> {
         let text = wire::text::from_json(&String::from_utf8_lossy(&self.json[self.start..]));
         self.json.truncate(self.start);
         match (text, parameter.place) {
-            (None, Place::Query) if (self.has_default)(parameter.index) => self.push_to_query(NULL_KEY, parameter.name),
+            (None, Place::Query) if self.has_any_default(parameter) => self.push_to_query(NULL_KEY, parameter.name),
             (None, Place::Query) => {}
             (None, _) => return Err("null cannot travel in a URL's path"),
             (Some(text), Place::Query) => self.push_to_query(parameter.name, &text),
@@ -136,10 +157,7 @@ impl ArgumentSink for Outgoing<'_> {
         self.start = self.json.len();
         let parameter = self.spec.parameter(index);
         if parameter.place == Place::Json {
-            // `Spec::check` has made sure that the name needs no escapes.
-            for part in ["\"", parameter.name, "\":"] {
-                self.json.extend_from_slice(part.as_bytes());
-            }
+            self.push_key(parameter.name);
         }
         &mut self.json
     }
@@ -154,7 +172,17 @@ impl ArgumentSink for Outgoing<'_> {
             Error::new("an argument cannot be sent: ")
                 .listing(fields.into_iter().map(|field| field.at(parameter.name)).collect())
         };
-        match (sent.map_err(|error| unsendable(error.into_fields()))?, parameter.place) {
+        let sent = sent.map_err(|error| unsendable(error.into_fields()))?;
+        let is_by_name = self.spec.is_by_name();
+        // Files and streams follow the JSON object, so a server that lacks one would start without it if it were not named.
+        if is_by_name && self.spec.via == Via::WebSocket && matches!(sent, Outbound::Bytes(_) | Outbound::Items(_)) {
+            self.push_key(parameter.name);
+            self.json.extend_from_slice(b"true,");
+        }
+        match (sent, parameter.place) {
+            (Outbound::Json, Place::Json | Place::Query) if is_by_name && self.is_at_default(parameter) => {
+                self.json.truncate(self.start);
+            }
             (Outbound::Absent, Place::File) => self.absent_files.push(parameter.name.to_owned()),
             (Outbound::Absent, _) => self.json.truncate(self.start),
             (Outbound::Json, Place::Json) => self.json.push(b','),

@@ -1,18 +1,21 @@
 //! Fills a handler's arguments from what arrived, and gathers all that is wrong with them.
 
+use super::Arguments;
 use super::marshal::Inbound;
 use super::slot::Slot;
 use super::spec::{BodyKind, Parameter, Place, Spec, Via};
 use super::texts::{Source, Text, Texts};
-use super::{Arguments, Endpoint};
 use crate::error::{Error, Result};
 use crate::wire::text::Reader;
 use crate::wire::{Allowance, Decoded, Decoder, FieldError, Reading, Wire};
 
 /// The raw material of one call. Indexes are those of the arguments.
 pub(crate) struct Incoming<'a> {
+    pub spec: &'a Spec,
     /// From the URL and from a form.
     pub texts: Vec<Text<'a>>,
+    /// As it came, for the names in it that are not among `texts`.
+    pub query: &'a str,
     pub json: &'a [u8],
     pub inbound: Vec<(usize, Inbound)>,
     pub reading: Reading,
@@ -21,20 +24,20 @@ pub(crate) struct Incoming<'a> {
     pub is_url_only: bool,
 }
 
-impl<A: Arguments, R, E> Endpoint<A, R, E> {
-    /// `None` if only the URL was to be checked, and is good.
+impl Incoming<'_> {
+    /// `declare` sets the endpoint's rules. `None` if only the URL was to be checked, and is good.
     #[inline]
-    pub(crate) fn bind(&self, incoming: Incoming<'_>) -> Result<Option<A>> {
+    pub fn bind<A: Arguments>(self, declare: Option<fn(&mut A::Rules)>) -> Result<Option<A>> {
         let mut rules = A::empty();
-        let quote = incoming.reading.has_excerpts();
-        let is_url_only = incoming.is_url_only;
-        let mut errors = A::with_slots(&mut rules, |slots| fill(&self.spec, incoming, slots));
-        if let Some(declare) = self.rules {
+        let quote = self.reading.has_excerpts();
+        let Incoming { spec, is_url_only, .. } = self;
+        let mut errors = A::with_slots(&mut rules, |slots| fill(self, slots));
+        if let Some(declare) = declare {
             declare(&mut rules);
             A::with_slots(&mut rules, |slots| slots.iter_mut().for_each(|slot| slot.begin_checking()));
             declare(&mut rules);
         }
-        A::with_slots(&mut rules, |slots| gather_errors(&self.spec, slots, quote, &mut errors));
+        A::with_slots(&mut rules, |slots| gather_errors(spec, slots, quote, &mut errors));
         match A::take(rules) {
             _ if is_url_only && errors.is_empty() => Ok(None),
             Some(arguments) if errors.is_empty() => Ok(Some(arguments)),
@@ -57,10 +60,13 @@ fn gather_errors(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: 
 }
 
 /// An argument is taken from its usual place, else from the JSON, else from the first fallback that has it.
-fn fill(spec: &Spec, incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
-    let Incoming { texts, json, inbound, reading, allowance, is_url_only } = incoming;
+fn fill(incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
+    let Incoming { spec, texts, query, json, inbound, reading, allowance, is_url_only } = incoming;
     let texts = Texts { all: &texts, reader: Reader { reading, allowance: Some(allowance) } };
     let mut binder = Binder { spec, open: (1 << slots.len()) - 1, misspelt: 0, slots, errors: Vec::new() };
+    if let Some(checks) = spec.name_checks {
+        (checks.check_query)(spec, query, &mut binder.errors);
+    }
     for (index, inbound) in inbound {
         binder.close(index);
         binder.slots[index].receive(inbound);
@@ -141,6 +147,9 @@ impl Binder<'_, '_> {
                 }
                 Some(_) => input.skip(),
                 None => {
+                    if let Some(checks) = self.spec.name_checks {
+                        return (checks.refuse_member)(self.spec, input);
+                    }
                     let Some(index) = self.spec.resembling(key) else { return input.skip() };
                     if input.attempt(<()>::decode).is_some() {
                         return Ok(());

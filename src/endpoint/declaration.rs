@@ -59,10 +59,23 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
         Self::new(Via::WebSocket, name, &argument_names)
     }
 
-    /// Sends primitives in the JSON object instead of the URL.
+    /// Sends each value under its name, so that a caller and a server of [different versions](crate::guide::versions)
+    /// cannot mistake one for another.
+    ///
+    /// Values go in the JSON object, or in the query for a GET and beside a POST's byte stream. One that is at its
+    /// default is not sent. The server refuses a call with an argument that it does not know, before the handler runs.
+    /// An argument that is given a place of its own keeps it.
+    pub const fn by_name(mut self) -> Self {
+        self.spec.place_by_name();
+        self
+    }
+
+    /// Sends primitives in the JSON object instead of the URL. Beside [`by_name`](Self::by_name) it has no effect.
     pub const fn force_json(mut self) -> Self {
-        self.spec.force_json = true;
-        self.spec.resolve();
+        if !self.spec.is_by_name() {
+            self.spec.common_place = Some(Place::Json);
+            self.spec.resolve();
+        }
         self
     }
 
@@ -148,22 +161,29 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
 /// For `service!`, which meets the options one by one.
 #[doc(hidden)]
 impl<A: Arguments, R, E> Endpoint<A, R, E> {
-    pub const fn __get(mut self) -> Self {
-        self.spec.via = Via::Get;
+    pub const fn __get(self) -> Self {
+        self.with_via(Via::Get)
+    }
+
+    pub const fn __websocket(self) -> Self {
+        self.with_via(Via::WebSocket)
+    }
+
+    const fn with_via(mut self, via: Via) -> Self {
+        self.spec.via = via;
+        if self.spec.is_by_name() {
+            self.spec.place_by_name();
+        }
         self.spec.resolve();
         self
     }
 
-    pub const fn __websocket(mut self) -> Self {
-        self.spec.via = Via::WebSocket;
-        self.spec.resolve();
-        self
-    }
-
-    pub const fn __force_json_unless_get(mut self) -> Self {
-        self.spec.force_json |= !matches!(self.spec.via, Via::Get);
-        self.spec.resolve();
-        self
+    pub const fn __force_json_unless_get(self) -> Self
+    where
+        R: Reply,
+        E: EndpointError,
+    {
+        if matches!(self.spec.via, Via::Get) { self } else { self.force_json() }
     }
 
     /// An argument whose type is a parameter of the service has one place for all types, as in kaia-foundation.

@@ -27,7 +27,7 @@ pub trait Arguments: Sized + 'static + Sealed {
     #[doc(hidden)]
     fn describe(declare: Option<fn(&mut Self::Rules)>, schemas: &mut Schemas) -> Vec<Described>;
     #[doc(hidden)]
-    fn has_default(declare: fn(&mut Self::Rules), index: usize) -> bool;
+    fn has_default(declare: fn(&mut Self::Rules), wanted: WantedDefault) -> bool;
 }
 
 /// Holds when a tuple of arguments has `N` elements, so that the compiler counts the names.
@@ -77,6 +77,21 @@ impl<R> HandlerResult for Result<R, Error> {
 pub struct Described {
     pub schema: Schema,
     pub has_default: bool,
+}
+
+/// Asks whether an argument has a declared default.
+pub struct WantedDefault {
+    pub index: usize,
+    /// The JSON that the default must have, unless any will do.
+    pub json: Option<Vec<u8>>,
+}
+
+impl WantedDefault {
+    fn is_in<T: Argument>(&self, rules: Rules<T>) -> bool {
+        let Some(default) = rules.value.filter(|_| rules.is_default) else { return false };
+        let mut json = Vec::new();
+        self.json.as_ref().is_none_or(|wanted| default.send(&mut json).is_ok() && json == *wanted)
+    }
 }
 
 pub trait Sealed {}
@@ -149,11 +164,11 @@ macro_rules! arities {
                 vec![$(Described { has_default: rules.$index.is_default, schema: rules.$index.finish_describing(schemas) }),*]
             }
 
-            fn has_default(declare: fn(&mut Self::Rules), index: usize) -> bool {
+            fn has_default(declare: fn(&mut Self::Rules), wanted: WantedDefault) -> bool {
                 let mut rules = Self::empty();
                 $(rules.$index.is_left_out = true;)*
                 declare(&mut rules);
-                false $(|| (index == $index && rules.$index.is_default))*
+                false $(|| (wanted.index == $index && wanted.is_in(rules.$index)))*
             }
         }
 

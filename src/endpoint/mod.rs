@@ -1,6 +1,7 @@
 //! What a call is: where its arguments travel, its result, files and streams.
 
 mod binding;
+mod by_name;
 mod byte_stream;
 mod caller_check;
 mod context;
@@ -35,7 +36,7 @@ pub use declaration::Endpoint;
 pub use feed::Feed;
 pub use file::File;
 pub use guard::Guard;
-pub(crate) use handler::{ArgumentSink, Described, send_result};
+pub(crate) use handler::{ArgumentSink, Described, WantedDefault, send_result};
 pub use handler::{Arguments, Handler, HandlerResult, Named};
 pub(crate) use headers::{Headers, check_header, is_token};
 pub use marshal::{Argument, Reply};

@@ -27,6 +27,7 @@ pub fn service_name(name: &str) -> String {
 ///
 /// service! {
 ///     /// Counts things.
+///     #[call(by_name)]
 ///     pub trait Counter, client CounterClient {
 ///         /// Doc comments reach the documentation.
 ///         #[call(get)]
@@ -68,10 +69,10 @@ pub fn service_name(name: &str) -> String {
 /// |---|---|
 /// | `get`, `websocket` | instead of POST |
 /// | `name = "..."` | the endpoint's name, instead of the method's |
-/// | `force_json`, `lax`, `idempotent`, `deprecated`, `content_type = "..."`; `in_json`, `in_query`, `in_path` or `path_like` `= "argument"` | as on [`Endpoint`](crate::Endpoint) |
+/// | `by_name`, `force_json`, `lax`, `idempotent`, `deprecated`, `content_type = "..."`; `in_json`, `in_query`, `in_path` or `path_like` `= "argument"` | as on [`Endpoint`](crate::Endpoint) |
 ///
-/// `force_json`, `lax`, `idempotent` and `deprecated` may also stand on the trait, for all of its own methods. There
-/// `force_json` passes over each GET, which has no body. Rust's `#[deprecated]` on a method marks its endpoint too.
+/// `by_name`, `force_json`, `lax`, `idempotent` and `deprecated` may also stand on the trait, for all of its own methods.
+/// There `force_json` passes over each GET, which has no body. Rust's `#[deprecated]` on a method marks its endpoint.
 ///
 /// A method returns a `Result` with any [`EndpointError`](crate::EndpointError).
 /// `#[wire(...)]` on an argument sets [`Rules`](crate::wire::Rules), which the server applies.
@@ -84,7 +85,7 @@ pub fn service_name(name: &str) -> String {
 /// | `CounterClient::from(client)` | a client on a [`Client`](crate::Client) of your own, to which it adds the service's name |
 /// | `CounterClient::at(client.service("other"))` | a client for a service that was mounted elsewhere |
 /// | `counter_client.as_ref()` | the `Client` inside, at the service's path |
-/// | `CounterClient::documentation()` | a [`ServiceDoc`](crate::services::ServiceDoc), with no server |
+/// | `CounterClient::documentation()` | a [`ServiceDoc`](crate::services::ServiceDoc), with no server; [`Description::from`](crate::api::Description) takes it |
 ///
 /// # Generic services, and services that extend another
 ///
@@ -225,6 +226,9 @@ macro_rules! __service {
             @sorted { $($state)* options $own } $($method attributes $attributes cfg $cfg options [$($options)* call $shared,])*
         }
     };
+    (@share [by_name $($options:tt)*] own $own:tt shared ($($shared:tt)*) $($rest:tt)*) => {
+        $crate::__service! { @share [$($options)*] own $own shared ($($shared)* by_name,) $($rest)* }
+    };
     (@share [lax $($options:tt)*] own $own:tt shared ($($shared:tt)*) $($rest:tt)*) => {
         $crate::__service! { @share [$($options)*] own $own shared ($($shared)* lax,) $($rest)* }
     };
@@ -236,7 +240,7 @@ macro_rules! __service {
     };
     (@share $($unknown:tt)*) => {
         ::core::compile_error!(
-            "a service takes `base`, `force_json`, `lax`, `idempotent` and `deprecated`; any other `#[call(...)]` goes on its methods"
+            "a service takes `base`, `by_name`, `force_json`, `lax`, `idempotent` and `deprecated`; any other `#[call(...)]` goes on its methods"
         );
     };
 

@@ -3,8 +3,8 @@
 use super::flaw::{Flaw, is_argument_name};
 use super::headers::is_header_value;
 use super::marshal::{PayloadKind, Shape};
-use crate::wire::Kind;
 use crate::wire::derive::same;
+use crate::wire::{Decoded, Decoder, FieldError, Kind};
 
 pub(crate) const MAX_ARGUMENTS: usize = 12;
 
@@ -44,7 +44,12 @@ pub(crate) struct Spec {
     pub names: [&'static str; MAX_ARGUMENTS],
     pub shapes: &'static [Shape],
     pub result: Shape,
-    pub force_json: bool,
+    /// Where all values go, under `force_json` or `by_name`, unless they were given a place of their own.
+    pub(super) common_place: Option<Place>,
+    /// What the body holds before any argument is counted.
+    pub(super) least_body: BodyKind,
+    /// Present if it is called by name.
+    pub name_checks: Option<&'static NameChecks>,
     pub lax: bool,
     /// Whether it was declared safe to repeat. A GET is so without a declaration.
     pub is_idempotent: bool,
@@ -59,6 +64,15 @@ pub(crate) struct Spec {
     places: [Place; MAX_ARGUMENTS],
     body: BodyKind,
     flaw: Option<Flaw>,
+}
+
+/// How an endpoint that is called by name refuses the names that it does not know. These are pointers, so that a
+/// program without such an endpoint does not link them.
+pub(crate) struct NameChecks {
+    /// Fails the member of the JSON object that is being read.
+    pub refuse_member: fn(&Spec, &mut Decoder<'_>) -> Decoded<()>,
+    /// Adds an error for each such name in a query.
+    pub check_query: fn(&Spec, &str, &mut Vec<FieldError>),
 }
 
 /// One argument.
@@ -90,7 +104,9 @@ impl Spec {
             names: [""; MAX_ARGUMENTS],
             shapes,
             result,
-            force_json: false,
+            common_place: None,
+            least_body: BodyKind::Nothing,
+            name_checks: None,
             lax: false,
             is_idempotent: false,
             is_deprecated: false,
@@ -110,7 +126,7 @@ impl Spec {
 
     /// Works out where each argument travels. It must follow each change of an option that bears on that.
     pub const fn resolve(&mut self) {
-        self.body = BodyKind::Nothing;
+        self.body = self.least_body;
         let mut index = 0;
         while index < self.shapes.len() {
             self.places[index] = self.place_of(index);
@@ -123,6 +139,10 @@ impl Spec {
             index += 1;
         }
         self.flaw = self.find_flaw();
+    }
+
+    pub const fn is_by_name(&self) -> bool {
+        self.name_checks.is_some()
     }
 
     pub const fn choose(&mut self, name: &'static str, place: Place) {
@@ -145,14 +165,17 @@ impl Spec {
             PayloadKind::Value(_) if matches!(self.path_like, Some(name) if same(name, self.names[index])) => {
                 Place::Rest
             }
-            PayloadKind::Value(Kind::Primitive) if !self.force_json => Place::Segment,
-            PayloadKind::Value(Kind::OptionalPrimitive) if !self.force_json => Place::Query,
-            PayloadKind::Value(_) => Place::Json,
+            PayloadKind::Value(kind) => match (self.common_place, kind) {
+                (Some(place), _) => place,
+                (None, Kind::Primitive) => Place::Segment,
+                (None, Kind::OptionalPrimitive) => Place::Query,
+                (None, _) => Place::Json,
+            },
         }
     }
 
     #[inline]
-    pub fn parameter(&self, index: usize) -> Parameter {
+    pub const fn parameter(&self, index: usize) -> Parameter {
         Parameter { index, name: self.names[index], shape: &self.shapes[index], place: self.places[index] }
     }
 

@@ -17,7 +17,7 @@ use crate::sync::lock;
 use crate::wire::Reading;
 
 pub(super) fn from_url<'a>(
-    spec: &Spec,
+    spec: &'a Spec,
     context: &'a Context,
     captures: &[&'a str],
     reading: Reading,
@@ -25,7 +25,9 @@ pub(super) fn from_url<'a>(
 ) -> Incoming<'a> {
     let texts = url::arguments(spec, captures, context.query());
     Incoming {
+        spec,
         texts,
+        query: context.query(),
         json: &[],
         inbound: Vec::new(),
         reading: if spec.lax { reading.lax() } else { reading },

@@ -32,6 +32,8 @@ pub struct Service {
     pub(crate) guards: Vec<Guard>,
     /// Whether the server's guards let it be.
     is_public: bool,
+    /// What is done to each endpoint that is added. It is a pointer so that it is linked only where it is used.
+    adjust: Option<fn(&mut Action)>,
     /// What was wrong with a call of `public_route`.
     pub(super) mistake: Option<String>,
 }
@@ -103,6 +105,7 @@ impl Service {
             routes: Vec::new(),
             guards: Vec::new(),
             is_public: false,
+            adjust: None,
             mistake: None,
         }
         .at(name)
@@ -117,6 +120,20 @@ impl Service {
     /// The description in the documentation.
     pub fn doc(mut self, text: impl Into<String>) -> Self {
         self.doc = text.into();
+        self
+    }
+
+    /// Makes each of its endpoints [`by_name`](Endpoint::by_name), whether it is added before this or after.
+    ///
+    /// A client's [`Endpoint`] must say `by_name` too.
+    pub fn by_name(mut self) -> Self {
+        let adjust = |action: &mut Action| {
+            if let Action::Typed(typed) = action {
+                typed.spec.place_by_name();
+            }
+        };
+        self.routes.iter_mut().for_each(|route| adjust(&mut route.action));
+        self.adjust = Some(adjust);
         self
     }
 
@@ -208,7 +225,7 @@ impl Service {
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,
             way,
-            run: Box::new(move |incoming, json| match endpoint.bind(incoming)? {
+            run: Box::new(move |incoming, json| match incoming.bind(rules)? {
                 Some(arguments) => {
                     Context::begin_handler();
                     send_result(handler(arguments), json)
@@ -260,7 +277,8 @@ impl Service {
         self
     }
 
-    fn add(mut self, action: Action) -> Self {
+    fn add(mut self, mut action: Action) -> Self {
+        self.adjust.inspect(|adjust| adjust(&mut action));
         self.routes.push(Route { action, unguarded: false, is_alias: false });
         self
     }

@@ -149,9 +149,16 @@ export function plan(operation, values) {
     const escaped = (parameter["x-path-like"] ? text.split("/") : [text]).map(encodeURIComponent).join("/");
     url = url.replace(`{${name}}`, () => hasLeftPath ? "" : escaped);
   }
+  const inJson = new Map(members.map(name => [name, given.get(name)]));
+  // Naming the files and the stream lets a server that does not know one of them refuse the call.
+  if (operation.isByName && operation.method === "WS") {
+    for (const { name } of contents)
+      if (given.get(name) != null)
+        inJson.set(name, true);
+  }
   return {
     url: String(query) ? `${url}?${query}` : url,
-    json: members.length ? stringify(new Map(members.map(name => [name, given.get(name)]))) : undefined,
+    json: inJson.size ? stringify(inJson) : undefined,
     contents: contents.map(content => ({ ...content, value: given.get(content.name) ?? undefined })),
   };
 }

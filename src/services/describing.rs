@@ -98,7 +98,7 @@ fn describe_endpoint(path: String, route: &TypedRoute, catalog: &mut Catalog) ->
         },
         path,
         has_short_paths: false,
-        is_by_name: false,
+        is_by_name: spec.is_by_name(),
         is_idempotent: spec.is_idempotent || spec.via == Via::Get,
         is_deprecated: spec.is_deprecated,
         authentication: None,

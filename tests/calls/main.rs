@@ -3,6 +3,7 @@
 mod abandoned;
 mod access;
 mod bulk;
+mod by_name;
 mod causes;
 mod client;
 mod declared_errors;
