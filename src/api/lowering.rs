@@ -21,7 +21,7 @@ pub(super) const NOTES: [&str; 10] = [
 ];
 
 /// Keywords that the kind of a type takes up, or that mean nothing for its kind.
-const STRUCTURE: [&str; 21] = [
+const STRUCTURE: [&str; 22] = [
     "$ref",
     "type",
     "enum",
@@ -40,6 +40,7 @@ const STRUCTURE: [&str; 21] = [
     "x-rules",
     "x-alias-of",
     "x-aliases",
+    "x-also-read-from",
     "x-other",
     "x-other-variant",
     "x-unknown",
@@ -233,6 +234,7 @@ impl<'a> Lowering<'a> {
                 record.ignored.push(key.clone());
                 continue;
             }
+            record.reserved.extend(names(property.at("x-also-read-from")).map(String::from));
             let aliases = aliases.remove(key.as_str()).unwrap_or_default();
             record.fields.push(Field { name: key.clone(), aliases, is_required, value: self.lower(property) });
         }

@@ -190,7 +190,7 @@ impl Namer {
     fn define(&mut self, object: &mut Json, wish: &str) {
         let name = unique_name(&mut self.taken, wish);
         let mut reference = Json::EMPTY.with("$ref", format!("{PREFIX}{name}"));
-        for keyword in ["title", "description", "default", "readOnly", "x-alias-of"] {
+        for keyword in ["title", "description", "default", "readOnly", "x-alias-of", "x-also-read-from"] {
             if let Some(value) = object.remove(keyword) {
                 reference.set(keyword, value);
             }

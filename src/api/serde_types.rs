@@ -220,8 +220,13 @@ fn weaken(schema: &mut Json, finding: Finding) {
             expected.set("additionalProperties", closed);
         }
         if let Some(properties @ Json::Object(_)) = schema.get_mut("properties") {
-            let kept = properties.members().iter().filter(|(_, property)| !property.has("x-alias-of"));
-            *properties = Json::Object(kept.cloned().collect());
+            for (alias, property) in properties.members().to_vec() {
+                let Some(name) = property.text("x-alias-of") else { continue };
+                properties.remove(&alias);
+                if let Some(field) = properties.get_mut(name) {
+                    field.set("x-also-read-from", [field.at("x-also-read-from").items(), &[alias.into()]].concat());
+                }
+            }
             finding.further_keys.iter().for_each(|key| properties.set(key, unknown()));
         }
     }

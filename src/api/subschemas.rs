@@ -99,9 +99,15 @@ pub(crate) fn inside_option(schema: &Json) -> Option<&Json> {
 
 /// Lets each float be null, for a writer that has no other form for NaN.
 pub(super) fn allow_null_floats(schema: &mut Json) {
-    each(schema, &mut |part| {
-        if part.text("type") == Some("number") {
-            part.set("type", vec!["number", "null"]);
-        }
-    });
+    let is_float = |schema: &Json| schema.text("type") == Some("number");
+    if is_float(schema) {
+        schema.set("type", vec!["number", "null"]);
+    } else if !inside_option(schema).is_some_and(is_float) {
+        // A map's key is text, also where it stands for NaN.
+        children(schema, &mut |position, child| {
+            if position.keyword != "x-key" {
+                allow_null_floats(child);
+            }
+        });
+    }
 }

@@ -107,6 +107,8 @@ pub struct Record {
     pub ignored: Vec<String>,
     /// Keys that must not be there, such as the tag of a flattened union that is left out.
     pub forbidden: Vec<String>,
+    /// The aliases of a result's fields, which are never written but which a caller in Rust would read.
+    pub(crate) reserved: Vec<String>,
 }
 
 /// One field of a [`Record`].

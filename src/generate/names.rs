@@ -54,6 +54,7 @@ pub(super) fn quoted(text: &str) -> String {
     for character in text.chars() {
         match character {
             '"' | '\\' => literal.extend(['\\', character]),
+            '\n' => literal.push_str(r"\n"),
             _ if is_hidden(character) => _ = write!(literal, "\\u{:04x}", u32::from(character)),
             _ => literal.push(character),
         }

@@ -91,7 +91,12 @@ impl<'a> Sides<'a> {
                 let [own, other] = [left, right].map(|record| {
                     let fields: Vec<_> =
                         record.fields.iter().map(|field| (&field.name, &field.aliases, field.is_required)).collect();
-                    (fields, record.others.is_some(), record.is_closed, &record.ignored, &record.forbidden)
+                    (
+                        fields,
+                        record.others.is_some(),
+                        record.is_closed,
+                        [&record.ignored, &record.forbidden, &record.reserved],
+                    )
                 });
                 report.spend(own.0.len() + other.0.len()) && own == other
             }

@@ -290,6 +290,9 @@ impl<'a, 'r> Flow<'a, 'r> {
                     }
                     (Some(target), _) if *key == field.name => self.push(&at(key), "", &field.value, &target.value),
                     (Some(_), _) => {}
+                    _ if read.reserved.contains(key) => {
+                        self.report.add(Breaking, &at(key), "an old caller takes this field for an alias of another");
+                    }
                     _ if read.is_closed || read.forbidden.contains(key) => {
                         self.refuse(Breaking, &at(key), "this field")
                     }
@@ -341,6 +344,9 @@ impl<'a, 'r> Flow<'a, 'r> {
             );
         }
         match (&written.others, &read.others) {
+            (Some(_), _) if !read.reserved.is_empty() && read.reserved != written.reserved => {
+                self.report.add(Undecided, path, "an old caller may take a further member for an alias of a field");
+            }
             (Some(own), Some(other)) => self.push(path, ".*", own, other),
             (Some(_), None) if read.is_closed || self.is_argument => self.refuse(Breaking, path, "further members"),
             _ => {}
@@ -402,7 +408,8 @@ fn weight(alternative: &Alternative<'_>) -> usize {
     let parts = match alternative.kind {
         TypeKind::Enum(choices) => choices.constants.iter().map(|constant| 1 + constant.aliases.len()).sum(),
         TypeKind::Record(record) => {
-            record.fields.iter().map(|field| 1 + field.aliases.len()).sum::<usize>() + record.ignored.len().pow(2)
+            record.fields.iter().map(|field| 1 + field.aliases.len()).sum::<usize>()
+                + (record.ignored.len() + record.reserved.len()) * (record.ignored.len() + record.fields.len())
         }
         _ => 0,
     };

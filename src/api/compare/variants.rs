@@ -55,13 +55,12 @@ pub(super) fn candidates<'r, 'a>(writer: &TypeKind, readers: &'r [Alternative<'a
     let mut found: Vec<_> = readers.iter().filter(|reader| Class::may_be(class, reader.kind)).collect();
     let TypeKind::Record(written) = writer else { return found };
     let sent = by_key(written);
-    for excludes in [tags_differ, keys_differ] {
-        // A lone record is compared field by field, which gives the better reason. But in a keyed union that has a
-        // variant for unknown keys, it may not be the one that was meant.
-        let is_keyed = found.iter().any(|reader| reader.open_union.is_some_and(|union| union.open_tag().is_none()));
-        if found.len() > 1 || is_keyed {
-            found.retain(|reader| !matches!(reader.kind, TypeKind::Record(read) if excludes(written, &sent, read)));
-        }
+    found.retain(|reader| !matches!(reader.kind, TypeKind::Record(read) if tags_differ(written, &sent, read)));
+    // A lone record is compared field by field, which gives the better reason. But in a keyed union that has a variant
+    // for unknown keys, it may not be the one that was meant.
+    let is_keyed = found.iter().any(|reader| reader.open_union.is_some_and(|union| union.open_tag().is_none()));
+    if found.len() > 1 || is_keyed {
+        found.retain(|reader| !matches!(reader.kind, TypeKind::Record(read) if keys_differ(written, &sent, read)));
     }
     found
 }

@@ -416,7 +416,9 @@ class _Call:
                 proxy=None,
             ) as socket:
                 # A thread of its own sends, so that the input may wait for the output.
-                threading.Thread(target=self.send, args=(socket, errors.ConnectionClosed, failures), daemon=True).start()
+                threading.Thread(
+                    target=self.send, args=(socket, errors.ConnectionClosed, failures), daemon=True
+                ).start()
                 yield from self.receive(socket)
         except errors.InvalidStatus as error:
             raise self.refusal(bytes(error.response.body), error.response.status_code) from None

@@ -70,6 +70,9 @@ impl ObjectSchema {
 
     pub(super) fn field(&mut self, schemas: &Schemas, field: &Field, schema: Schema, required: bool) {
         if schemas.is_for_output() {
+            // An alias is never written, but a caller in Rust would take a later version's field of that name for it.
+            let aliases: Vec<_> = field.aliases().map(String::from).collect();
+            let schema = if aliases.is_empty() { schema } else { schema.with("x-also-read-from", aliases) };
             return self.property(field.name, schema, required);
         }
         let has_aliases = field.aliases().next().is_some();
