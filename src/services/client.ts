@@ -545,8 +545,9 @@ export async function connect(url?: string, shared: ServerOptions = {}): Promise
   for (const operation of (await describe(url, shared)).operations) {
     const {"x-service": service, summary} = operation.openapi;
     const holder = service ? api[identifier(service)] ??= Object.create(null) : api;
+    // A promise would call a member of the top level that is named `then`.
+    const name = !service && summary === "then" ? "then_" : identifier(summary);
     // Of two with one name, the later gets its method as a suffix.
-    const name = identifier(summary);
     const key = Object.hasOwn(holder, name) ? `${name}_${operation.method.toLowerCase()}` : name;
     Object.defineProperty(holder, key, {value: caller(operation, shared), enumerable: true});
   }

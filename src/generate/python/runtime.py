@@ -432,7 +432,7 @@ class _Call:
         except closed:
             # What the server said last tells why.
             pass
-        except BaseException as error:
+        except BaseException as error:  # noqa: BLE001 (the caller's thread raises it)
             failures.append(error)
             socket.close()
 

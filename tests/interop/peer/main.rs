@@ -8,6 +8,7 @@ mod contract;
 mod kaia;
 mod models;
 mod network;
+mod oddities;
 mod ported;
 #[cfg(target_os = "linux")]
 mod proxy;
@@ -26,6 +27,7 @@ fn main() -> Result<()> {
         ["serde-sample"] => models::print_serde_sample(),
         ["ported", port, folder, kaia_url] => ported::relay(port.parse()?, folder, kaia_url),
         ["showcase", port, folder, ref token @ ..] => showcase::serve(port.parse()?, folder, token.first().copied()),
+        ["oddities", port, _folder] => oddities::serve(port.parse()?),
         ["visits", port, allowed_origin] => visits::serve(port.parse()?, allowed_origin),
         #[cfg(target_os = "linux")]
         ["proxy", folder] => proxy::check(folder.as_ref()),
@@ -34,7 +36,8 @@ fn main() -> Result<()> {
         ["by-environment", url] => network::call_by_environment(url),
         _ => Err(Error::new(
             "usage: call-kaia URL legacy|current, validate, serde-sample, ported PORT DIR URL, \
-             showcase PORT DIR [TOKEN], visits PORT ORIGIN, known-clients PORT, by-environment URL, or proxy DIR",
+             showcase PORT DIR [TOKEN], oddities PORT DIR, visits PORT ORIGIN, \
+             known-clients PORT, by-environment URL, or proxy DIR",
         )),
     }
 }
