@@ -61,8 +61,8 @@ impl Schema {
     }
 
     /// Adds a keyword that is not there yet.
-    pub(super) fn push(&mut self, keyword: &str, value: RawJson) {
-        self.keywords.push((keyword.to_owned(), value));
+    pub(super) fn push(&mut self, keyword: &str, json: &str) {
+        self.keywords.push((keyword.to_owned(), RawJson(json.to_owned())));
     }
 
     pub(super) fn keywords(&self) -> impl Iterator<Item = &str> {

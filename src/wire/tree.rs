@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Decoded, Decoder, Encoder, RawJson, Reading, Schema, Schemas, Wire, to_json};
+use super::{Decoded, Decoder, Encoder, Reading, Schema, Schemas, Wire, to_json};
 
 /// Unlike serde_json's `Value`, it keeps the order of members and every digit of a number.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -37,7 +37,7 @@ impl Json {
         match self {
             Json::Bool(false) => Schema::any().with("not", Schema::any()),
             _ => self.members().iter().fold(Schema::any(), |mut schema, (keyword, value)| {
-                schema.push(keyword, RawJson(value.to_string()));
+                schema.push(keyword, &value.to_string());
                 schema
             }),
         }

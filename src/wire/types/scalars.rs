@@ -102,8 +102,12 @@ impl<'a> Decoder<'a> {
 
 /// Many JSON tools cannot hold a bound of 128 bits, so such a bound is left out.
 fn integer_schema(least: Option<i64>, most: Option<u64>) -> Schema {
-    let schema = least.into_iter().fold(Schema::of_type("integer"), |schema, least| schema.with("minimum", least));
-    most.into_iter().fold(schema, |schema, most| schema.with("maximum", most))
+    // Every endpoint links its types' schemas. Written without the encoder, this one takes less room.
+    let mut schema = Schema::any();
+    schema.push("type", "\"integer\"");
+    least.inspect(|&least| schema.push("minimum", itoa::Buffer::new().format(least)));
+    most.inspect(|&most| schema.push("maximum", itoa::Buffer::new().format(most)));
+    schema
 }
 
 macro_rules! integers {
