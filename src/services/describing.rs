@@ -48,6 +48,7 @@ impl ServerBuilder {
     /// Describes the services that have been added so far, under the guards and options that have been set so far.
     pub fn description(&self) -> Description {
         let mut catalog = Catalog::new();
+        catalog.has_null_floats = self.json_pass.is_some();
         catalog.has_legacy_files = self.legacy_files;
         let description = describe(&self.services, &self.guards, catalog);
         let program = std::env::current_exe().ok();

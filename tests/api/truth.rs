@@ -132,3 +132,12 @@ fn a_pattern_means_the_same_in_javascript_and_python_or_is_only_named() {
     let unportable = [translated!(r"\p{L}"), translated!("[[:alpha:]]"), translated!("a(?i)b"), translated!(r"[\D_]")];
     assert_eq!(unportable, [None, None, None, None]);
 }
+
+#[test]
+fn a_server_that_writes_nan_as_null_says_so_of_its_results() {
+    let service = plaincall::Service::new("").post("halve", ["numbers"], |numbers: Vec<f64>| Ok(numbers));
+    let document = stored(&plaincall::Server::builder().service(service).non_finite_as_null().description());
+    let endpoint = &document["services"][0]["endpoints"][0];
+    assert_eq!(endpoint["arguments"][0]["schema"]["items"]["type"], "number");
+    assert_eq!(endpoint["result"]["schema"]["items"]["type"], json!(["number", "null"]));
+}
