@@ -309,7 +309,8 @@ impl EndpointInfo {
         match contents[..] {
             [] if has_json => Body::Json,
             [] => Body::Nothing,
-            [only] if !has_json && !(self.is_by_name && only.payload.kind == PayloadKind::File) => Body::Raw,
+            [only] if self.is_by_name && only.payload.kind == PayloadKind::File => Body::Multipart,
+            [_] if !has_json => Body::Raw,
             _ => Body::Multipart,
         }
     }

@@ -50,6 +50,9 @@ const STRUCTURE: [&str; 22] = [
 const MAX_COPIED: usize = 16 << 20;
 const MAX_DEPTH: usize = 100;
 
+/// No real schema has more keywords than this, and no variant more aliases. Each is searched one by one.
+const MAX_SEARCHED: usize = 100;
+
 pub(super) struct Lowering<'a> {
     definitions: &'a Definitions,
     copied: usize,
@@ -96,7 +99,7 @@ impl<'a> Lowering<'a> {
             Json::Bool(false) => return Some(TypeKind::Union(Union::default())),
             Json::Object(_) if schema.has("x-unknown") || schema.has("patternProperties") => return None,
             Json::Object(_) if schema.has("oneOf") && schema.has("anyOf") => return None,
-            Json::Object(_) => {}
+            Json::Object(keywords) if keywords.len() <= MAX_SEARCHED => {}
             _ => return None,
         }
         if schema.has("$ref") {
@@ -324,6 +327,7 @@ fn enumeration(schema: &Json, values: &[Json]) -> Option<TypeKind> {
         };
         // An alias follows the name that it stands for.
         match constants.last_mut().filter(|last| alias_of.get(name) == Some(&last.name.as_str())) {
+            Some(last) if last.aliases.len() == MAX_SEARCHED => return None,
             Some(last) => last.aliases.push(value.to_string()),
             None => constants.push(Constant { name: name.to_owned(), json: value.to_string(), aliases: Vec::new() }),
         }
@@ -339,6 +343,9 @@ fn enumeration(schema: &Json, values: &[Json]) -> Option<TypeKind> {
 
 /// The schema of an object that fits both. It has the notes of `own` only. `None` if the two disagree on a keyword.
 fn merge(common: &Json, own: &Json) -> Option<Json> {
+    if own.members().len() > MAX_SEARCHED {
+        return None;
+    }
     let is_kept = |(keyword, _): &&(String, Json)| !NOTES.contains(&keyword.as_str()) || own.has(keyword);
     let mut merged = Json::Object(common.members().iter().filter(is_kept).cloned().collect());
     for (keyword, value) in own.members() {

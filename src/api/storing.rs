@@ -112,7 +112,8 @@ impl Description {
 
     /// Reads what [`to_json`](Self::to_json) wrote.
     ///
-    /// It refuses more than 16 MiB, more than 200 levels of nesting, and a list or object of more than 10,000 entries.
+    /// It refuses more than 16 MiB, more than 200 levels of nesting, and more than 10,000 endpoints, or entries in one
+    /// list or object.
     pub fn from_json(json: impl AsRef<[u8]>) -> Result<Description> {
         parse(json.as_ref()).map_err(|problem| Error::new(format!("cannot read the description: {problem}")))
     }
@@ -152,6 +153,9 @@ fn parse(json: &[u8]) -> Result<Description, String> {
     let definitions: Definitions = definitions.into_iter().collect();
     for (name, schema) in &definitions {
         check_references(schema, &definitions).map_err(|problem| format!("$defs.{name:.100}: {problem}"))?;
+    }
+    if stored.services.iter().map(|service| service.endpoints.len()).sum::<usize>() > MAX_ENTRIES {
+        return Err(format!("it has more than {MAX_ENTRIES} endpoints"));
     }
     for endpoint in stored.services.iter().flat_map(|service| &service.endpoints) {
         check_endpoint(endpoint, &definitions).map_err(|problem| format!("{:.100}: {problem}", endpoint.path))?;

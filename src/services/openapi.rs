@@ -141,9 +141,10 @@ impl<'a> Writer<'a> {
     fn operation(&mut self, service: &ServiceInfo, endpoint: &'a EndpointInfo) -> (String, Json) {
         let id = format!("{}_{}", service.name, endpoint.name);
         let mut id = id.trim_start_matches('_').replace(|character: char| !character.is_alphanumeric(), "_");
-        while !self.ids.insert(id.clone()) {
+        if self.ids.contains(&id) {
             id.push('_');
         }
+        let id = unique_name(&mut self.ids, &id);
         let operation = object().with("operationId", id).with("summary", endpoint.name.as_str());
         let mut operation = described(operation.with("tags", vec![tag_of(service)]), endpoint.description.as_deref());
         let (template, parameters) = self.parameters(endpoint);

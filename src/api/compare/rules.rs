@@ -45,7 +45,7 @@ pub(super) fn judge<'a>(writer: &Alternative<'a>, wanted: &Rule) -> Option<(Verd
     if let Some(side) = side_of(keyword) {
         let related = |own: &&Rule| side_of(&own.keyword) == Some(side) && measure(&own.keyword) == measure(keyword);
         let mut bounds = writer.rules.iter().copied().filter(related);
-        let is_idle = side == Ordering::Greater && measure(keyword) != "" && wanted.value == "0";
+        let is_idle = side == Ordering::Greater && !measure(keyword).is_empty() && wanted.value == "0";
         let holds = is_idle || bounds.clone().any(|own| bound_implies(own, wanted, side, is_integer));
         return (!holds).then(|| (Verdict::Breaking, bounds.next()));
     }

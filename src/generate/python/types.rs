@@ -270,7 +270,7 @@ impl<'a> Types<'a> {
         let plain_default = match (field.constant(), &field.value.default) {
             _ if may_be_absent(field) => Some("ABSENT".into()),
             (Some(constant), _) => Some(literal(&constant.json)),
-            (None, Some(json)) => self.plain_value(&field.value, json),
+            (None, Some(json)) => plain_value(&field.value, json),
             (None, None) => None,
         };
         let mut options = Vec::new();
@@ -291,19 +291,19 @@ impl<'a> Types<'a> {
             format!("{annotation} = dataclasses.field({})", options.join(", "))
         }
     }
+}
 
-    /// A default as a literal, if it needs no class.
-    fn plain_value(&self, value: &Type, json: &str) -> Option<String> {
-        let alternatives = value.alternatives(self.description.types())?;
-        let has = |kind: TypeKind| alternatives.iter().any(|alternative| *alternative.kind == kind);
-        match Json::parse(json)? {
-            Json::Null if has(TypeKind::Null) => Some("None".into()),
-            Json::Bool(flag) if has(TypeKind::Boolean) => Some(if flag { "True" } else { "False" }.into()),
-            Json::String(text) if has(TypeKind::String) => Some(quoted(&text)),
-            Json::Number(number) if number.parse::<i128>().is_ok() && has(TypeKind::Integer) => Some(number),
-            Json::Number(number) if !number.contains(['N', 'I']) && has(TypeKind::Number) => Some(number),
-            _ => None,
-        }
+/// A default as a literal, if it needs no class.
+fn plain_value(value: &Type, json: &str) -> Option<String> {
+    let variants = if let TypeKind::Union(union) = &value.kind { &union.variants[..] } else { &[] };
+    let has = |kind: TypeKind| value.kind == kind || variants.iter().any(|variant| variant.kind == kind);
+    match Json::parse(json)? {
+        Json::Null if has(TypeKind::Null) => Some("None".into()),
+        Json::Bool(flag) if has(TypeKind::Boolean) => Some(if flag { "True" } else { "False" }.into()),
+        Json::String(text) if has(TypeKind::String) => Some(quoted(&text)),
+        Json::Number(number) if number.parse::<i128>().is_ok() && has(TypeKind::Integer) => Some(number),
+        Json::Number(number) if !number.contains(['N', 'I']) && has(TypeKind::Number) => Some(number),
+        _ => None,
     }
 }
 
