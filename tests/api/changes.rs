@@ -170,3 +170,18 @@ fn a_test_compares_with_a_file_and_says_how_to_update_it() {
     assert!(failure(echo::<bool>()).contains("breaking: POST /echo, value: an old caller may send an integer"));
     std::fs::remove_file(path).unwrap();
 }
+
+#[cfg(target_arch = "x86_64")] // Under an emulator a test cannot start its own program.
+#[test]
+fn a_variable_in_the_environment_updates_the_file() {
+    if let Some(path) = std::env::var_os("DESCRIPTION_TO_UPDATE") {
+        return echo::<bool>().assert_compatible(path);
+    }
+    let path = scratch("updated.json");
+    std::fs::write(&path, echo::<u8>().to_json()).unwrap();
+    let mut this_test = std::process::Command::new(std::env::current_exe().unwrap());
+    this_test.arg("a_variable_in_the_environment").env("DESCRIPTION_TO_UPDATE", &path).env("PLAINCALL_UPDATE", "1");
+    assert!(this_test.output().unwrap().status.success());
+    assert_eq!(Description::from_file(&path).unwrap(), echo::<bool>());
+    std::fs::remove_file(path).unwrap();
+}
