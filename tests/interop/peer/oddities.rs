@@ -130,7 +130,7 @@ pub fn serve(port: u16) -> Result<()> {
     let named = Service::new("class")
         .doc(CODE)
         .by_name()
-        .endpoint(limit.rules(|(most,)| _ = most.default(Some(5)).doc(CODE)), |most| Ok(most))
+        .endpoint(limit.rules(|(most,)| _ = most.default(Some(5)).doc(CODE)), Ok::<Option<u8>, plaincall::Error>)
         .get("near", ["at", "tags"], |at: Option<Point>, tags: Vec<String>| Ok((at, tags)))
         .post("list", ["self", "list"], |promise: Promise, trees: Vec<Tree>| Ok((promise, trees)))
         .post("wide", ["wide"], |wide: Wide| Ok(wide))
