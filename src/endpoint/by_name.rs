@@ -3,6 +3,7 @@
 use super::raw::query_pairs;
 use super::spec::{BodyKind, NameChecks, Place, Spec, Via};
 use super::texts::NULL_KEY;
+use crate::error::Error;
 use crate::wire::{Decoded, Decoder, FieldError};
 
 /// No reply lists more errors than this.
@@ -24,7 +25,7 @@ impl Spec {
             Via::Post if !has_stream => (Some(Place::Json), BodyKind::Json),
             Via::Get | Via::Post => (Some(Place::Query), BodyKind::Nothing),
         };
-        self.name_checks = Some(&NameChecks { refuse_member, check_query });
+        self.name_checks = Some(&NameChecks { refuse_member, refuse_field, check_query });
         self.resolve();
     }
 }
@@ -40,6 +41,10 @@ fn unknown(spec: &Spec) -> FieldError {
 /// The value is not quoted, since nothing says that it is no secret.
 fn refuse_member(spec: &Spec, input: &mut Decoder<'_>) -> Decoded<()> {
     input.discreetly(true, |input| Err(input.reject(unknown(spec))))
+}
+
+fn refuse_field(spec: &Spec, name: &str) -> Error {
+    Error::invalid_arguments(vec![unknown(spec).at(name)])
 }
 
 fn check_query(spec: &Spec, query: &str, errors: &mut Vec<FieldError>) {

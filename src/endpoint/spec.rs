@@ -3,6 +3,7 @@
 use super::flaw::{Flaw, is_argument_name};
 use super::headers::is_header_value;
 use super::marshal::{PayloadKind, Shape};
+use crate::error::Error;
 use crate::wire::derive::same;
 use crate::wire::{Decoded, Decoder, FieldError, Kind};
 
@@ -71,6 +72,8 @@ pub(crate) struct Spec {
 pub(crate) struct NameChecks {
     /// Fails the member of the JSON object that is being read.
     pub refuse_member: fn(&Spec, &mut Decoder<'_>) -> Decoded<()>,
+    /// The error for such a field of a form.
+    pub refuse_field: fn(&Spec, &str) -> Error,
     /// Adds an error for each such name in a query.
     pub check_query: fn(&Spec, &str, &mut Vec<FieldError>),
 }

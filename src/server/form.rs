@@ -73,7 +73,7 @@ impl Form<'_, '_> {
             } else if field.name == multipart::JSON_PART {
                 let not_utf8 = || Error::refusal(400, "bad_request", "the form field json_arguments is not UTF-8");
                 self.json = self.copy(field.value.ok_or_else(not_utf8)?.as_bytes())?;
-            } else if !field.is_blank {
+            } else if !field.is_blank || self.spec.is_by_name() {
                 self.add_unknown(&field.name)?;
             }
         }
@@ -90,7 +90,7 @@ impl Form<'_, '_> {
                     let value = str::from_utf8(without_mark(part.content)).ok();
                     return self.add_text(parameter.index, value.map(Cow::Borrowed), value == Some(""));
                 }
-                None if part.content.is_empty() => return Ok(()),
+                None if part.content.is_empty() && !self.spec.is_by_name() => return Ok(()),
                 None => return self.add_unknown(&part.name),
             };
             if seen.contains(&part.name) {
@@ -117,6 +117,9 @@ impl Form<'_, '_> {
     }
 
     fn add_unknown(&mut self, name: &str) -> Result<()> {
+        if let Some(checks) = self.spec.name_checks {
+            return Err((checks.refuse_field)(self.spec, name));
+        }
         let Some(index) = self.spec.resembling(name) else { return Ok(()) };
         self.count(None).map(|()| self.incoming.texts.push(Text::misspelt(index)))
     }

@@ -129,6 +129,10 @@ fn a_new_argument_that_is_used_stops_the_call() {
     assert_eq!(unknown(pump.sample(1, Vec::new(), Some("bar".into())).unwrap_err()), "unit");
     assert_eq!(unknown(pump.sample(1, Vec::new(), Some(String::new())).unwrap_err()), "unit");
     assert_eq!(unknown(pump.flash(true, 3, vec![0; 4].into()).unwrap_err()), "verify");
+    for thumbnail in ["small", ""] {
+        let refused = pump.store(File::from_bytes("abc"), Some(File::from_bytes(thumbnail)));
+        assert_eq!(unknown(refused.unwrap_err()), "thumbnail");
+    }
     assert_eq!(unknown(items(pump.watch(2, None, 2)).unwrap_err()), "step");
     assert_eq!(unknown(items(pump.watch(2, Some(File::from_bytes("a")), 1)).unwrap_err()), "filter");
     assert_eq!(runs.load(SeqCst), 0);
@@ -143,7 +147,14 @@ fn other_callers_are_held_to_the_names_too() {
     let refused = ask(&server, with_body("POST /pump/wipe", &[], r#"{"password": "hunter2"}"#));
     assert_eq!(refused.json()["detail"], "password: the endpoint does not know this argument; it takes none");
     assert!(!refused.body.contains("hunter2"), "{refused:?}");
-    for (target, body) in [("wipe?dry_run", ""), ("wipe?%ff=1", ""), ("wipe", "dry run"), ("wipe", "[true]")] {
+    for (target, body) in [
+        ("wipe?dry_run", ""),
+        ("wipe?%ff=1", ""),
+        ("wipe", "dry run"),
+        ("wipe", "dry_run=1"),
+        ("wipe", "dry_run="),
+        ("wipe", "[true]"),
+    ] {
         assert_eq!(ask(&server, with_body(&format!("POST /pump/{target}"), &[], body)).status, 400, "{target} {body}");
     }
     assert_eq!(runs.load(SeqCst), 0);

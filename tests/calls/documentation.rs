@@ -97,3 +97,9 @@ fn the_explorer_and_every_module_that_it_imports_are_served_and_small() {
     }
     assert!(paths.len() == 11 && (10_000..72 << 10).contains(&total), "{total} bytes in {paths:?}");
 }
+
+#[test]
+fn a_path_that_is_appended_to_the_servers_url_reaches_its_endpoint() {
+    let (server, _) = start(plaincall::Service::new("").get("number", [], || Ok(1)));
+    assert_eq!(["//number", "///number"].map(|path| get(&server, path, &[]).status), [200, 404]);
+}
