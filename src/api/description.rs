@@ -1,5 +1,6 @@
 //! The description and its parts.
 
+pub use crate::endpoint::spec::Method;
 use std::collections::BTreeMap;
 
 use super::lowering::Lowering;
@@ -83,18 +84,6 @@ pub struct EndpointInfo {
     pub content_type: Option<String>,
     /// The error type that it declares.
     pub errors: Option<ErrorsInfo>,
-}
-
-/// How an endpoint is called.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Method {
-    /// An HTTP GET.
-    Get,
-    /// An HTTP POST.
-    Post,
-    /// A WebSocket.
-    WebSocket,
 }
 
 /// An argument in a [`Description`].

@@ -19,7 +19,7 @@ use super::trail::Trail;
 use super::websocket::Upgraded;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
-use crate::endpoint::spec::{Spec, Via};
+use crate::endpoint::spec::{Method, Spec};
 use crate::endpoint::{Arguments, CallerCheck, Context, Endpoint, Headers, Reply, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
 use crate::http::url::push_names;
@@ -214,7 +214,7 @@ impl Client {
             return Err(Error::new("this call only names what is to be mocked"));
         }
         let Some(policy) = self.retry else { return self.try_once(outgoing, read) };
-        let is_idempotent = outgoing.spec.via == Via::Get || outgoing.spec.is_idempotent;
+        let is_idempotent = outgoing.spec.method == Method::Get || outgoing.spec.is_idempotent;
         let mut tries = Tries::new(policy, outgoing.timeouts.deadline);
         let mut make_call = outgoing.into_repeatable();
         let mut next = make_call();
@@ -230,9 +230,9 @@ impl Client {
     }
 
     fn try_once(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-        match outgoing.spec.via {
-            Via::WebSocket => websocket::call(&self.channel, outgoing, read),
-            Via::Get | Via::Post => http::call(&self.channel, outgoing, read),
+        match outgoing.spec.method {
+            Method::WebSocket => websocket::call(&self.channel, outgoing, read),
+            Method::Get | Method::Post => http::call(&self.channel, outgoing, read),
         }
     }
 

@@ -10,7 +10,7 @@ use super::outgoing::Outgoing;
 use super::trail::Trail;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
-use crate::endpoint::spec::{BodyKind, Place, Spec, Via};
+use crate::endpoint::spec::{BodyKind, Location, Method, Spec};
 use crate::endpoint::{ByteStream, File, Headers, Position, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::events::{self, Event};
@@ -115,7 +115,7 @@ fn event_items(reservation: Reservation, reply: HttpReply, trail: Trail) -> Inbo
 
 fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
     let mut request = outgoing.take_request()?;
-    if outgoing.spec.via == Via::Post {
+    if outgoing.spec.method == Method::Post {
         request.body = Some(body(outgoing, &mut request.headers)?);
     }
     Ok(request)
@@ -129,7 +129,7 @@ fn body(mut outgoing: Outgoing<'_>, headers: &mut Headers) -> Result<ByteStream>
             return Ok(outgoing.take_json().into());
         }
         (BodyKind::Multipart, _) => {
-            let json = outgoing.spec.at(Place::Json).next().map(|_| outgoing.take_json());
+            let json = outgoing.spec.at(Location::Json).next().map(|_| outgoing.take_json());
             let (content_type, content) = multipart::compose(json, outgoing.files)?;
             File::from(content).with_content_type(content_type)
         }

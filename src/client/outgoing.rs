@@ -5,7 +5,7 @@ use super::resend::KeptArgument;
 use super::retry::Retry;
 use super::trail::Trail;
 use crate::endpoint::marshal::Outbound;
-use crate::endpoint::spec::{Parameter, Place, Spec, Via};
+use crate::endpoint::spec::{Location, Method, Parameter, Spec};
 use crate::endpoint::texts::NULL_KEY;
 use crate::endpoint::{ArgumentSink, File, Headers, WantedDefault};
 use crate::error::{Error, Result};
@@ -122,12 +122,12 @@ impl<'a> Outgoing<'a> {
 
     /// Whether the value that has just been written is what the server would take if it were left out.
     fn is_at_default(&self, parameter: Parameter) -> bool {
-        let key_length = if parameter.place == Place::Json { parameter.name.len() + "\"\":".len() } else { 0 };
+        let key_length = if parameter.place == Location::Json { parameter.name.len() + "\"\":".len() } else { 0 };
         let json = &self.json[self.start + key_length..];
         if self.has_any_default(parameter) {
             (self.has_default)(WantedDefault { index: parameter.index, json: Some(json.to_vec()) })
         } else {
-            json == b"null" && (parameter.shape.absence)() == Absence::Null
+            json == b"null" && (parameter.payload.absence)() == Absence::Null
         }
     }
 
@@ -142,10 +142,10 @@ impl<'a> Outgoing<'a> {
         let text = wire::text::from_json(&String::from_utf8_lossy(&self.json[self.start..]));
         self.json.truncate(self.start);
         match (text, parameter.place) {
-            (None, Place::Query) if self.has_any_default(parameter) => self.push_to_query(NULL_KEY, parameter.name),
-            (None, Place::Query) => {}
+            (None, Location::Query) if self.has_any_default(parameter) => self.push_to_query(NULL_KEY, parameter.name),
+            (None, Location::Query) => {}
             (None, _) => return Err("null cannot travel in a URL's path"),
-            (Some(text), Place::Query) => self.push_to_query(parameter.name, &text),
+            (Some(text), Location::Query) => self.push_to_query(parameter.name, &text),
             (Some(text), place) => push_argument(&mut self.path, &text, place)?,
         }
         Ok(())
@@ -156,14 +156,14 @@ impl ArgumentSink for Outgoing<'_> {
     fn begin(&mut self, index: usize) -> &mut Vec<u8> {
         self.start = self.json.len();
         let parameter = self.spec.parameter(index);
-        if parameter.place == Place::Json {
+        if parameter.place == Location::Json {
             self.push_key(parameter.name);
         }
         &mut self.json
     }
 
     fn is_in_url(&self, index: usize) -> bool {
-        matches!(self.spec.parameter(index).place, Place::Segment | Place::Rest | Place::Query)
+        matches!(self.spec.parameter(index).place, Location::Segment | Location::Rest | Location::Query)
     }
 
     fn end(&mut self, index: usize, sent: Result<Outbound, wire::Error>) -> Result<()> {
@@ -175,21 +175,24 @@ impl ArgumentSink for Outgoing<'_> {
         let sent = sent.map_err(|error| unsendable(error.into_fields()))?;
         let is_by_name = self.spec.is_by_name();
         // Files and streams follow the JSON object, so a server that lacks one would start without it if it were not named.
-        if is_by_name && self.spec.via == Via::WebSocket && matches!(sent, Outbound::Bytes(_) | Outbound::Items(_)) {
+        if is_by_name
+            && self.spec.method == Method::WebSocket
+            && matches!(sent, Outbound::Bytes(_) | Outbound::Items(_))
+        {
             self.push_key(parameter.name);
             self.json.extend_from_slice(b"true,");
         }
         match (sent, parameter.place) {
-            (Outbound::Json, Place::Json | Place::Query) if is_by_name && self.is_at_default(parameter) => {
+            (Outbound::Json, Location::Json | Location::Query) if is_by_name && self.is_at_default(parameter) => {
                 self.json.truncate(self.start);
             }
-            (Outbound::Absent, Place::File) => self.absent_files.push(parameter.name.to_owned()),
+            (Outbound::Absent, Location::File) => self.absent_files.push(parameter.name.to_owned()),
             (Outbound::Absent, _) => self.json.truncate(self.start),
-            (Outbound::Json, Place::Json) => self.json.push(b','),
+            (Outbound::Json, Location::Json) => self.json.push(b','),
             (Outbound::Json, _) => self
                 .put_in_url(parameter)
                 .map_err(|problem| unsendable(vec![FieldError::new("url_argument", problem)]))?,
-            (Outbound::Bytes(file), Place::File) => self.files.push((parameter.name, file)),
+            (Outbound::Bytes(file), Location::File) => self.files.push((parameter.name, file)),
             (stream, _) => self.stream = Some((parameter.name, stream)),
         }
         Ok(())

@@ -18,8 +18,10 @@ use crate::transport::{Connection, Deadline};
 pub(super) struct Proxy {
     pub url: Url,
     /// Makes a connection to the proxy lead to the server.
-    pub open_tunnel: Box<dyn Fn(&Connection, Deadline) -> io::Result<()> + Send + Sync>,
+    pub open_tunnel: OpenTunnel,
 }
+
+type OpenTunnel = Box<dyn Fn(&Connection, Deadline) -> io::Result<()> + Send + Sync>;
 
 impl Proxy {
     /// `source` names where `text` is from. The errors do not quote it, since it may hold a password.

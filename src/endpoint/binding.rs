@@ -2,8 +2,8 @@
 
 use super::Arguments;
 use super::marshal::Inbound;
-use super::slot::Slot;
-use super::spec::{BodyKind, Parameter, Place, Spec, Via};
+use super::slot::ArgumentSlot;
+use super::spec::{BodyKind, Location, Method, Parameter, Spec};
 use super::texts::{Source, Text, Texts};
 use crate::error::{Error, Result};
 use crate::wire::text::Reader;
@@ -52,7 +52,7 @@ fn refuse(mut errors: Vec<FieldError>) -> Error {
     Error::invalid_arguments(errors)
 }
 
-fn gather_errors(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: &mut Vec<FieldError>) {
+fn gather_errors(spec: &Spec, slots: &mut [&mut dyn ArgumentSlot], quote: bool, errors: &mut Vec<FieldError>) {
     for (_, name) in slots.iter().zip(spec.names).filter(|(slot, _)| slot.is_missing()) {
         errors.push(FieldError::new("missing", "this argument is required").at(name));
     }
@@ -60,7 +60,7 @@ fn gather_errors(spec: &Spec, slots: &mut [&mut dyn Slot], quote: bool, errors: 
 }
 
 /// An argument is taken from its usual place, else from the JSON, else from the first fallback that has it.
-fn fill(incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> {
+fn fill(incoming: Incoming<'_>, slots: &mut [&mut dyn ArgumentSlot]) -> Vec<FieldError> {
     let Incoming { spec, texts, query, json, inbound, reading, allowance, is_url_only } = incoming;
     let texts = Texts { all: &texts, reader: Reader { reading, allowance: Some(allowance) } };
     let mut binder = Binder { spec, open: (1 << slots.len()) - 1, misspelt: 0, slots, errors: Vec::new() };
@@ -86,7 +86,7 @@ fn fill(incoming: Incoming<'_>, slots: &mut [&mut dyn Slot]) -> Vec<FieldError> 
 
 struct Binder<'a, 's> {
     spec: &'a Spec,
-    slots: &'a mut [&'s mut dyn Slot],
+    slots: &'a mut [&'s mut dyn ArgumentSlot],
     /// A bit for each argument that has not been found yet.
     open: u16,
     /// A bit for each argument whose name the JSON has in another spelling.
@@ -104,7 +104,7 @@ impl Binder<'_, '_> {
     }
 
     fn read(&mut self, parameter: Parameter, input: &mut Decoder<'_>) -> Decoded<()> {
-        if parameter.place != Place::File {
+        if parameter.place != Location::File {
             return self.slots[parameter.index].read(input);
         }
         let misplaced = "a file cannot be sent as text; send its bytes, in a form as multipart/form-data";
@@ -139,7 +139,7 @@ impl Binder<'_, '_> {
         let outcome = reading.run(json, Some(allowance), |input| {
             input.object(|key, input| match self.spec.named(key) {
                 Some(parameter) if wanted & (1 << parameter.index) != 0 => {
-                    if parameter.place == Place::File && input.attempt(<()>::decode).is_some() {
+                    if parameter.place == Location::File && input.attempt(<()>::decode).is_some() {
                         return Ok(());
                     }
                     self.close(parameter.index);
@@ -179,7 +179,7 @@ impl Binder<'_, '_> {
             let has_text = texts.all.iter().any(|text| text.index == parameter.index);
             self.is_open(parameter.index) && (is_object || (is_bare && !has_text) || mentions(body, parameter.name))
         };
-        self.spec.via != Via::WebSocket
+        self.spec.method != Method::WebSocket
             && self.spec.body() == BodyKind::Nothing
             && !self.spec.parameters().any(may_hold)
     }

@@ -1,7 +1,7 @@
 //! Calls by name: each value travels under its name, and a name that the endpoint does not know stops the call.
 
 use super::raw::query_pairs;
-use super::spec::{BodyKind, NameChecks, Place, Spec, Via};
+use super::spec::{BodyKind, Location, Method, NameChecks, Spec};
 use super::texts::NULL_KEY;
 use crate::error::Error;
 use crate::wire::{Decoded, Decoder, FieldError};
@@ -14,16 +14,16 @@ impl Spec {
     pub const fn place_by_name(&mut self) {
         let mut has_stream = false;
         let mut index = 0;
-        while index < self.shapes.len() {
-            has_stream |= matches!(self.parameter(index).place, Place::Stream);
+        while index < self.payloads.len() {
+            has_stream |= matches!(self.parameter(index).place, Location::Stream);
             index += 1;
         }
         // A POST's body is JSON or a form even where it could be nothing or a bare file. So it is always read, and a
         // file has its name.
-        (self.common_place, self.least_body) = match self.via {
-            Via::WebSocket => (Some(Place::Json), BodyKind::Nothing),
-            Via::Post if !has_stream => (Some(Place::Json), BodyKind::Json),
-            Via::Get | Via::Post => (Some(Place::Query), BodyKind::Nothing),
+        (self.common_place, self.least_body) = match self.method {
+            Method::WebSocket => (Some(Location::Json), BodyKind::Nothing),
+            Method::Post if !has_stream => (Some(Location::Json), BodyKind::Json),
+            Method::Get | Method::Post => (Some(Location::Query), BodyKind::Nothing),
         };
         self.name_checks = Some(&NameChecks { refuse_member, refuse_field, check_query });
         self.resolve();
@@ -31,7 +31,7 @@ impl Spec {
 }
 
 fn unknown(spec: &Spec) -> FieldError {
-    let known = match &spec.names[..spec.shapes.len()] {
+    let known = match &spec.names[..spec.payloads.len()] {
         [] => "it takes none".to_owned(),
         names => format!("it takes {}", names.join(", ")),
     };

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::spec::{Place, Spec, Via};
+use super::spec::{Location, Method, Spec};
 use super::{Arguments, Named, Reply};
 use crate::error::{EndpointError, Error};
 use crate::wire::derive::same;
@@ -31,8 +31,12 @@ pub struct Endpoint<A: Arguments, R, E = Error> {
 }
 
 impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
-    const fn new(via: Via, name: &'static str, names: &[&'static str]) -> Self {
-        Endpoint { spec: Spec::new(via, name, names, A::SHAPES, R::SHAPE), rules: None, result: PhantomData }
+    const fn new(method: Method, name: &'static str, names: &[&'static str]) -> Self {
+        Endpoint {
+            spec: Spec::new(method, name, names, A::PAYLOAD_TYPES, R::PAYLOAD_TYPE),
+            rules: None,
+            result: PhantomData,
+        }
     }
 
     /// A POST endpoint. In the URL, each `_` of its name becomes `-`.
@@ -40,7 +44,7 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
     where
         A: Named<N>,
     {
-        Self::new(Via::Post, name, &argument_names)
+        Self::new(Method::Post, name, &argument_names)
     }
 
     /// A GET endpoint, which answers HEAD too. Its arguments must be primitives.
@@ -48,7 +52,7 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
     where
         A: Named<N>,
     {
-        Self::new(Via::Get, name, &argument_names)
+        Self::new(Method::Get, name, &argument_names)
     }
 
     /// A WebSocket endpoint, which can take and return streams at the same time.
@@ -56,7 +60,7 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
     where
         A: Named<N>,
     {
-        Self::new(Via::WebSocket, name, &argument_names)
+        Self::new(Method::WebSocket, name, &argument_names)
     }
 
     /// Sends each value under its name, so that a caller and a server of [different versions](crate::guide::versions)
@@ -73,7 +77,7 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
     /// Sends primitives in the JSON object instead of the URL. Beside [`by_name`](Self::by_name) it has no effect.
     pub const fn force_json(mut self) -> Self {
         if !self.spec.is_by_name() {
-            self.spec.common_place = Some(Place::Json);
+            self.spec.common_place = Some(Location::Json);
             self.spec.resolve();
         }
         self
@@ -81,19 +85,19 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
 
     /// Sends this argument in the JSON object, whatever its type.
     pub const fn in_json(mut self, argument: &'static str) -> Self {
-        self.spec.choose(argument, Place::Json);
+        self.spec.choose(argument, Location::Json);
         self
     }
 
     /// Sends this argument in the query. A list or record stands there as JSON.
     pub const fn in_query(mut self, argument: &'static str) -> Self {
-        self.spec.choose(argument, Place::Query);
+        self.spec.choose(argument, Location::Query);
         self
     }
 
     /// Sends this argument as a segment of the path.
     pub const fn in_path(mut self, argument: &'static str) -> Self {
-        self.spec.choose(argument, Place::Segment);
+        self.spec.choose(argument, Location::Segment);
         self
     }
 
@@ -162,15 +166,15 @@ impl<A: Arguments, R: Reply, E: EndpointError> Endpoint<A, R, E> {
 #[doc(hidden)]
 impl<A: Arguments, R, E> Endpoint<A, R, E> {
     pub const fn __get(self) -> Self {
-        self.with_via(Via::Get)
+        self.with_method(Method::Get)
     }
 
     pub const fn __websocket(self) -> Self {
-        self.with_via(Via::WebSocket)
+        self.with_method(Method::WebSocket)
     }
 
-    const fn with_via(mut self, via: Via) -> Self {
-        self.spec.via = via;
+    const fn with_method(mut self, method: Method) -> Self {
+        self.spec.method = method;
         if self.spec.is_by_name() {
             self.spec.place_by_name();
         }
@@ -183,7 +187,7 @@ impl<A: Arguments, R, E> Endpoint<A, R, E> {
         R: Reply,
         E: EndpointError,
     {
-        if matches!(self.spec.via, Via::Get) { self } else { self.force_json() }
+        if matches!(self.spec.method, Method::Get) { self } else { self.force_json() }
     }
 
     /// An argument whose type is a parameter of the service has one place for all types, as in kaia-foundation.
@@ -192,7 +196,7 @@ impl<A: Arguments, R, E> Endpoint<A, R, E> {
         while pair < parameters.len() * types.len() {
             let index = pair / parameters.len();
             if same(types[index], parameters[pair % parameters.len()]) {
-                self.spec.choose(self.spec.names[index], Place::Json);
+                self.spec.choose(self.spec.names[index], Location::Json);
             }
             pair += 1;
         }

@@ -1,7 +1,7 @@
 //! Tuples of arguments, and closures that take them, for each arity from 0 to 12.
 
-use super::marshal::{Outbound, Shape};
-use super::slot::Slot;
+use super::marshal::{Outbound, PayloadType};
+use super::slot::ArgumentSlot;
 use super::{Argument, Reply};
 use crate::error::{Error, Result};
 use crate::wire::{self, Rules, Schema, Schemas};
@@ -15,11 +15,11 @@ pub trait Arguments: Sized + 'static + Sealed {
     /// One [`Rules`] per argument.
     type Rules;
     #[doc(hidden)]
-    const SHAPES: &'static [Shape];
+    const PAYLOAD_TYPES: &'static [PayloadType];
     #[doc(hidden)]
     fn empty() -> Self::Rules;
     #[doc(hidden)]
-    fn with_slots<T>(rules: &mut Self::Rules, visit: impl FnOnce(&mut [&mut dyn Slot]) -> T) -> T;
+    fn with_slots<T>(rules: &mut Self::Rules, visit: impl FnOnce(&mut [&mut dyn ArgumentSlot]) -> T) -> T;
     #[doc(hidden)]
     fn take(rules: Self::Rules) -> Option<Self>;
     #[doc(hidden)]
@@ -129,13 +129,13 @@ macro_rules! arities {
         #[allow(unused_variables, unused_mut, clippy::unused_unit)]
         impl<$($type: Argument),*> Arguments for ($($type,)*) {
             type Rules = ($(Rules<$type>,)*);
-            const SHAPES: &'static [Shape] = &[$($type::SHAPE),*];
+            const PAYLOAD_TYPES: &'static [PayloadType] = &[$($type::PAYLOAD_TYPE),*];
 
             fn empty() -> Self::Rules {
                 ($(Rules::<$type>::new(None),)*)
             }
 
-            fn with_slots<T>(rules: &mut Self::Rules, visit: impl FnOnce(&mut [&mut dyn Slot]) -> T) -> T {
+            fn with_slots<T>(rules: &mut Self::Rules, visit: impl FnOnce(&mut [&mut dyn ArgumentSlot]) -> T) -> T {
                 visit(&mut [$(&mut rules.$index),*])
             }
 

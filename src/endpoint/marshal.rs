@@ -63,7 +63,7 @@ pub enum Outbound {
 
 /// What the protocol and the documentation must know about one argument's or result's type.
 #[derive(Clone, Copy)]
-pub struct Shape {
+pub struct PayloadType {
     pub kind: PayloadKind,
     pub is_text: fn() -> bool,
     pub absence: fn() -> Absence,
@@ -72,7 +72,8 @@ pub struct Shape {
 pub trait Marshal: Sized + 'static {
     const PAYLOAD_KIND: PayloadKind;
     const SECRET: bool = false;
-    const SHAPE: Shape = Shape { kind: Self::PAYLOAD_KIND, is_text: Self::is_text, absence: Self::absence };
+    const PAYLOAD_TYPE: PayloadType =
+        PayloadType { kind: Self::PAYLOAD_KIND, is_text: Self::is_text, absence: Self::absence };
 
     fn send(self, json: &mut Vec<u8>) -> Result<Outbound, wire::Error>;
 

@@ -3,7 +3,7 @@
 use super::marshal::{Inbound, Marshal};
 use crate::wire::{Decoded, Decoder, FieldError, Rules};
 
-pub trait Slot {
+pub trait ArgumentSlot {
     fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()>;
     fn receive(&mut self, inbound: Inbound);
     fn leave_out(&mut self);
@@ -13,7 +13,7 @@ pub trait Slot {
     fn take_broken(&mut self, quote: bool) -> Option<FieldError>;
 }
 
-impl<T: Marshal> Slot for Rules<T> {
+impl<T: Marshal> ArgumentSlot for Rules<T> {
     fn read(&mut self, input: &mut Decoder<'_>) -> Decoded<()> {
         T::read(input).map(|value| self.value = Some(value))
     }

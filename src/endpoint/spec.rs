@@ -1,23 +1,28 @@
 //! An endpoint without its types: where each argument travels, and which combinations cannot work.
 
-use super::flaw::{Flaw, is_argument_name};
+use super::declaration_error::{DeclarationError, is_argument_name};
 use super::headers::is_header_value;
-use super::marshal::{PayloadKind, Shape};
+use super::marshal::{PayloadKind, PayloadType};
 use crate::error::Error;
 use crate::wire::derive::same;
 use crate::wire::{Decoded, Decoder, FieldError, Kind};
 
 pub(crate) const MAX_ARGUMENTS: usize = 12;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Via {
+/// How an endpoint is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Method {
+    /// An HTTP GET.
     Get,
+    /// An HTTP POST.
     Post,
+    /// A WebSocket.
     WebSocket,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Place {
+pub(crate) enum Location {
     Segment,
     /// The rest of the path, slashes included.
     Rest,
@@ -41,12 +46,12 @@ pub(crate) enum BodyKind {
 #[derive(Clone, Copy)]
 pub(crate) struct Spec {
     pub name: &'static str,
-    pub via: Via,
+    pub method: Method,
     pub names: [&'static str; MAX_ARGUMENTS],
-    pub shapes: &'static [Shape],
-    pub result: Shape,
+    pub payloads: &'static [PayloadType],
+    pub result: PayloadType,
     /// Where all values go, under `force_json` or `by_name`, unless they were given a place of their own.
-    pub(super) common_place: Option<Place>,
+    pub(super) common_place: Option<Location>,
     /// What the body holds before any argument is counted.
     pub(super) least_body: BodyKind,
     /// Present if it is called by name.
@@ -59,12 +64,12 @@ pub(crate) struct Spec {
     pub content_type: Option<&'static str>,
     pub doc: &'static str,
     /// The places that single arguments were given, and the name of one that could not be.
-    chosen: [Option<Place>; MAX_ARGUMENTS],
+    chosen: [Option<Location>; MAX_ARGUMENTS],
     misplaced: Option<&'static str>,
     /// The rest follows from the above, by [`resolve`](Self::resolve).
-    places: [Place; MAX_ARGUMENTS],
+    places: [Location; MAX_ARGUMENTS],
     body: BodyKind,
-    flaw: Option<Flaw>,
+    error: Option<DeclarationError>,
 }
 
 /// How an endpoint that is called by name refuses the names that it does not know. These are pointers, so that a
@@ -83,29 +88,29 @@ pub(crate) struct NameChecks {
 pub(crate) struct Parameter {
     pub index: usize,
     pub name: &'static str,
-    pub shape: &'static Shape,
-    pub place: Place,
+    pub payload: &'static PayloadType,
+    pub place: Location,
 }
 
 impl Parameter {
     pub fn is_structured(&self) -> bool {
-        self.shape.kind == PayloadKind::Value(Kind::Structured)
+        self.payload.kind == PayloadKind::Value(Kind::Structured)
     }
 }
 
 impl Spec {
     pub const fn new(
-        via: Via,
+        method: Method,
         name: &'static str,
         names: &[&'static str],
-        shapes: &'static [Shape],
-        result: Shape,
+        payloads: &'static [PayloadType],
+        result: PayloadType,
     ) -> Spec {
         let mut spec = Spec {
             name,
-            via,
+            method,
             names: [""; MAX_ARGUMENTS],
-            shapes,
+            payloads,
             result,
             common_place: None,
             least_body: BodyKind::Nothing,
@@ -118,9 +123,9 @@ impl Spec {
             doc: "",
             chosen: [None; MAX_ARGUMENTS],
             misplaced: None,
-            places: [Place::Json; MAX_ARGUMENTS],
+            places: [Location::Json; MAX_ARGUMENTS],
             body: BodyKind::Nothing,
-            flaw: None,
+            error: None,
         };
         spec.names.split_at_mut(names.len()).0.copy_from_slice(names);
         spec.resolve();
@@ -131,26 +136,26 @@ impl Spec {
     pub const fn resolve(&mut self) {
         self.body = self.least_body;
         let mut index = 0;
-        while index < self.shapes.len() {
+        while index < self.payloads.len() {
             self.places[index] = self.place_of(index);
             self.body = match (self.places[index], self.body) {
-                (Place::Segment | Place::Rest | Place::Query, body) => body,
-                (Place::Json, BodyKind::Nothing | BodyKind::Json) => BodyKind::Json,
-                (Place::File | Place::Stream, BodyKind::Nothing) => BodyKind::Raw(index),
+                (Location::Segment | Location::Rest | Location::Query, body) => body,
+                (Location::Json, BodyKind::Nothing | BodyKind::Json) => BodyKind::Json,
+                (Location::File | Location::Stream, BodyKind::Nothing) => BodyKind::Raw(index),
                 _ => BodyKind::Multipart,
             };
             index += 1;
         }
-        self.flaw = self.find_flaw();
+        self.error = self.find_error();
     }
 
     pub const fn is_by_name(&self) -> bool {
         self.name_checks.is_some()
     }
 
-    pub const fn choose(&mut self, name: &'static str, place: Place) {
+    pub const fn choose(&mut self, name: &'static str, place: Location) {
         let index = self.index_of(name);
-        if index < self.shapes.len() && matches!(self.shapes[index].kind, PayloadKind::Value(_)) {
+        if index < self.payloads.len() && matches!(self.payloads[index].kind, PayloadKind::Value(_)) {
             self.chosen[index] = Some(place);
         } else {
             self.misplaced = Some(name);
@@ -158,36 +163,36 @@ impl Spec {
         self.resolve();
     }
 
-    const fn place_of(&self, index: usize) -> Place {
+    const fn place_of(&self, index: usize) -> Location {
         if let Some(place) = self.chosen[index] {
             return place;
         }
-        match self.shapes[index].kind {
-            PayloadKind::File | PayloadKind::OptionalFile => Place::File,
-            PayloadKind::Bytes | PayloadKind::Items => Place::Stream,
+        match self.payloads[index].kind {
+            PayloadKind::File | PayloadKind::OptionalFile => Location::File,
+            PayloadKind::Bytes | PayloadKind::Items => Location::Stream,
             PayloadKind::Value(_) if matches!(self.path_like, Some(name) if same(name, self.names[index])) => {
-                Place::Rest
+                Location::Rest
             }
             PayloadKind::Value(kind) => match (self.common_place, kind) {
                 (Some(place), _) => place,
-                (None, Kind::Primitive) => Place::Segment,
-                (None, Kind::OptionalPrimitive) => Place::Query,
-                (None, _) => Place::Json,
+                (None, Kind::Primitive) => Location::Segment,
+                (None, Kind::OptionalPrimitive) => Location::Query,
+                (None, _) => Location::Json,
             },
         }
     }
 
     #[inline]
     pub const fn parameter(&self, index: usize) -> Parameter {
-        Parameter { index, name: self.names[index], shape: &self.shapes[index], place: self.places[index] }
+        Parameter { index, name: self.names[index], payload: &self.payloads[index], place: self.places[index] }
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
-        (0..self.shapes.len()).map(|index| self.parameter(index))
+        (0..self.payloads.len()).map(|index| self.parameter(index))
     }
 
     pub fn named(&self, name: &str) -> Option<Parameter> {
-        let index = self.names[..self.shapes.len()].iter().position(|known| *known == name)?;
+        let index = self.names[..self.payloads.len()].iter().position(|known| *known == name)?;
         Some(self.parameter(index))
     }
 
@@ -196,15 +201,15 @@ impl Spec {
     pub fn resembling(&self, name: &str) -> Option<usize> {
         let letters =
             |name| str::bytes(name).filter(|byte| !b"_-".contains(byte)).map(|byte| byte.to_ascii_lowercase());
-        self.names[..self.shapes.len()].iter().position(|known| letters(known).eq(letters(name)))
+        self.names[..self.payloads.len()].iter().position(|known| letters(known).eq(letters(name)))
     }
 
-    pub fn at(&self, place: Place) -> impl Iterator<Item = Parameter> {
+    pub fn at(&self, place: Location) -> impl Iterator<Item = Parameter> {
         self.parameters().filter(move |parameter| parameter.place == place)
     }
 
     pub fn in_path(&self) -> impl Iterator<Item = Parameter> {
-        self.parameters().filter(|parameter| matches!(parameter.place, Place::Segment | Place::Rest))
+        self.parameters().filter(|parameter| matches!(parameter.place, Location::Segment | Location::Rest))
     }
 
     pub fn without_content_type(&self) -> Spec {
@@ -221,39 +226,39 @@ impl Spec {
     }
 
     /// Says what is impossible about this endpoint, and how to mend it.
-    pub fn check(&self) -> Result<(), Flaw> {
-        self.flaw.map_or(Ok(()), Err)
+    pub fn check(&self) -> Result<(), DeclarationError> {
+        self.error.map_or(Ok(()), Err)
     }
 
-    const fn find_flaw(&self) -> Option<Flaw> {
-        if let Some(flaw) = self.flaw_in_names() {
-            return Some(flaw);
+    const fn find_error(&self) -> Option<DeclarationError> {
+        if let Some(error) = self.error_in_names() {
+            return Some(error);
         }
         if let Some(name) = self.misplaced {
-            return Some(Flaw::Misplaced(name));
+            return Some(DeclarationError::Misplaced(name));
         }
         if let Some(name) = self.path_like
             && !self.ends_in_path_like()
         {
-            return Some(Flaw::PathLike(name));
+            return Some(DeclarationError::PathLike(name));
         }
-        Some(Flaw::Other(match self.content_type {
+        Some(DeclarationError::Other(match self.content_type {
             Some(value) if !is_header_value(value) => {
                 "the value of the header Content-Type holds a line break or a control character"
             }
-            _ => return self.flaw_in_transport(),
+            _ => return self.error_in_transport(),
         }))
     }
 
-    const fn flaw_in_names(&self) -> Option<Flaw> {
+    const fn error_in_names(&self) -> Option<DeclarationError> {
         let mut index = 0;
-        while index < self.shapes.len() {
+        while index < self.payloads.len() {
             let name = self.names[index];
             if self.index_of(name) < index {
-                return Some(Flaw::RepeatedName(name));
+                return Some(DeclarationError::RepeatedName(name));
             }
             if !is_argument_name(name) {
-                return Some(Flaw::BadName(name));
+                return Some(DeclarationError::BadName(name));
             }
             index += 1;
         }
@@ -263,52 +268,54 @@ impl Spec {
     /// The number of arguments if none has this name.
     const fn index_of(&self, name: &str) -> usize {
         let mut index = 0;
-        while index < self.shapes.len() && !same(self.names[index], name) {
+        while index < self.payloads.len() && !same(self.names[index], name) {
             index += 1;
         }
         index
     }
 
     const fn ends_in_path_like(&self) -> bool {
-        let mut index = self.shapes.len();
+        let mut index = self.payloads.len();
         while index > 0 {
             index -= 1;
             match self.places[index] {
-                Place::Rest => return matches!(self.shapes[index].kind, PayloadKind::Value(Kind::Primitive)),
-                Place::Segment => return false,
+                Location::Rest => return matches!(self.payloads[index].kind, PayloadKind::Value(Kind::Primitive)),
+                Location::Segment => return false,
                 _ => {}
             }
         }
         false
     }
 
-    const fn flaw_in_transport(&self) -> Option<Flaw> {
+    const fn error_in_transport(&self) -> Option<DeclarationError> {
         let mut stream = None;
         let mut index = 0;
-        while index < self.shapes.len() {
-            if matches!(self.places[index], Place::Stream) && stream.replace(self.shapes[index].kind).is_some() {
-                return Some(Flaw::Other("it takes two streams, and a call carries one; take a File for the other"));
+        while index < self.payloads.len() {
+            if matches!(self.places[index], Location::Stream) && stream.replace(self.payloads[index].kind).is_some() {
+                return Some(DeclarationError::Other(
+                    "it takes two streams, and a call carries one; take a File for the other",
+                ));
             }
             index += 1;
         }
         let reserved = self.index_of("json_arguments");
-        let has_reserved_file = reserved < self.shapes.len() && matches!(self.places[reserved], Place::File);
-        Some(Flaw::Other(match (self.via, stream, self.body) {
-            (Via::WebSocket, ..) | (Via::Get, _, BodyKind::Nothing) => return None,
-            (Via::Get, ..) => {
+        let has_reserved_file = reserved < self.payloads.len() && matches!(self.places[reserved], Location::File);
+        Some(DeclarationError::Other(match (self.method, stream, self.body) {
+            (Method::WebSocket, ..) | (Method::Get, _, BodyKind::Nothing) => return None,
+            (Method::Get, ..) => {
                 "a GET has no body, so it takes only primitives; make it a POST, or place the argument with `in_query`"
             }
-            (Via::Post, Some(PayloadKind::Items), _) => "it takes an item stream; make it a WebSocket endpoint",
-            (Via::Post, Some(_), BodyKind::Multipart) => {
+            (Method::Post, Some(PayloadKind::Items), _) => "it takes an item stream; make it a WebSocket endpoint",
+            (Method::Post, Some(_), BodyKind::Multipart) => {
                 "it takes a byte stream beside JSON or files; make it a WebSocket endpoint, or take a File"
             }
-            (Via::Post, Some(_), _) if matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) => {
+            (Method::Post, Some(_), _) if matches!(self.result.kind, PayloadKind::File | PayloadKind::Bytes) => {
                 "it takes a stream and returns a file or bytes; make it a WebSocket endpoint, or take a File"
             }
-            (Via::Post, None, BodyKind::Multipart) if has_reserved_file => {
+            (Method::Post, None, BodyKind::Multipart) if has_reserved_file => {
                 "the multipart form keeps the name `json_arguments` for itself; rename the file"
             }
-            (Via::Post, ..) => return None,
+            (Method::Post, ..) => return None,
         }))
     }
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::marshal::ReadValue;
-use super::spec::Place;
+use super::spec::Location;
 use crate::wire::text::Reader;
 use crate::wire::{Error, FieldError};
 
@@ -27,11 +27,11 @@ impl Source {
     /// Where to look, in order, for an argument that is neither in its usual place nor in the JSON.
     pub const FALLBACKS: [Source; 4] = [Source::Form, Source::Query, Source::Null, Source::EmptyPath];
 
-    pub fn usual(place: Place) -> Option<Source> {
+    pub fn usual(place: Location) -> Option<Source> {
         match place {
-            Place::Segment | Place::Rest => Some(Source::Path),
-            Place::Query => Some(Source::Query),
-            Place::Json | Place::File | Place::Stream => None,
+            Location::Segment | Location::Rest => Some(Source::Path),
+            Location::Query => Some(Source::Query),
+            Location::Json | Location::File | Location::Stream => None,
         }
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::spec::{Location, Spec};
 use crate::endpoint::texts::{NULL_KEY, Source, Text};
 use crate::endpoint::{percent_decode, query_pairs};
 
@@ -35,11 +35,11 @@ pub(crate) fn push_endpoint_name(url: &mut String, name: &str) {
 }
 
 /// Appends an argument to the path, or says why it cannot arrive unchanged.
-pub(crate) fn push_argument(url: &mut String, text: &str, place: Place) -> Result<(), &'static str> {
+pub(crate) fn push_argument(url: &mut String, text: &str, place: Location) -> Result<(), &'static str> {
     // A final slash is escaped, because proxies and older servers drop one.
-    let has_final_slash = place == Place::Rest && text.ends_with('/');
+    let has_final_slash = place == Location::Rest && text.ends_with('/');
     let text = &text[..text.len() - usize::from(has_final_slash)];
-    for segment in text.splitn(if place == Place::Rest { usize::MAX } else { 1 }, '/') {
+    for segment in text.splitn(if place == Location::Rest { usize::MAX } else { 1 }, '/') {
         url.push('/');
         match segment {
             ".." => return Err("`..` cannot travel in a URL's path, where a proxy would resolve it; use force_json"),

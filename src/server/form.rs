@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::dispatch::budget::{Reservation, UNCOUNTED};
 use crate::endpoint::marshal::Inbound;
-use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::spec::{Location, Spec};
 use crate::endpoint::texts::{Source, Text};
 use crate::endpoint::{File, Incoming};
 use crate::error::{Error, Result};
@@ -84,7 +84,7 @@ impl Form<'_, '_> {
         let mut seen = Vec::new();
         multipart::parse(content_type, body, |part| {
             let file = match self.spec.named(&part.name) {
-                Some(parameter) if parameter.place == Place::File => Some(parameter),
+                Some(parameter) if parameter.place == Location::File => Some(parameter),
                 _ if part.name == multipart::JSON_PART => None,
                 Some(parameter) => {
                     let value = str::from_utf8(without_mark(part.content)).ok();

@@ -6,6 +6,7 @@
 mod access;
 mod builder;
 mod call;
+mod driver;
 mod events;
 mod exchange;
 mod form;
@@ -28,7 +29,6 @@ mod settings;
 mod setup;
 mod streams;
 mod template;
-mod ways;
 mod websocket;
 
 pub use builder::ServerBuilder;

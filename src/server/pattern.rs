@@ -3,7 +3,7 @@
 use super::route_tree::{RouteTree, Step};
 use super::service::Action;
 use super::template::{Capture, Template};
-use crate::endpoint::spec::Place;
+use crate::endpoint::spec::Location;
 use crate::endpoint::{is_token, percent_decode};
 
 pub(super) struct Pattern {
@@ -22,13 +22,13 @@ impl Pattern {
             Action::Raw { method, .. } if !is_token(method) => return Err(format!("{method:?} is not a method")),
             Action::Raw { .. } => {}
             Action::Typed(typed) => {
-                typed.spec.check().map_err(|flaw| flaw.to_string())?;
+                typed.spec.check().map_err(|error| error.to_string())?;
                 #[cfg(feature = "pattern")]
                 if let Some(flaw) = crate::wire::Schemas::find_flaw(|schemas| drop((typed.describe)(schemas))) {
                     return Err(flaw.message().to_owned());
                 }
                 for argument in typed.spec.in_path() {
-                    pattern.steps.push(if argument.place == Place::Rest { Step::Rest } else { Step::One });
+                    pattern.steps.push(if argument.place == Location::Rest { Step::Rest } else { Step::One });
                 }
             }
         }

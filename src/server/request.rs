@@ -135,7 +135,7 @@ pub(super) fn read_files<'a>(
         context.require_identity_coding()?;
     }
     if let BodyKind::Raw(index) = spec.body()
-        && spec.shapes[index].kind == PayloadKind::Bytes
+        && spec.payloads[index].kind == PayloadKind::Bytes
     {
         return lend(incoming, index, source, context).map(Some);
     }
@@ -189,7 +189,7 @@ fn add_files(
         BodyKind::Raw(index) if !is_multipart => {
             let mut bytes = Vec::new();
             read_body(source, reservation, &mut bytes)?;
-            if !(bytes.is_empty() && content_type.is_none() && spec.shapes[index].kind == PayloadKind::OptionalFile) {
+            if !(bytes.is_empty() && content_type.is_none() && spec.payloads[index].kind == PayloadKind::OptionalFile) {
                 let name = context.header("content-disposition").and_then(disposition::file_name);
                 let file = File { content: bytes.into(), name, content_type: content_type.map(String::from) };
                 incoming.inbound.push((index, Inbound::Bytes(file)));

@@ -24,7 +24,8 @@ fn is_about_the_result(name: &str, value: &str) -> bool {
     let name = name.to_ascii_lowercase();
     match name.strip_prefix("content-") {
         // A handler's own 416 needs its range, and a policy holds for any page.
-        Some(rest) => !rest.starts_with("security-policy") && !(rest == "range" && value.starts_with("bytes */")),
+        Some("range") => !value.starts_with("bytes */"),
+        Some(rest) => !rest.starts_with("security-policy"),
         None if name.ends_with("cache-control") => !value.to_ascii_lowercase().contains("no-store"),
         None => NAMES.contains(&name.as_str()),
     }

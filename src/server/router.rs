@@ -1,7 +1,8 @@
 //! Takes one request from its head to its report: access, route, guards, handler, reply.
 
 use std::fmt;
-use std::sync::Arc;
+use std::net::SocketAddr;
+use std::sync::{Arc, Weak};
 
 use super::access::Access;
 use super::call::RoutedCall;
@@ -16,7 +17,7 @@ use super::service::Action;
 use super::settings::ServerSettings;
 use crate::dispatch::report::Counters;
 use crate::dispatch::{Call, Dispatcher};
-use crate::endpoint::{Context, Guard};
+use crate::endpoint::{Context, Guard, Metadata, Peer};
 use crate::error::{Error, Result};
 use crate::http::head::Version;
 use crate::http::problem::status_of;
@@ -56,6 +57,22 @@ impl Router {
 
     pub(super) fn counters(&self) -> &Counters {
         &self.state.dispatcher.counters
+    }
+
+    /// The context of a request that a host has read.
+    pub(super) fn context(
+        &self,
+        mut metadata: Metadata,
+        address: Option<SocketAddr>,
+        peer: Option<Weak<dyn Peer>>,
+    ) -> Context {
+        // A generated client that appends `/path` to the server URL `/` sends `//path`. The path is corrected here,
+        // before any guard sees it, so that the other spelling cannot get past a guard that goes by the path.
+        let has_route = |path| self.state.table.find(&metadata.method, path, &mut Search::default()).is_some();
+        if metadata.path.starts_with("//") && !has_route(&metadata.path) && has_route(&metadata.path[1..]) {
+            metadata.path.remove(0);
+        }
+        Context::new(metadata, address, peer)
     }
 
     /// Answers one request, with `refusal` if the host has found fault with it. Returns whether another can follow.
@@ -110,7 +127,11 @@ impl RouterState {
             Some(Action::Raw { serve, run, .. }) => serve(routed, &mounted.pattern.parameters, run),
             Some(Action::Typed(route)) => {
                 self.access.check_fetch_metadata(context)?;
-                (route.way.serve)(RoutedCall { read_body: route.way.read_body, ..routed }, &route.spec, &route.run)
+                (route.driver.serve)(
+                    RoutedCall { read_body: route.driver.read_body, ..routed },
+                    &route.spec,
+                    &route.run,
+                )
             }
         }
     }

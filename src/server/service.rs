@@ -3,9 +3,9 @@
 use std::fmt;
 
 use super::call::{RawHandler, ServeRaw, TypedHandler, serve_raw};
-use super::ways::Way;
+use super::driver::Driver;
 use crate::endpoint::marshal::Outbound;
-use crate::endpoint::spec::{Spec, Via};
+use crate::endpoint::spec::{Method, Spec};
 use crate::endpoint::{
     Arguments, Context, Described, Endpoint, Guard, Handler, HandlerResult, Named, Reply, Request, Response,
     send_result,
@@ -64,7 +64,7 @@ impl Route {
 impl Action {
     pub fn method(&self) -> &str {
         match self {
-            Action::Typed(typed) if typed.spec.via == Via::Post => "POST",
+            Action::Typed(typed) if typed.spec.method == Method::Post => "POST",
             Action::Typed(_) => "GET",
             Action::Raw { method, .. } => method,
         }
@@ -76,22 +76,22 @@ type Describe = dyn Fn(&mut Schemas) -> (Vec<Described>, Schema) + Send + Sync;
 
 pub(crate) struct TypedRoute {
     pub spec: Spec,
-    pub way: Way,
+    pub driver: Driver,
     pub run: Box<TypedHandler>,
     pub describe: Box<Describe>,
     pub errors: Option<&'static Declaration>,
 }
 
 macro_rules! shorthands {
-    ($($via:ident $way:ident $text:literal;)*) => {$(
-        #[doc = concat!("Adds ", $text, " endpoint. It is short for [`endpoint`](Self::endpoint) with [`Endpoint::", stringify!($via), "`].")]
-        pub fn $via<F, A, R, const N: usize>(self, name: &'static str, argument_names: [&'static str; N], handler: F) -> Self
+    ($($method:ident $driver:ident $text:literal;)*) => {$(
+        #[doc = concat!("Adds ", $text, " endpoint. It is short for [`endpoint`](Self::endpoint) with [`Endpoint::", stringify!($method), "`].")]
+        pub fn $method<F, A, R, const N: usize>(self, name: &'static str, argument_names: [&'static str; N], handler: F) -> Self
         where
             F: Handler<A, Output: HandlerResult<Value = R>>,
             A: Arguments + Named<N>,
             R: Reply,
         {
-            self.add_typed(Endpoint::<A, R>::$via(name, argument_names), const { Way::$way::<A, R>() }, move |arguments| handler.call(arguments).into_result())
+            self.add_typed(Endpoint::<A, R>::$method(name, argument_names), const { Driver::$driver::<A, R>() }, move |arguments| handler.call(arguments).into_result())
         }
     )*};
 }
@@ -196,7 +196,7 @@ impl Service {
         A: Arguments,
         R: Reply,
     {
-        self.add_typed(endpoint, Way::of::<A, R>(&endpoint.spec), move |arguments| {
+        self.add_typed(endpoint, Driver::of::<A, R>(&endpoint.spec), move |arguments| {
             handler.call(arguments).into_result()
         })
     }
@@ -210,7 +210,7 @@ impl Service {
         R: Reply,
         E: EndpointError,
     {
-        self.add_typed(endpoint, Way::of::<A, R>(&endpoint.spec), move |arguments| {
+        self.add_typed(endpoint, Driver::of::<A, R>(&endpoint.spec), move |arguments| {
             handler.call(arguments).map_err(E::into_error)
         })
     }
@@ -218,13 +218,13 @@ impl Service {
     fn add_typed<A: Arguments, R: Reply, E: EndpointError>(
         self,
         endpoint: Endpoint<A, R, E>,
-        way: Way,
+        driver: Driver,
         handler: impl Fn(A) -> Result<R> + Send + Sync + 'static,
     ) -> Self {
         let rules = endpoint.rules;
         self.add(Action::Typed(Box::new(TypedRoute {
             spec: endpoint.spec,
-            way,
+            driver,
             run: Box::new(move |incoming, json| match incoming.bind(rules)? {
                 Some(arguments) => {
                     Context::begin_handler();

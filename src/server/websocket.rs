@@ -9,7 +9,7 @@ use super::response::Responder;
 use super::settings::ServerSettings;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind};
-use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::spec::{Location, Spec};
 use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
 use crate::http::events::CURSOR_HEADER;
@@ -86,7 +86,8 @@ impl<'a, 'r> Handshake<'a, 'r> {
 pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
     let RoutedCall { settings, call, responder, captures, .. } = routed;
     let mut incoming = request::from_url(spec, &call.context, captures, settings.reading, &call.reservation);
-    if matches!(spec.result.kind, PayloadKind::Items | PayloadKind::Bytes) || spec.at(Place::Stream).next().is_some() {
+    if matches!(spec.result.kind, PayloadKind::Items | PayloadKind::Bytes) || spec.at(Location::Stream).next().is_some()
+    {
         call.open_stream()?;
     }
     let session = open(responder, settings)?;
@@ -176,7 +177,7 @@ fn receive_arguments(
     let timeout = session.settings.timeout;
     let arguments = session.expect("args", timeout)?;
     let mut expected: Vec<_> =
-        spec.at(Place::File).filter(|file| !arguments.absent.iter().any(|name| name == file.name)).collect();
+        spec.at(Location::File).filter(|file| !arguments.absent.iter().any(|name| name == file.name)).collect();
     while !expected.is_empty() {
         let opening = session.expect("file", timeout)?;
         let Some(at) = expected.iter().position(|file| opening.name.as_deref() == Some(file.name)) else {
@@ -185,7 +186,7 @@ fn receive_arguments(
         let file = session.receive_file(opening, reservation, timeout, note_progress)?;
         incoming.inbound.push((expected.remove(at).index, Inbound::Bytes(file)));
     }
-    match spec.at(Place::Stream).next() {
+    match spec.at(Location::Stream).next() {
         Some(stream) => {
             let finished = session.clone();
             let on_finish: Option<Box<dyn FnOnce(bool) + Send>> = Some(Box::new(move |_| finished.discard_input()));
@@ -197,7 +198,7 @@ fn receive_arguments(
                 on_position: None,
                 on_finish,
             };
-            incoming.inbound.push((stream.index, inbound.into_inbound(stream.shape.kind)));
+            incoming.inbound.push((stream.index, inbound.into_inbound(stream.payload.kind)));
         }
         None => session.discard_input(),
     }

@@ -5,8 +5,8 @@ use crate::api::{
     Placement, ServiceInfo,
 };
 use crate::client::Client;
-use crate::endpoint::marshal::{self, Shape};
-use crate::endpoint::spec::{Parameter, Place, Via};
+use crate::endpoint::marshal::{self, PayloadType};
+use crate::endpoint::spec::{Location, Parameter};
 use crate::endpoint::{ByteStream, Described, Endpoint, Guard};
 use crate::error::{Error, Result};
 use crate::server::{Action, ServerBuilder, Service, TypedRoute};
@@ -92,15 +92,11 @@ fn describe_endpoint(path: String, route: &TypedRoute, catalog: &mut Catalog) ->
     EndpointInfo {
         name: spec.name.to_owned(),
         description: text_of(spec.doc),
-        method: match spec.via {
-            Via::Get => Method::Get,
-            Via::Post => Method::Post,
-            Via::WebSocket => Method::WebSocket,
-        },
+        method: spec.method,
         path,
         has_short_paths: false,
         is_by_name: spec.is_by_name(),
-        is_idempotent: spec.is_idempotent || spec.via == Via::Get,
+        is_idempotent: spec.is_idempotent || spec.method == Method::Get,
         is_deprecated: spec.is_deprecated,
         authentication: None,
         arguments: spec.parameters().zip(arguments).map(describe_argument).collect(),
@@ -114,29 +110,29 @@ fn describe_endpoint(path: String, route: &TypedRoute, catalog: &mut Catalog) ->
 }
 
 fn describe_argument((parameter, described): (Parameter, Described)) -> ArgumentInfo {
-    let absence = (parameter.shape.absence)();
+    let absence = (parameter.payload.absence)();
     let is_null_by_default = absence == Absence::Null && !described.has_default;
     let schema = if is_null_by_default { described.schema.with("default", ()) } else { described.schema };
     ArgumentInfo {
         name: parameter.name.to_owned(),
         placement: match parameter.place {
-            Place::Segment => Placement::Path,
-            Place::Rest => Placement::RestOfPath,
-            Place::Query => Placement::Query,
-            Place::Json => Placement::Json,
-            Place::File | Place::Stream => Placement::Content,
+            Location::Segment => Placement::Path,
+            Location::Rest => Placement::RestOfPath,
+            Location::Query => Placement::Query,
+            Location::Json => Placement::Json,
+            Location::File | Location::Stream => Placement::Content,
         },
         is_required: absence == Absence::Refused && !described.has_default,
-        payload: PayloadInfo::new(kind_of(parameter.shape), schema),
+        payload: PayloadInfo::new(kind_of(parameter.payload), schema),
     }
 }
 
-fn kind_of(shape: &Shape) -> PayloadKind {
-    match shape.kind {
+fn kind_of(payload: &PayloadType) -> PayloadKind {
+    match payload.kind {
         marshal::PayloadKind::Value(_) => PayloadKind::Value,
         marshal::PayloadKind::File | marshal::PayloadKind::OptionalFile => PayloadKind::File,
         marshal::PayloadKind::Bytes => PayloadKind::ByteStream,
-        marshal::PayloadKind::Items if (shape.is_text)() => PayloadKind::TextStream,
+        marshal::PayloadKind::Items if (payload.is_text)() => PayloadKind::TextStream,
         marshal::PayloadKind::Items => PayloadKind::Stream,
     }
 }
@@ -160,7 +156,7 @@ impl<'a> Reach<'a> {
         let least = segments.len() - usize::from(has_rest);
         if let Action::Typed(typed) = action {
             segments.extend(typed.spec.in_path().map(|_| None));
-            has_rest = typed.spec.at(Place::Rest).next().is_some();
+            has_rest = typed.spec.at(Location::Rest).next().is_some();
         }
         Reach { method: action.method(), segments, least, has_rest }
     }

@@ -12,7 +12,7 @@ use super::matcher::{Condition, Matcher};
 use super::mock_table::{Rule, shortfall};
 use super::recorder::Control;
 use crate::client::{Captured, Client};
-use crate::endpoint::spec::{BodyKind, Place, Via};
+use crate::endpoint::spec::{BodyKind, Location, Method};
 use crate::endpoint::{Response, is_token, query_pairs};
 use crate::error::Result;
 use crate::http::multipart::JSON_PART;
@@ -99,24 +99,28 @@ impl<T, E> Mock<Result<T, E>> {
     pub fn call(call: impl FnOnce(Client) -> Result<T, E>) -> Self {
         let captured = expect(Client::new("http://localhost")).capture(|client| drop(call(client)));
         let Captured { spec, mut prefix, target, json } = captured.expect("the closure makes a call that can be sent");
-        assert!(spec.via != Via::WebSocket, "the WebSocket endpoint {} cannot be mocked; mount it instead", spec.name);
+        assert!(
+            spec.method != Method::WebSocket,
+            "the WebSocket endpoint {} cannot be mocked; mount it instead",
+            spec.name
+        );
         push_endpoint_name(&mut prefix, spec.name);
         for parameter in spec.in_path() {
-            prefix += &format!("/{{{}{}}}", if parameter.place == Place::Rest { "*" } else { "" }, parameter.name);
+            prefix += &format!("/{{{}{}}}", if parameter.place == Location::Rest { "*" } else { "" }, parameter.name);
         }
         let (path, query) = target.split_once('?').unwrap_or((&target, ""));
         let Mock { mut rule, .. } =
-            Mock::new(if spec.via == Via::Get { "GET" } else { "POST" }, &format!("{prefix}?{query}"));
+            Mock::new(if spec.method == Method::Get { "GET" } else { "POST" }, &format!("{prefix}?{query}"));
         let parameters = rule.matcher.parameters(path).unwrap_or_default();
         let conditions = &mut rule.matcher.conditions;
         conditions.extend(parameters.into_iter().map(|(name, value)| Condition::Parameter(name, value)));
         let is_left_out = |name: &&str| query_pairs(query).all(|(given, _)| given.as_deref() != Some(name));
-        let left_out = spec.at(Place::Query).map(|parameter| parameter.name).filter(is_left_out);
+        let left_out = spec.at(Location::Query).map(|parameter| parameter.name).filter(is_left_out);
         conditions.extend(left_out.map(|name| Condition::Query(name.into(), None)));
         let json = String::from_utf8_lossy(&json).into_owned();
         match spec.body() {
             BodyKind::Json => conditions.push(Condition::Json(json)),
-            BodyKind::Multipart if spec.at(Place::Json).next().is_some() => {
+            BodyKind::Multipart if spec.at(Location::Json).next().is_some() => {
                 conditions.push(Condition::Form(JSON_PART.into(), json))
             }
             _ => {}

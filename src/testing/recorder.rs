@@ -9,7 +9,7 @@ use super::canned::Canned;
 use super::fault::Fault;
 use super::mock_table::{MockTable, Respond, Rule, Turn};
 use crate::endpoint::marshal::Inbound;
-use crate::endpoint::spec::{Place, Spec};
+use crate::endpoint::spec::{Location, Spec};
 use crate::endpoint::texts::Source;
 use crate::endpoint::{Context, Incoming, Request, Response};
 use crate::error::{Error, Result};
@@ -75,7 +75,7 @@ impl Recorder {
     fn wrap(self: Arc<Self>, endpoint: String, action: Action) -> Action {
         match action {
             Action::Typed(typed) => {
-                let TypedRoute { spec, way, run, describe, errors } = *typed;
+                let TypedRoute { spec, driver, run, describe, errors } = *typed;
                 let run = Box::new(move |incoming: Incoming<'_>, json: &mut Vec<u8>| {
                     if incoming.is_url_only {
                         Context::current().set_identity(input_of(&spec, &incoming));
@@ -86,7 +86,7 @@ impl Recorder {
                     };
                     fault.on_result(run(incoming, json)?)
                 });
-                Action::Typed(Box::new(TypedRoute { spec, way, run, describe, errors }))
+                Action::Typed(Box::new(TypedRoute { spec, driver, run, describe, errors }))
             }
             Action::Raw { method, path, serve, run } => {
                 let run = Box::new(move |request: Request| {
@@ -186,7 +186,7 @@ fn input_of(spec: &Spec, incoming: &Incoming<'_>) -> Input {
         is_structured: parameter.is_structured(),
     });
     let files = incoming.inbound.iter().filter_map(|(index, inbound)| match inbound {
-        Inbound::Bytes(file) if spec.parameter(*index).place == Place::File => {
+        Inbound::Bytes(file) if spec.parameter(*index).place == Location::File => {
             Some((spec.names[*index].to_owned(), file.content.in_memory()?.to_vec().into()))
         }
         _ => None,

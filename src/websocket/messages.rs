@@ -37,6 +37,7 @@ pub(crate) struct Message {
     _reservation: Option<Reservation>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "it is returned and never stored, and a box would cost each message")]
 pub(crate) enum Received {
     Text(Message),
     Binary {

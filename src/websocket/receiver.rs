@@ -25,8 +25,11 @@ impl Event {
     }
 }
 
+/// The bytes that came with the handshake, and then the connection.
+type Source = io::Chain<Cursor<Vec<u8>>, Box<dyn Read + Send>>;
+
 pub(super) struct Receiver {
-    source: BufReader<io::Chain<Cursor<Vec<u8>>, Box<dyn Read + Send>>>,
+    source: BufReader<Source>,
     sender: Arc<Sender>,
     budget: Arc<Budget>,
     /// The kind of the message that is under way.

@@ -103,3 +103,13 @@ fn a_path_that_is_appended_to_the_servers_url_reaches_its_endpoint() {
     let (server, _) = start(plaincall::Service::new("").get("number", [], || Ok(1)));
     assert_eq!(["//number", "///number"].map(|path| get(&server, path, &[]).status), [200, 404]);
 }
+
+#[test]
+fn a_guard_sees_the_path_without_its_doubled_slash() {
+    let guard = plaincall::Guard::new(|context| match context.path() {
+        "/number" => Err(plaincall::Error::new("not this one").with_status(403)),
+        _ => Ok(()),
+    });
+    let (server, _) = start(plaincall::Service::new("").get("number", [], || Ok(1)).guard(guard));
+    assert_eq!(get(&server, "//number", &[]).status, 403);
+}

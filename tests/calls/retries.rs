@@ -137,7 +137,7 @@ fn arguments_are_sent_again_unless_they_have_been_read() {
 #[test]
 fn a_stream_that_has_not_been_read_waits_for_the_server() {
     const SUM: Endpoint<(Stream<u32>,), u32> = Endpoint::websocket("sum", ["numbers"]);
-    let (server, _) = start(Service::new("").endpoint(SUM, |numbers: Stream<u32>| numbers.sum()));
+    let (server, _) = start(Service::new("").endpoint(SUM, |numbers: Stream<u32>| numbers.sum::<Result<u32>>()));
     let relay = Relay::start(server.url()).unwrap();
     relay.set_trouble(Trouble::cuts(1, 100));
     let client = Client::new(relay.url()).unwrap().with_retry(quick(u32::MAX));

@@ -47,10 +47,12 @@ pub(crate) struct LinkSettings {
     /// How many of the peer's streams may wait to be accepted.
     pub backlog: usize,
     /// Called when streams begin to wait. It must soon lead to calls of `accept`, until one finds none.
-    pub on_streams: Box<dyn Fn(&Arc<Link>) + Send + Sync>,
+    pub on_streams: OnStreams,
     /// Called once, when the link has ended.
     pub on_end: Box<dyn Fn(&Link) + Send + Sync>,
 }
+
+type OnStreams = Box<dyn Fn(&Arc<Link>) + Send + Sync>;
 
 pub(crate) struct Link {
     settings: LinkSettings,

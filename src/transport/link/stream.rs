@@ -10,7 +10,7 @@ use super::shared::{Link, State};
 use crate::endpoint::Metadata;
 use crate::error::{Error, ErrorKind, Result};
 use crate::sync::Signal;
-use crate::transport::stream::Transport;
+use crate::transport::Transport;
 
 /// What a link's streams belong to. Each of them keeps it alive.
 pub(crate) trait StreamOwner: Send + Sync {

@@ -27,8 +27,8 @@ pub(crate) use table::same;
 pub use table::{Declared, Field, Setting, Spellings, Table, TypeSettings};
 pub use union_schema::{describe_union, describe_union_fields};
 pub use variants::{
-    Data, DescribeVariants, Described, Description, Shape, Union, Variants, WriteVariant, decode_union, encode_union,
-    encode_union_fields,
+    Data, DescribeVariants, Described, Description, Union, VariantKind, Variants, WriteVariant, decode_union,
+    encode_union, encode_union_fields,
 };
 pub use write::{encode_values, write_fields};
 

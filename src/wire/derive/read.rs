@@ -3,7 +3,7 @@
 //! Each key is first compared with the `"name":` of the next field, so input in the declared order needs no key parsing.
 
 use super::keys::{Key, Reserved, SUBTYPE, TYPE};
-use super::table::{Field, Place, SHORT, Table};
+use super::table::{Field, FieldRole, SHORT, Table};
 use crate::wire::decoder::{Mark, PICKLE};
 use crate::wire::{Decoded, Decoder, FieldError, Invalid};
 
@@ -305,7 +305,7 @@ impl Reader<'_, '_> {
     fn fill(&mut self, input: &mut Decoder<'_>, start: Mark) {
         for index in 0..self.slots.len() {
             let field = &self.table.fields[index];
-            let outcome = if field.place == Place::Flattened {
+            let outcome = if field.place == FieldRole::Flattened {
                 self.read_flattened(input, start, index)
             } else if self.bad.contains(&index) || self.slots[index].fill() {
                 Ok(())

@@ -108,7 +108,7 @@ pub struct Declared {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Place {
+pub(super) enum FieldRole {
     Named,
     Skipped,
     Flattened,
@@ -119,7 +119,7 @@ pub(super) enum Place {
 /// A field or variant.
 #[derive(Clone, Copy)]
 pub struct Field {
-    pub(super) place: Place,
+    pub(super) place: FieldRole,
     /// The wire name. It is empty for a field that has none.
     pub(super) name: &'static str,
     /// `"name":`, as it stands in compact JSON.
@@ -143,7 +143,7 @@ pub(super) const SHORT: usize = size_of::<u128>();
 
 impl Field {
     const BLANK: Field = Field {
-        place: Place::Named,
+        place: FieldRole::Named,
         name: "",
         prefix: "",
         short: 1,
@@ -167,9 +167,9 @@ impl Field {
             match *first {
                 Setting::Rename(name) => rename = Some(name),
                 Setting::Alias(_) => needs_name = true,
-                Setting::Skip => field.place = Place::Skipped,
-                Setting::Flatten => field.place = Place::Flattened,
-                Setting::Computed => field.place = Place::Computed,
+                Setting::Skip => field.place = FieldRole::Skipped,
+                Setting::Flatten => field.place = FieldRole::Flattened,
+                Setting::Computed => field.place = FieldRole::Computed,
                 Setting::Default => field.has_factory = false,
                 Setting::Factory => field.has_factory = true,
                 Setting::Lax(lax) => field.lax = Some(lax),
@@ -204,7 +204,7 @@ impl Field {
     }
 
     pub(super) const fn has_name(&self) -> bool {
-        matches!(self.place, Place::Named | Place::Computed)
+        matches!(self.place, FieldRole::Named | FieldRole::Computed)
     }
 
     pub(super) fn aliases(&self) -> impl Iterator<Item = &'static str> {
@@ -374,7 +374,7 @@ const fn assert_distinct(fields: &[Field], owners: &mut [Option<usize>]) {
         let mut which = 0;
         while which <= fields[index].settings.len() {
             // A computed field may stand in for the stored one of its name.
-            if let (Some(spelling), Place::Named) = (fields[index].spelling(which), fields[index].place) {
+            if let (Some(spelling), FieldRole::Named) = (fields[index].spelling(which), fields[index].place) {
                 let mut bucket = (hash(spelling) >> 32) as usize % owners.len();
                 while let Some(owner) = owners[bucket] {
                     let is_repeated = owner != index && fields[owner].answers_to(spelling);

@@ -3,7 +3,7 @@
 use super::keys::{SUBTYPE, TYPE};
 use super::names::describe_names;
 use super::object_schema::ObjectSchema;
-use super::table::Place;
+use super::table::FieldRole;
 use super::variants::{Described, Description, Style, Union, Variants};
 use crate::wire::{Schema, Schemas};
 
@@ -45,7 +45,8 @@ pub fn describe_union_fields<T: Variants>(outer: &mut ObjectSchema, schemas: &mu
 
 /// The variants to describe, with their indexes. An API's description leaves out those that are skipped.
 fn travelling<'v>(schemas: &Schemas, union: &Union, variants: &'v [Description]) -> Vec<(usize, &'v Description)> {
-    let is_left_out = |index: usize| schemas.direction().is_some() && union.table.fields[index].place == Place::Skipped;
+    let is_left_out =
+        |index: usize| schemas.direction().is_some() && union.table.fields[index].place == FieldRole::Skipped;
     variants.iter().enumerate().filter(|(index, _)| !is_left_out(*index)).collect()
 }
 

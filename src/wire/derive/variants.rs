@@ -7,7 +7,7 @@ use super::keys::{Key, Reserved, SUBTYPE, TYPE};
 use super::names::{decode_name, encode_name, fall_back, find, list};
 use super::object_schema::ObjectSchema;
 use super::read::read_fields;
-use super::table::{Place, Table, TypeSettings};
+use super::table::{FieldRole, Table, TypeSettings};
 use crate::wire::{Decoded, Decoder, Encoder, FieldError, Invalid, Kind, Reading, Schema, Schemas};
 
 #[derive(Clone, Copy)]
@@ -27,14 +27,14 @@ pub(super) enum Style {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Shape {
+pub enum VariantKind {
     Unit,
     Data,
 }
 
 pub struct Union {
     pub table: &'static Table,
-    pub shapes: &'static [Shape],
+    pub shapes: &'static [VariantKind],
 }
 
 /// What a variant holds, for writing.
@@ -170,7 +170,7 @@ impl Union {
             if self.table.fields[index].is_other {
                 let has_names = matches!(self.style(), Style::Keyed | Style::Tag(_) | Style::Adjacent { .. });
                 assert!(has_names, "`other` needs a union with a `tag`, or one that is `keyed`");
-                assert!(matches!(self.shapes[index], Shape::Unit), "`other` goes on a variant without data");
+                assert!(matches!(self.shapes[index], VariantKind::Unit), "`other` goes on a variant without data");
             }
             index += 1;
         }
@@ -199,7 +199,7 @@ impl Union {
     fn travels(&self, out: &mut Encoder, index: usize) -> bool {
         let needs_name = matches!(self.style(), Style::Tag(_) | Style::Adjacent { .. });
         let travels = self.table.fields.get(index).is_some_and(|variant| {
-            variant.place != Place::Skipped
+            variant.place != FieldRole::Skipped
                 && (variant.has_name() || self.is_untagged())
                 && !(needs_name && variant.name.is_empty())
         });
@@ -319,7 +319,7 @@ impl Union {
 
     /// Without a tag, a variant that has no data is its name.
     fn read_unit_name(&self, input: &mut Decoder<'_>, index: usize) -> Decoded<()> {
-        if self.shapes[index] == Shape::Unit {
+        if self.shapes[index] == VariantKind::Unit {
             decode_name(input, &Table { fields: &self.table.fields[index..=index], settings: self.table.settings })?;
         }
         Ok(())
@@ -343,7 +343,7 @@ impl Union {
             Style::Adjacent { content, .. } => {
                 return self.read_content(input, index, content, Reserved::by(&with_own), read);
             }
-            _ if self.shapes[index] == Shape::Unit => {
+            _ if self.shapes[index] == VariantKind::Unit => {
                 read_fields(input, Table::EMPTY, Reserved::by(&with_own), &mut [])
                     .and_then(|()| read(input, index, outer))
             }
@@ -391,7 +391,7 @@ impl Union {
         known: Reserved<'_>,
         read: ReadVariant<'_>,
     ) -> Decoded<()> {
-        let has_data = self.shapes[index] == Shape::Data;
+        let has_data = self.shapes[index] == VariantKind::Data;
         let mut has_content = false;
         input.object(|key, input| {
             if key == content && has_data {
@@ -419,14 +419,14 @@ impl Union {
         };
         if input.peek() == b'"' {
             let name = input.scan_string()?;
-            let index = named(input, &name, Shape::Unit).ok_or_else(|| self.wrong_key(input))?;
+            let index = named(input, &name, VariantKind::Unit).ok_or_else(|| self.wrong_key(input))?;
             return read(input, index, Reserved::NONE);
         }
         let mut has_key = false;
         if input.peek() == b'{' {
-            input.object(|key, input| match named(input, key, Shape::Data) {
+            input.object(|key, input| match named(input, key, VariantKind::Data) {
                 Some(index) if !has_key => {
-                    if self.shapes[index] == Shape::Unit {
+                    if self.shapes[index] == VariantKind::Unit {
                         input.skip()?;
                     }
                     read(input, index, Reserved::NONE).map(|()| has_key = true)

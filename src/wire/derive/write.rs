@@ -1,7 +1,7 @@
 //! Writes the fields of a record.
 
 use super::keys::{Key, Reserved};
-use super::table::{Field, Place, SHORT, Table};
+use super::table::{Field, FieldRole, SHORT, Table};
 use crate::wire::encoder::render;
 use crate::wire::{Encoder, FieldError, Wire};
 
@@ -32,7 +32,7 @@ pub fn write_fields(out: &mut Encoder, table: &Table, reserved: Reserved<'_>, va
         check_names(out, table, reserved);
     }
     for (index, (value, field)) in values.iter().zip(table.fields).enumerate() {
-        if field.place == Place::Flattened {
+        if field.place == FieldRole::Flattened {
             write_flattened(out, table, reserved, values, index);
         } else {
             value.write(out, field);

@@ -9,7 +9,7 @@ use super::eviction::Phase;
 use super::reader::{Awaited, RequestReader};
 use super::refusal::refuse;
 use super::registry::{Registration, Registry};
-use crate::endpoint::{Context, Peer};
+use crate::endpoint::Peer;
 use crate::error::{Error, Result};
 use crate::http::framing::{BodyReader, Framing};
 use crate::http::head::{HeadWriter, RequestHead, Version, read_head};
@@ -101,7 +101,7 @@ fn serve(registration: &Registration) {
     let mut http1 = Http1::new(accepted, &registration.registry, reader);
     while let Some((RequestHead { version, mut metadata }, refusal)) = http1.next_request() {
         accepted.connection.describe_peer(&mut metadata);
-        let context = Context::new(metadata, accepted.connection.peer(), Some(Arc::downgrade(accepted) as _));
+        let context = router.context(metadata, accepted.connection.peer(), Some(Arc::downgrade(accepted) as _));
         if !router.serve(&mut http1, context, version, refusal) || !http1.become_idle() {
             break;
         }

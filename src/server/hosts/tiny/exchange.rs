@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tiny_http::{Header, ReadWrite, Request, Response};
 
-use crate::endpoint::{Context, Peer};
+use crate::endpoint::Peer;
 use crate::error::{Error, Result};
 use crate::http::framing::{BodyReader, Framing};
 use crate::http::head::RequestHead;
@@ -84,7 +84,7 @@ pub(super) fn answer(router: &Router, request: Request, is_loopback: bool, shutd
     let mut checked = head.as_ref().map_err(Error::clone).and_then(|head| framing(&request, head));
     let RequestHead { version, metadata } = head.unwrap_or_default();
     let peer = request.remote_addr().map(|&address| canonical(address));
-    let context = Context::new(metadata, peer, Some(Arc::downgrade(shutdown) as _));
+    let context = router.context(metadata, peer, Some(Arc::downgrade(shutdown) as _));
     // When it drops or cuts a body, tiny_http allocates all that is left of its length, and aborts if it cannot.
     let is_dangerous = !has_raw_body(&request) && request.body_length().unwrap_or(0) > limits.buffered.max(limits.body);
     if is_dangerous {

@@ -4,8 +4,8 @@
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __variant {
-    (shape {}) => { $crate::wire::derive::Shape::Unit };
-    (shape $data:tt) => { $crate::wire::derive::Shape::Data };
+    (shape {}) => { $crate::wire::derive::VariantKind::Unit };
+    (shape $data:tt) => { $crate::wire::derive::VariantKind::Data };
 
     (signature {}) => { ::core::option::Option::None };
     (signature {($($type:ty),*)}) => { ::core::option::Option::Some(&[::core::stringify!($($type),*)]) };

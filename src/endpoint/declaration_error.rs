@@ -4,7 +4,7 @@ use std::fmt;
 
 /// Each message names the remedy.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Flaw {
+pub(crate) enum DeclarationError {
     RepeatedName(&'static str),
     BadName(&'static str),
     PathLike(&'static str),
@@ -12,16 +12,20 @@ pub(crate) enum Flaw {
     Other(&'static str),
 }
 
-impl fmt::Display for Flaw {
+impl fmt::Display for DeclarationError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Flaw::RepeatedName(name) => write!(f, "two arguments are named `{name}`; rename one"),
-            Flaw::BadName(name) => write!(f, "{name:?} cannot name an argument; use letters, digits and underscores"),
-            Flaw::PathLike(name) => {
+            DeclarationError::RepeatedName(name) => write!(f, "two arguments are named `{name}`; rename one"),
+            DeclarationError::BadName(name) => {
+                write!(f, "{name:?} cannot name an argument; use letters, digits and underscores")
+            }
+            DeclarationError::PathLike(name) => {
                 write!(f, "the path-like argument `{name}` must exist, be a string or a path, and come last in the URL")
             }
-            Flaw::Misplaced(name) => write!(f, "`{name}` is given a place, so it must be an argument that is a value"),
-            Flaw::Other(message) => f.write_str(message),
+            DeclarationError::Misplaced(name) => {
+                write!(f, "`{name}` is given a place, so it must be an argument that is a value")
+            }
+            DeclarationError::Other(message) => f.write_str(message),
         }
     }
 }
