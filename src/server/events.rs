@@ -54,7 +54,10 @@ pub(super) fn send(routed: RoutedCall<'_, '_>, items: ItemWriter, upload: Option
     if !responder.begin(200, Some(CONTENT_TYPE), None) {
         return responder.end(&[]);
     }
-    responder.piece(&[COMMENT, &events::write(None, None, &start)].concat())?;
+    responder.piece(COMMENT)?;
+    if start != Position::default() {
+        responder.piece(&events::write(None, None, &start))?;
+    }
     let is_chunked = responder.framing == ReplyFraming::Chunked;
     let comment = if is_chunked { Chunk::new(COMMENT).parts().concat() } else { COMMENT.to_vec() };
     let interval = LONGEST_SILENCE.min(settings.limits.stall_timeout / 4);

@@ -52,10 +52,12 @@ fn every_subscriber_gets_every_item_and_a_clean_end_at_shutdown() -> Result<()> 
         feed.publish(0);
         let mut sockets = (0..5).map(|_| client.call(&WATCH, ())).collect::<Result<Vec<_>>>()?;
         let mut events = Peer::subscribe(&server, "/watch");
+        let start = events.chunk();
+        let feed_id = start.strip_prefix("id: ").and_then(|id| id.strip_suffix(".0.0\n\n")).unwrap();
         (1..100).for_each(|item| feed.publish(item));
         for item in 0..100 {
             assert!(sockets.iter_mut().all(|socket| socket.next().unwrap().unwrap() == item));
-            assert_eq!(events.chunk(), format!("data: {item}\n\n"));
+            assert_eq!(events.chunk(), format!("data: {item}\nid: {feed_id}.{item}.1\n\n"));
         }
         let stopping = std::thread::spawn(move || server.shutdown(LIMIT));
         assert!(sockets.iter_mut().all(|socket| socket.next().is_none()));

@@ -62,8 +62,9 @@ fn device() -> ServerBuilder {
 
 /// A token is its bearer's name.
 fn collector(peers: &Peers) -> ServerBuilder {
-    let named =
-        Guard::new(|context| Ok(context.set_identity(PeerName(context.bearer_token().ok_or(Error::new("who?"))?))));
+    let named = Guard::new(|context| {
+        context.bearer_token().map(|name| context.set_identity(PeerName(name))).ok_or(Error::new("who?"))
+    });
     device().service(peers.service()).guard(named)
 }
 
@@ -81,7 +82,8 @@ fn every_kind_of_call(client: &Client, scale: u64) -> Result<()> {
     Ok(())
 }
 
-pub fn a_thousand_cuts_lose_and_double_nothing() {
+#[test]
+fn a_thousand_cuts_lose_and_double_nothing() {
     let (options, runs) = (quick().silence(ms(150)), Arc::new(AtomicU64::new(0)));
     let peers = Peers::with_options(options);
     let (server, _) = start(collector(&peers));
@@ -137,9 +139,10 @@ pub fn an_outage_is_no_stall_but_a_deadline_holds() {
 #[test]
 fn a_stalled_handler_times_out_on_a_link_that_works() {
     let hang = || {
-        Ok(while !Context::current().is_cancelled() {
+        while !Context::current().is_cancelled() {
             dawdle(5)
-        })
+        }
+        Ok(())
     };
     let (_server, client) =
         start(Server::builder().service(Service::new("").get("hang", [], hang)).allow_links(quick()));

@@ -51,9 +51,10 @@ fn a_deadline_ends_a_reply_that_trickles() {
 fn a_handler_learns_the_deadline_and_passes_it_on() {
     const LEFT: Endpoint<(), Option<Duration>> = Endpoint::get("left", []);
     let wait = || {
-        Ok(while !Context::current().is_cancelled() {
+        while !Context::current().is_cancelled() {
             dawdle(2)
-        })
+        }
+        Ok(())
     };
     let (inner, upstream) =
         start(Service::new("").endpoint(LEFT, || Ok(Context::current().time_left())).get("wait", [], wait));
@@ -171,7 +172,7 @@ fn across_cuts_and_restarts_no_call_runs_twice_unless_it_is_idempotent() {
     let outcomes = at_once(0..3, |thread| {
         let client = Client::new(relay.url()).unwrap().with_retry(quick(200));
         let call = |id: u32| {
-            if id % 50 == 0 {
+            if id.is_multiple_of(50) {
                 let mut server = server.lock().unwrap();
                 std::mem::replace(&mut *server, serve()).shutdown(Duration::ZERO);
                 relay.set_server(server.url()).unwrap();

@@ -18,7 +18,6 @@ fn start(name: &str, test: fn()) -> (&str, std::thread::JoinHandle<()>) {
 }
 
 together! {
-    links::a_thousand_cuts_lose_and_double_nothing,
     links::an_outage_is_no_stall_but_a_deadline_holds,
     slow_peers::a_slow_reader_gets_all_of_a_websocket_stream,
     slow_peers::a_reader_that_is_slow_but_never_pauses_sends_pongs,
