@@ -1,29 +1,14 @@
 """Client certificates from curl and requests, and our client behind tinyproxy with the system's roots."""
 
-import contextlib
-import socket
 import subprocess
 
 import pytest
 import requests
 
 from harness import EXAMPLES, TLS
+from programs import free_port, started
 
 PEER = EXAMPLES / "interop_peer"
-
-
-@contextlib.contextmanager
-def started(*command):
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        return spare.getsockname()[1]
 
 
 def test_curl_and_requests_show_a_client_certificate():

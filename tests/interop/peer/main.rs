@@ -12,6 +12,7 @@ mod oddities;
 mod ported;
 #[cfg(target_os = "linux")]
 mod proxy;
+mod resuming;
 #[path = "../../support/serde_types.rs"]
 mod serde_types;
 mod showcase;
@@ -23,6 +24,8 @@ fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["call-kaia", url, dialect] => kaia::call_everything(url, dialect == "legacy"),
+        ["resume-kaia", url] => resuming::against_kaia(url),
+        ["resume-nginx", url, folder] => resuming::against_nginx(url, folder.as_ref()),
         ["validate"] => models::validate_lines(),
         ["serde-sample"] => models::print_serde_sample(),
         ["ported", port, folder, kaia_url] => ported::relay(port.parse()?, folder, kaia_url),
@@ -37,7 +40,7 @@ fn main() -> Result<()> {
         _ => Err(Error::new(
             "usage: call-kaia URL legacy|current, validate, serde-sample, ported PORT DIR URL, \
              showcase PORT DIR [TOKEN], oddities PORT DIR, visits PORT ORIGIN, \
-             known-clients PORT, by-environment URL, or proxy DIR",
+             known-clients PORT, by-environment URL, resume-kaia URL, resume-nginx URL DIR, or proxy DIR",
         )),
     }
 }
