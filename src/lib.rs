@@ -5,6 +5,9 @@
 //! [validation]: guide::validation
 //! [streams]: guide::streams
 //! [devices]: guide::devices
+//! [fleet]: guide::fleet
+//! [retries]: guide::retries
+//! [workers]: guide::workers
 //! [versions]: guide::versions
 //! [testing]: guide::testing
 //! [services]: guide::services

@@ -30,7 +30,10 @@ const KEPT_EVENTS: usize = 4096;
 /// const TEMPERATURE: Endpoint<(), f64> = Endpoint::get("temperature", []);
 ///
 /// let devices = Guard::new(|context| match context.bearer_token().as_deref() {
-///     Some("key-of-north") => Ok(context.set_identity(PeerName("north".into()))),
+///     Some("key-of-north") => {
+///         context.set_identity(PeerName("north".into()));
+///         Ok(())
+///     }
 ///     _ => Err(Error::new("unknown device")),
 /// });
 /// let peers = Peers::new();
