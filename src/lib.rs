@@ -35,19 +35,22 @@ pub mod generate;
 pub mod guide;
 mod http;
 pub mod link;
+mod local;
 mod os;
 #[cfg(feature = "prompter")]
 mod prompter;
 mod server;
 pub mod services;
 mod sync;
+#[cfg(unix)]
+pub mod systemd;
 pub mod testing;
 mod transport;
 mod websocket;
 pub mod wire;
 pub mod worker;
 
-pub use client::{Client, ClientBuilder, ConnectionState, Follower, Retry};
+pub use client::{Client, ClientBuilder, ConnectionState, Follower, JsonArguments, JsonReply, Retry};
 pub use dispatch::report::{CallReport, Stats};
 pub use endpoint::{
     Argument, Arguments, ByteStream, Change, Context, Endpoint, Feed, File, Guard, Handler, HandlerResult, Named,
@@ -61,7 +64,7 @@ pub use error::{MethodResult as __MethodResult, check_status as __check_status};
 pub use os::listener::Listener;
 #[cfg(feature = "prompter")]
 pub use prompter::Prompter;
-pub use server::{Limits, Router, Server, ServerBuilder, Service};
+pub use server::{KeepRunning, Limits, Router, Server, ServerBuilder, ServerHandle, Service};
 #[cfg(feature = "tiny-http")]
 pub use tiny_http;
 #[cfg(feature = "tls-no-provider")]

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 
 use super::lowering::Lowering;
 use super::subschemas::{Definitions, needed};
-use super::types::{Type, TypeKind};
+use super::types::{Alternative, Type, TypeKind};
+use crate::error::{Error, Result};
 use crate::wire::derive::ObjectSchema;
 use crate::wire::{Json, Schema};
 
@@ -98,6 +99,8 @@ pub struct ArgumentInfo {
     pub is_required: bool,
     /// What it is. The type holds the argument's doc comment, default and rules.
     pub payload: PayloadInfo,
+    /// Whether its only values are strings and null.
+    pub(crate) is_string: bool,
 }
 
 /// Where an argument travels.
@@ -184,6 +187,14 @@ impl Description {
         {
             payload.value = lowering.lower(&Json::of(&payload.schema));
         }
+        for argument in
+            services.iter_mut().flat_map(|service| &mut service.endpoints).flat_map(|endpoint| &mut endpoint.arguments)
+        {
+            let is_string =
+                |alternative: &Alternative<'_>| matches!(alternative.kind, TypeKind::String | TypeKind::Null);
+            argument.is_string =
+                argument.payload.value.alternatives(&types).is_some_and(|all| all.iter().all(is_string));
+        }
         Description {
             title: "plaincall".into(),
             version: "unversioned".into(),
@@ -219,6 +230,27 @@ impl Description {
     /// The services, in the order in which they were mounted.
     pub fn services(&self) -> &[ServiceInfo] {
         &self.services
+    }
+
+    /// Finds an endpoint by its name and its service's. `-` and `_` count as the same. The error lists what there is.
+    pub fn endpoint(&self, service: &str, name: &str) -> Result<&EndpointInfo> {
+        let services = self.services.iter().filter(|known| is_same_name(&known.name, service));
+        let mut endpoints = services.flat_map(|service| &service.endpoints);
+        endpoints.find(|known| is_same_name(&known.name, name)).ok_or_else(|| {
+            let paths: Vec<_> = self.endpoints().map(|endpoint| endpoint.path.as_str()).take(50).collect();
+            Error::new(format!("the service {service:?} has no endpoint {name:?}; there are {}", paths.join(", ")))
+        })
+    }
+
+    /// Keeps only the services with these names. It fails if one of them is not there.
+    pub fn with_only(mut self, services: &[impl AsRef<str>]) -> Result<Description> {
+        let is_known = |name: &&str| self.services.iter().any(|known| is_same_name(&known.name, name));
+        if let Some(name) = services.iter().map(AsRef::as_ref).find(|name| !is_known(name)) {
+            let known: Vec<_> = self.services.iter().map(|known| format!("{:?}", known.name)).take(50).collect();
+            return Err(Error::new(format!("there is no service {name:?}; there are {}", known.join(", "))));
+        }
+        self.services.retain(|known| services.iter().any(|name| is_same_name(&known.name, name.as_ref())));
+        Ok(self)
     }
 
     /// The named types.
@@ -268,6 +300,11 @@ impl Description {
         let Some(alternatives) = value.alternatives(&self.types) else { return vec![&TypeKind::Any] };
         alternatives.into_iter().map(|alternative| alternative.kind).filter(|kind| **kind != TypeKind::Null).collect()
     }
+}
+
+fn is_same_name(one: &str, other: &str) -> bool {
+    let plain = |name: &str| name.trim_matches('/').replace('_', "-");
+    plain(one) == plain(other)
 }
 
 fn object_of<'a>(arguments: impl Iterator<Item = &'a ArgumentInfo>) -> Schema {

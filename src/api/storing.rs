@@ -62,6 +62,8 @@ crate::record! {
         is_required: bool,
         #[wire(flatten)]
         payload: PayloadInfo,
+        #[wire(skip)]
+        is_string: bool,
     }
 
     impl PayloadInfo {

@@ -98,7 +98,7 @@ pub(crate) fn inside_option(schema: &Json) -> Option<&Json> {
 }
 
 /// Lets each float be null, for a writer that has no other form for NaN.
-pub(super) fn allow_null_floats(schema: &mut Json) {
+pub(crate) fn allow_null_floats(schema: &mut Json) {
     let is_float = |schema: &Json| schema.text("type") == Some("number");
     if is_float(schema) {
         schema.set("type", vec!["number", "null"]);

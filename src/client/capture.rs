@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::outgoing::Outgoing;
+use super::typed_call::TypedCall;
 use crate::endpoint::spec::Spec;
 use crate::error::Result;
 
@@ -17,8 +17,8 @@ pub(crate) struct Captured {
 pub(super) type Capture = Arc<Mutex<Option<Captured>>>;
 
 impl Captured {
-    pub(super) fn of(prefix: &str, mut outgoing: Outgoing<'_>) -> Result<Captured> {
+    pub(super) fn of(prefix: &str, TypedCall { mut outgoing, spec, .. }: TypedCall<'_>) -> Result<Captured> {
         let target = outgoing.take_request()?.target;
-        Ok(Captured { spec: *outgoing.spec, prefix: prefix.to_owned(), target, json: outgoing.take_json() })
+        Ok(Captured { spec: *spec, prefix: prefix.to_owned(), target, json: outgoing.take_json() })
     }
 }

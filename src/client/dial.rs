@@ -19,10 +19,13 @@ const KEEP_ALIVE: Duration = Duration::from_secs(60);
 pub(crate) trait Dial: Send + Sync {
     /// An error must mean that the server has not been reached.
     fn connect(&self, timeouts: Timeouts) -> Result<Connection>;
+
+    /// Is shown each connection that it has made, before a call uses it.
+    fn watch(&self, _connection: &Arc<Connection>) {}
 }
 
 pub(super) struct Dialer {
-    dial: Arc<dyn Dial>,
+    pub dial: Arc<dyn Dial>,
     /// The value of the Host header.
     pub authority: String,
     /// Either empty or with a leading slash.
@@ -86,7 +89,7 @@ impl Dialer {
     }
 
     pub fn connect(&self, timeouts: Timeouts) -> Result<Arc<Connection>> {
-        self.dial.connect(timeouts).map(Arc::new)
+        self.dial.connect(timeouts).map(Arc::new).inspect(|connection| self.dial.watch(connection))
     }
 }
 

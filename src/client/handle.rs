@@ -11,18 +11,20 @@ use base64::engine::general_purpose::STANDARD;
 use super::capture::{Capture, Captured};
 use super::channel::Channel;
 use super::dial::{Dial, Dialer};
+use super::layout::Layout;
 use super::message::HttpRequest;
 use super::outgoing::Outgoing;
 use super::retry::{Retry, Tries};
 use super::settings::ClientSettings;
 use super::trail::Trail;
+use super::typed_call::TypedCall;
 use super::websocket::Upgraded;
 use super::{http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
 use crate::endpoint::spec::{Method, Spec};
-use crate::endpoint::{Arguments, CallerCheck, Context, Endpoint, Headers, Reply, check_header};
+use crate::endpoint::{Arguments, CallerCheck, Context, Endpoint, Headers, Reply, WantedDefault, check_header};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
-use crate::http::url::push_names;
+use crate::http::url::{push_endpoint_name, push_names};
 use crate::sync::lock;
 use crate::transport::{Deadline, Timeouts};
 
@@ -41,7 +43,7 @@ use crate::transport::{Deadline, Timeouts};
 /// It follows no redirect, and never sends a call twice unless it has a [`Retry`].
 #[derive(Clone)]
 pub struct Client {
-    channel: Arc<Channel>,
+    pub(super) channel: Arc<Channel>,
     /// Escaped, and either empty or with a leading slash.
     prefix: Arc<str>,
     headers: Arc<Headers>,
@@ -81,6 +83,13 @@ impl Client {
         let Channel { dialer, body_limit, legacy_files, .. } = &*self.channel;
         let channel = Channel::new(Dialer::through(dial, &dialer.authority), *body_limit, *legacy_files);
         Client { channel: Arc::new(channel), prefix: self.prefix[dialer.base_path.len()..].into(), ..self.clone() }
+    }
+
+    /// This client, with connections of its own that `dialer` opens.
+    #[cfg(feature = "mcp")]
+    pub(super) fn with_dialer(&self, dialer: Dialer) -> Client {
+        let channel = Channel::new(dialer, self.channel.body_limit, self.channel.legacy_files);
+        Client { channel: Arc::new(channel), ..self.clone() }
     }
 
     /// Opens a WebSocket at a path below the server's root, with this client's headers and one more.
@@ -188,33 +197,46 @@ impl Client {
 
     fn call_as<A: Arguments, R: Reply, E>(&self, endpoint: &Endpoint<A, R, E>, arguments: A) -> Result<R> {
         let has_default = |index| endpoint.rules.is_some_and(|declare| A::has_default(declare, index));
-        let mut outgoing = self.begin_call(&endpoint.spec)?;
-        outgoing.has_default = &has_default;
-        outgoing.returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
-        arguments.send(&mut outgoing).map_err(|error| error.knowing(false))?;
+        let returns_unit = TypeId::of::<R>() == TypeId::of::<()>();
+        let mut call = self.begin_typed(&endpoint.spec, returns_unit, &has_default)?;
+        arguments.send(&mut call).map_err(|error| error.knowing(false))?;
         let mut value = None;
-        let inbound = self.perform(outgoing, &mut |input| R::read(input).map(|read| value = Some(read)))?;
+        let inbound = self.perform_typed(call, &mut |input| R::read(input).map(|read| value = Some(read)))?;
         value
             .or_else(|| R::receive(inbound?))
             .ok_or_else(|| Error::of(ErrorKind::BadReply, "the reply holds no result".into()))
     }
 
-    fn begin_call<'a>(&'a self, spec: &'a Spec) -> Result<Outgoing<'a>> {
-        let mut outgoing =
-            Outgoing::new(&self.prefix, &self.headers, self.timeouts(), spec).map_err(|error| error.knowing(false))?;
+    fn begin_typed<'a>(
+        &'a self,
+        spec: &'a Spec,
+        returns_unit: bool,
+        has_default: &'a dyn Fn(WantedDefault) -> bool,
+    ) -> Result<TypedCall<'a>> {
+        spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)).knowing(false))?;
+        let mut path = String::with_capacity(self.prefix.len() + 64);
+        path.push_str(&self.prefix);
+        push_endpoint_name(&mut path, spec.name);
+        Ok(TypedCall { outgoing: self.begin(path, Layout::of(spec, returns_unit)), spec, has_default })
+    }
+
+    fn perform_typed(&self, call: TypedCall<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
+        let Some(capture) = &self.capture else { return self.perform(call.outgoing, read) };
+        *lock(capture) = Some(Captured::of(&self.prefix, call)?);
+        Err(Error::new("this call only names what is to be mocked"))
+    }
+
+    pub(super) fn begin<'a>(&'a self, path: String, layout: Layout<'a>) -> Outgoing<'a> {
+        let mut outgoing = Outgoing::new(path, &self.headers, self.timeouts(), layout);
         outgoing.retry = self.retry;
         outgoing.trail = self.trail.as_ref();
-        Ok(outgoing)
+        outgoing
     }
 
     /// A value goes to `read`. A file or stream is returned.
-    fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-        if let Some(capture) = &self.capture {
-            *lock(capture) = Some(Captured::of(&self.prefix, outgoing)?);
-            return Err(Error::new("this call only names what is to be mocked"));
-        }
+    pub(super) fn perform(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
         let Some(policy) = self.retry else { return self.try_once(outgoing, read) };
-        let is_idempotent = outgoing.spec.method == Method::Get || outgoing.spec.is_idempotent;
+        let is_idempotent = outgoing.layout.is_idempotent;
         let mut tries = Tries::new(policy, outgoing.timeouts.deadline);
         let mut make_call = outgoing.into_repeatable();
         let mut next = make_call();
@@ -230,7 +252,7 @@ impl Client {
     }
 
     fn try_once(&self, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-        match outgoing.spec.method {
+        match outgoing.layout.method {
             Method::WebSocket => websocket::call(&self.channel, outgoing, read),
             Method::Get | Method::Post => http::call(&self.channel, outgoing, read),
         }

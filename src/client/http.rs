@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::channel::{Channel, Expected};
 use super::download::Download;
+use super::layout::Layout;
 use super::message::{HttpReply, HttpRequest};
 use super::outgoing::Outgoing;
 use super::trail::Trail;
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
-use crate::endpoint::spec::{BodyKind, Location, Method, Spec};
+use crate::endpoint::spec::{BodyKind, Method};
 use crate::endpoint::{ByteStream, File, Headers, Position, check_header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::events::{self, Event};
@@ -19,8 +20,8 @@ use crate::transport::Timeouts;
 use crate::wire::{self, FieldError, Reading};
 
 pub(super) fn call(channel: &Arc<Channel>, outgoing: Outgoing<'_>, read: ReadValue<'_>) -> Result<Option<Inbound>> {
-    let Outgoing { spec, returns_unit, retry, trail, .. } = outgoing;
-    let kind = spec.result.kind;
+    let Outgoing { layout, retry, trail, .. } = outgoing;
+    let kind = layout.result;
     let expected = match kind {
         PayloadKind::Value(_) => Expected::Value,
         PayloadKind::File | PayloadKind::OptionalFile => Expected::File,
@@ -43,14 +44,14 @@ pub(super) fn call(channel: &Arc<Channel>, outgoing: Outgoing<'_>, read: ReadVal
         (PayloadKind::Value(_), _) => {
             let length = reply.length();
             let json = buffer(&reservation, &mut reply, length)?;
-            let is_null = reply.head.status == 204 || (returns_unit && json.trim_ascii().is_empty());
+            let is_null = reply.head.status == 204 || (layout.returns_unit && json.trim_ascii().is_empty());
             let outcome = Reading::new().run(if is_null { b"null" } else { &json }, Some(&reservation), read);
             outcome.map(|()| None).map_err(|error| reservation.explain(unreadable(error.into_fields())))
         }
         (PayloadKind::Items, Some(trail)) if disposition::has_type(reply.content_type(), events::CONTENT_TYPE) => {
             Ok(Some(event_items(reservation, reply, trail.clone())))
         }
-        (PayloadKind::Items, _) => Ok(Some(items(spec, reservation, reply))),
+        (PayloadKind::Items, _) => Ok(Some(items(layout, reservation, reply))),
         _ if wants_part && reply.head.status != 206 => {
             let message = "the server sent the whole file in place of the range, since it has changed or has no ranges";
             Err(Error::of(ErrorKind::BadReply, message.into()))
@@ -115,7 +116,7 @@ fn event_items(reservation: Reservation, reply: HttpReply, trail: Trail) -> Inbo
 
 fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
     let mut request = outgoing.take_request()?;
-    if outgoing.spec.method == Method::Post {
+    if outgoing.layout.method == Method::Post {
         request.body = Some(body(outgoing, &mut request.headers)?);
     }
     Ok(request)
@@ -123,13 +124,13 @@ fn request(mut outgoing: Outgoing<'_>) -> Result<HttpRequest> {
 
 /// Adds the headers that describe the body.
 fn body(mut outgoing: Outgoing<'_>, headers: &mut Headers) -> Result<ByteStream> {
-    let file = match (outgoing.spec.body(), outgoing.stream.take()) {
+    let file = match (outgoing.layout.body, outgoing.stream.take()) {
         (BodyKind::Json, _) => {
             headers.set("content-type", "application/json");
             return Ok(outgoing.take_json().into());
         }
         (BodyKind::Multipart, _) => {
-            let json = outgoing.spec.at(Location::Json).next().map(|_| outgoing.take_json());
+            let json = outgoing.layout.has_json.then(|| outgoing.take_json());
             let (content_type, content) = multipart::compose(json, outgoing.files)?;
             File::from(content).with_content_type(content_type)
         }
@@ -163,17 +164,17 @@ pub(super) fn unreadable(fields: Vec<FieldError>) -> Error {
 }
 
 /// Whether the reply's lines are bare text, and not JSON.
-fn has_text_lines(spec: &Spec, content_type: Option<&str>) -> bool {
+fn has_text_lines(layout: Layout<'_>, content_type: Option<&str>) -> bool {
     let has_type =
         |wanted: &str| disposition::has_type(content_type, wanted.split(';').next().unwrap_or_default().trim());
-    if spec.content_type.is_some_and(has_type) {
-        return (spec.result.is_text)();
+    if layout.content_type.is_some_and(has_type) {
+        return layout.is_text;
     }
-    has_type(lines::TEXT) || ((spec.result.is_text)() && content_type.is_some_and(|given| given.starts_with("text/")))
+    has_type(lines::TEXT) || (layout.is_text && content_type.is_some_and(|given| given.starts_with("text/")))
 }
 
-fn items(spec: &Spec, reservation: Reservation, reply: HttpReply) -> Inbound {
-    let as_text = has_text_lines(spec, reply.content_type());
+fn items(layout: Layout<'_>, reservation: Reservation, reply: HttpReply) -> Inbound {
+    let as_text = has_text_lines(layout, reply.content_type());
     let is_delimited = reply.framing.is_some();
     let mut source = ByteStream::from_reader(reply);
     let mut line = Vec::new();

@@ -1,23 +1,29 @@
-//! Puts each argument of a call in its place.
+//! A call that is being put together: its URL, its JSON object, its files and its stream.
 
+use std::borrow::Cow;
+
+use super::layout::Layout;
 use super::message::HttpRequest;
 use super::resend::KeptArgument;
 use super::retry::Retry;
 use super::trail::Trail;
 use crate::endpoint::marshal::Outbound;
-use crate::endpoint::spec::{Location, Method, Parameter, Spec};
+use crate::endpoint::spec::{Location, Method};
 use crate::endpoint::texts::NULL_KEY;
-use crate::endpoint::{ArgumentSink, File, Headers, WantedDefault};
+use crate::endpoint::{File, Headers};
 use crate::error::{Error, Result};
-use crate::http::url::{push_argument, push_endpoint_name, push_escaped};
+use crate::http::url::{push_argument, push_escaped};
 use crate::transport::Timeouts;
-use crate::wire::{self, Absence, FieldError};
+use crate::wire::{self, FieldError};
+
+/// An argument's name. It needs no escapes in JSON or in a header, since only such names are let through.
+pub(super) type Name = Cow<'static, str>;
 
 /// The most that ureq's type for a URL holds.
 const MAX_TARGET: usize = 65_534;
 
 pub(super) struct Outgoing<'a> {
-    pub spec: &'a Spec,
+    pub layout: Layout<'a>,
     /// The client's own.
     pub headers: &'a Headers,
     pub timeouts: Timeouts,
@@ -25,36 +31,27 @@ pub(super) struct Outgoing<'a> {
     pub retry: Option<Retry>,
     /// Where a follower is, if this call is one's.
     pub trail: Option<&'a Trail>,
-    /// Whether an empty reply is the whole result.
-    pub returns_unit: bool,
-    pub has_default: &'a dyn Fn(WantedDefault) -> bool,
     path: String,
     query: String,
     /// The JSON object so far, with a comma after each member.
     json: Vec<u8>,
     /// Where the current argument starts in `json`.
     start: usize,
-    pub files: Vec<(&'static str, File)>,
+    pub files: Vec<(Name, File)>,
     pub absent_files: Vec<String>,
-    pub stream: Option<(&'static str, Outbound)>,
+    pub stream: Option<(Name, Outbound)>,
 }
 
 impl<'a> Outgoing<'a> {
-    pub fn new(prefix: &str, headers: &'a Headers, timeouts: Timeouts, spec: &'a Spec) -> Result<Self> {
-        spec.check().map_err(|problem| Error::new(format!("cannot call {}: {problem}", spec.name)))?;
-        let mut path = String::with_capacity(prefix.len() + 64);
-        path.push_str(prefix);
-        push_endpoint_name(&mut path, spec.name);
+    pub fn new(path: String, headers: &'a Headers, timeouts: Timeouts, layout: Layout<'a>) -> Self {
         let mut json = Vec::with_capacity(256);
         json.push(b'{');
-        Ok(Outgoing {
-            spec,
+        Outgoing {
+            layout,
             headers,
             timeouts,
             retry: None,
             trail: None,
-            returns_unit: false,
-            has_default: &|_| false,
             path,
             query: String::new(),
             json,
@@ -62,7 +59,7 @@ impl<'a> Outgoing<'a> {
             files: Vec::new(),
             absent_files: Vec::new(),
             stream: None,
-        })
+        }
     }
 
     /// Returns a maker of this call, for each try. That gives `None` once an argument has been used up.
@@ -71,8 +68,8 @@ impl<'a> Outgoing<'a> {
         let mut files: Vec<_> = files.map(|(name, file)| (name, KeptArgument::new(Outbound::Bytes(file)))).collect();
         let mut stream = self.stream.take().map(|(name, stream)| (name, KeptArgument::new(stream)));
         move || {
-            let lend_file = |(name, file): &mut (&'static str, KeptArgument)| match file.lend()? {
-                Outbound::Bytes(file) => Some((*name, file)),
+            let lend_file = |(name, file): &mut (Name, KeptArgument)| match file.lend()? {
+                Outbound::Bytes(file) => Some((name.clone(), file)),
                 _ => None,
             };
             Some(Outgoing {
@@ -82,7 +79,7 @@ impl<'a> Outgoing<'a> {
                 absent_files: self.absent_files.clone(),
                 files: files.iter_mut().map(lend_file).collect::<Option<_>>()?,
                 stream: match &mut stream {
-                    Some((name, stream)) => Some((*name, stream.lend()?)),
+                    Some((name, stream)) => Some((name.clone(), stream.lend()?)),
                     None => None,
                 },
                 ..self
@@ -116,85 +113,65 @@ impl<'a> Outgoing<'a> {
         push_escaped(&mut self.query, text);
     }
 
-    fn has_any_default(&self, parameter: Parameter) -> bool {
-        (self.has_default)(WantedDefault { index: parameter.index, json: None })
-    }
-
-    /// Whether the value that has just been written is what the server would take if it were left out.
-    fn is_at_default(&self, parameter: Parameter) -> bool {
-        let key_length = if parameter.place == Location::Json { parameter.name.len() + "\"\":".len() } else { 0 };
-        let json = &self.json[self.start + key_length..];
-        if self.has_any_default(parameter) {
-            (self.has_default)(WantedDefault { index: parameter.index, json: Some(json.to_vec()) })
-        } else {
-            json == b"null" && (parameter.payload.absence)() == Absence::Null
-        }
-    }
-
     fn push_key(&mut self, name: &str) {
-        // `Spec::check` has made sure that the name needs no escapes.
         for part in ["\"", name, "\":"] {
             self.json.extend_from_slice(part.as_bytes());
         }
     }
 
-    fn put_in_url(&mut self, parameter: Parameter) -> Result<(), &'static str> {
-        let text = wire::text::from_json(&String::from_utf8_lossy(&self.json[self.start..]));
-        self.json.truncate(self.start);
-        match (text, parameter.place) {
-            (None, Location::Query) if self.has_any_default(parameter) => self.push_to_query(NULL_KEY, parameter.name),
-            (None, Location::Query) => {}
-            (None, _) => return Err("null cannot travel in a URL's path"),
-            (Some(text), Location::Query) => self.push_to_query(parameter.name, &text),
-            (Some(text), place) => push_argument(&mut self.path, &text, place)?,
-        }
-        Ok(())
-    }
-}
-
-impl ArgumentSink for Outgoing<'_> {
-    fn begin(&mut self, index: usize) -> &mut Vec<u8> {
+    /// Returns the buffer for the next value's JSON. Then the value must be placed or discarded.
+    pub fn begin_value(&mut self, name: &str, place: Location) -> &mut Vec<u8> {
         self.start = self.json.len();
-        let parameter = self.spec.parameter(index);
-        if parameter.place == Location::Json {
-            self.push_key(parameter.name);
+        if place == Location::Json {
+            self.push_key(name);
         }
         &mut self.json
     }
 
-    fn is_in_url(&self, index: usize) -> bool {
-        matches!(self.spec.parameter(index).place, Location::Segment | Location::Rest | Location::Query)
+    /// The JSON of the value that was begun.
+    pub fn value(&self, name: &str, place: Location) -> &[u8] {
+        let key_length = if place == Location::Json { name.len() + "\"\":".len() } else { 0 };
+        &self.json[self.start + key_length..]
     }
 
-    fn end(&mut self, index: usize, sent: Result<Outbound, wire::Error>) -> Result<()> {
-        let parameter = self.spec.parameter(index);
-        let unsendable = |fields: Vec<FieldError>| {
-            Error::new("an argument cannot be sent: ")
-                .listing(fields.into_iter().map(|field| field.at(parameter.name)).collect())
-        };
-        let sent = sent.map_err(|error| unsendable(error.into_fields()))?;
-        let is_by_name = self.spec.is_by_name();
-        // Files and streams follow the JSON object, so a server that lacks one would start without it if it were not named.
-        if is_by_name
-            && self.spec.method == Method::WebSocket
-            && matches!(sent, Outbound::Bytes(_) | Outbound::Items(_))
-        {
-            self.push_key(parameter.name);
-            self.json.extend_from_slice(b"true,");
+    pub fn discard_value(&mut self) {
+        self.json.truncate(self.start);
+    }
+
+    /// A query leaves out a null, unless the argument `has_default` that the server would then take.
+    pub fn place_value(&mut self, name: &str, place: Location, has_default: &dyn Fn() -> bool) -> Result<()> {
+        if place == Location::Json {
+            self.json.push(b',');
+            return Ok(());
         }
-        match (sent, parameter.place) {
-            (Outbound::Json, Location::Json | Location::Query) if is_by_name && self.is_at_default(parameter) => {
-                self.json.truncate(self.start);
-            }
-            (Outbound::Absent, Location::File) => self.absent_files.push(parameter.name.to_owned()),
-            (Outbound::Absent, _) => self.json.truncate(self.start),
-            (Outbound::Json, Location::Json) => self.json.push(b','),
-            (Outbound::Json, _) => self
-                .put_in_url(parameter)
-                .map_err(|problem| unsendable(vec![FieldError::new("url_argument", problem)]))?,
-            (Outbound::Bytes(file), Location::File) => self.files.push((parameter.name, file)),
-            (stream, _) => self.stream = Some((parameter.name, stream)),
+        let text = wire::text::from_json(&String::from_utf8_lossy(self.value(name, place)));
+        self.discard_value();
+        let refused = |problem| unsendable(name, vec![FieldError::new("url_argument", problem)]);
+        match (text, place) {
+            (None, Location::Query) if has_default() => self.push_to_query(NULL_KEY, name),
+            (None, Location::Query) => {}
+            (None, _) => return Err(refused("null cannot travel in a URL's path")),
+            (Some(text), Location::Query) => self.push_to_query(name, &text),
+            (Some(text), _) => push_argument(&mut self.path, &text, place).map_err(refused)?,
         }
         Ok(())
     }
+
+    /// Adds a file or a stream.
+    pub fn add_content(&mut self, name: Name, place: Location, content: Outbound) {
+        // Files and streams follow the JSON object, so a server that lacks one would start without it if it were not named.
+        if self.layout.is_by_name && self.layout.method == Method::WebSocket && !matches!(content, Outbound::Absent) {
+            self.push_key(&name);
+            self.json.extend_from_slice(b"true,");
+        }
+        match (content, place) {
+            (Outbound::Absent, _) => self.absent_files.push(name.into_owned()),
+            (Outbound::Bytes(file), Location::File) => self.files.push((name, file)),
+            (stream, _) => self.stream = Some((name, stream)),
+        }
+    }
+}
+
+pub(super) fn unsendable(name: &str, fields: Vec<FieldError>) -> Error {
+    Error::new("an argument cannot be sent: ").listing(fields.into_iter().map(|field| field.at(name)).collect())
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::channel::{Channel, Expected};
 use super::http::unreadable;
 use super::message::HttpRequest;
-use super::outgoing::Outgoing;
+use super::outgoing::{Name, Outgoing};
 use crate::dispatch::budget::Reservation;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind, ReadValue};
 use crate::endpoint::{ByteStream, Context, File, Headers};
@@ -79,7 +79,7 @@ fn open(channel: &Channel, outgoing: &mut Outgoing<'_>) -> Result<Arc<Session>> 
         legacy_files: channel.legacy_files,
         timeout,
         receipt_interval: receipt_interval(&headers),
-        ends_with_caller: matches!(outgoing.spec.result.kind, PayloadKind::Items | PayloadKind::Bytes),
+        ends_with_caller: matches!(outgoing.layout.result, PayloadKind::Items | PayloadKind::Bytes),
         // The input stream is read within it, and so ends when the session does.
         context: Context::empty().child(),
         json_pass: None,
@@ -101,7 +101,7 @@ pub(super) fn call(channel: &Channel, mut outgoing: Outgoing<'_>, read: ReadValu
     let session = open(channel, &mut outgoing).map_err(|error| error.knowing(false))?;
     let trail = outgoing.trail.cloned();
     let mut guard = AbortOnDrop(Some(session.clone()));
-    let kind = outgoing.spec.result.kind;
+    let kind = outgoing.layout.result;
     let stream = outgoing.stream.take();
     send_arguments(&session, outgoing).map_err(|error| explain(&session, error.knowing(true)))?;
     let input_thread = stream.map(|(name, stream)| start_input_thread(session.clone(), name, stream)).transpose()?;
@@ -178,7 +178,7 @@ fn send_arguments(session: &Session, mut outgoing: Outgoing<'_>) -> Result<()> {
             object.member("absent", &outgoing.absent_files);
         }
     })?;
-    outgoing.files.into_iter().try_for_each(|(name, file)| session.send_file(name, file))
+    outgoing.files.into_iter().try_for_each(|(name, file)| session.send_file(&name, file))
 }
 
 /// When sending fails, the server has usually said why.
@@ -188,11 +188,11 @@ fn explain(session: &Session, error: Error) -> Error {
 }
 
 /// Sends the input stream from a thread of its own.
-fn start_input_thread(session: Arc<Session>, name: &'static str, stream: Outbound) -> Result<JoinHandle<()>> {
+fn start_input_thread(session: Arc<Session>, name: Name, stream: Outbound) -> Result<JoinHandle<()>> {
     let input_thread = move || {
         let _entered = session.settings.context.enter();
         let send = || {
-            session.announce("stream", Some(name), None)?;
+            session.announce("stream", Some(&name), None)?;
             match stream {
                 Outbound::Items(items) => session.send_items(items),
                 Outbound::Bytes(file) => session.send_bytes(file.content),

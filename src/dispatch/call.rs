@@ -42,6 +42,7 @@ pub(crate) struct Call {
 
 impl Call {
     pub fn begin(dispatcher: &Arc<Dispatcher>, context: Context) -> Call {
+        dispatcher.counters.count_start();
         Call {
             context,
             reservation: Reservation::new(dispatcher.budget.clone()),

@@ -38,6 +38,8 @@ pub struct Stats {
     pub client_errors: u64,
     /// Those that ended with a status of 500 or more.
     pub server_errors: u64,
+    /// Requests that have begun and not yet ended. An open stream or link is one.
+    pub running_calls: u64,
     /// Connections that are open now. On the tiny_http host, requests that are running.
     pub connections: usize,
     /// Connections that were closed to make room, or turned away for lack of it.
@@ -48,6 +50,7 @@ pub struct Stats {
 
 #[derive(Default)]
 pub(crate) struct Counters {
+    begun: AtomicU64,
     calls: AtomicU64,
     client_errors: AtomicU64,
     server_errors: AtomicU64,
@@ -55,6 +58,10 @@ pub(crate) struct Counters {
 }
 
 impl Counters {
+    pub fn count_start(&self) {
+        self.begun.fetch_add(1, Relaxed);
+    }
+
     pub fn count(&self, status: u16) {
         if status >= 400 {
             if status < 500 { &self.client_errors } else { &self.server_errors }.fetch_add(1, Relaxed);
@@ -67,8 +74,10 @@ impl Counters {
     }
 
     pub fn read(&self, connections: usize, buffered_bytes: usize) -> Stats {
+        let calls = self.calls.load(Relaxed);
         Stats {
-            calls: self.calls.load(Relaxed),
+            calls,
+            running_calls: self.begun.load(Relaxed).saturating_sub(calls),
             client_errors: self.client_errors.load(Relaxed),
             server_errors: self.server_errors.load(Relaxed),
             connections,

@@ -43,7 +43,14 @@ pub(crate) struct Metadata {
     pub headers: Headers,
     /// What its connection has proved, such as a certificate. No guard can put another value of the same type in its place.
     pub identities: Vec<Identity>,
+    /// The running server that has taken the call. Only the server knows its type.
+    pub server: Option<ServerLink>,
 }
+
+pub(crate) type ServerLink = Weak<dyn Any + Send + Sync>;
+
+/// The identity of the process at the other end of a Unix socket.
+pub(crate) struct UnixUser(pub u32);
 
 pub(crate) type Identity = Arc<dyn Any + Send + Sync>;
 
@@ -188,6 +195,13 @@ impl Context {
         self.call.address
     }
 
+    /// The user id of a caller on a Unix socket, as the kernel vouches for it. Other callers have none.
+    ///
+    /// It is known on Linux, Android, macOS and FreeBSD, and not on the tiny_http host.
+    pub fn peer_user_id(&self) -> Option<u32> {
+        self.identity::<UnixUser>().map(|user| user.0)
+    }
+
     /// The time until the caller's [deadline](crate::Client::with_deadline), if it has one.
     pub fn time_left(&self) -> Option<Duration> {
         self.call.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
@@ -287,6 +301,34 @@ impl Context {
     /// Notes who is calling, as a [`Guard`](crate::Guard) does for the handler. There is one value per type.
     pub fn set_identity<T: Any + Send + Sync>(&self, identity: T) {
         self.extras().identities.push(Arc::new(identity));
+    }
+
+    /// Makes a call that this process makes for this one look as if it came from the same caller, to the same server.
+    pub(crate) fn pass_on(&self, metadata: &mut Metadata) {
+        // These describe a message or its route, and not its sender.
+        const OWN: [&str; 14] = [
+            "accept",
+            "connection",
+            "content-",
+            "expect",
+            "host",
+            "if-",
+            "last-event-id",
+            "mcp-",
+            "origin",
+            "plaincall-",
+            "range",
+            "sec-",
+            "transfer-",
+            "upgrade",
+        ];
+        let is_about_caller = |name: &str| !OWN.iter().any(|own| name.to_ascii_lowercase().starts_with(own));
+        let own = metadata.headers.iter().filter(|(name, _)| !is_about_caller(name));
+        metadata.headers = own.chain(self.headers().filter(|(name, _)| is_about_caller(name))).collect();
+        let extras = self.extras();
+        metadata.identities =
+            self.call.metadata.identities.iter().chain(extras.identities.iter().rev()).cloned().collect();
+        metadata.server.clone_from(&self.call.metadata.server);
     }
 
     /// The `T` that a guard has set.

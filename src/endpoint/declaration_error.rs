@@ -31,7 +31,7 @@ impl fmt::Display for DeclarationError {
 }
 
 /// Whether it can stand in JSON, a header's parameter and a URL template as it is.
-pub(super) const fn is_argument_name(name: &str) -> bool {
+pub(crate) const fn is_argument_name(name: &str) -> bool {
     let mut rest = name.as_bytes();
     while let [_, tail @ ..] = rest {
         // The second pattern is the control characters beyond ASCII.

@@ -96,7 +96,7 @@ impl RequestHead {
             path: path.to_owned(),
             query: query.to_owned(),
             headers: own_headers(request.headers),
-            identities: Vec::new(),
+            ..Metadata::default()
         };
         RequestHead { version: Version::of(request.version), metadata }
     }

@@ -1,6 +1,7 @@
 //! `multipart/form-data`, as RFC 7578 defines it. A body is parsed once it is whole.
 
 use memchr::memmem;
+use std::borrow::Cow;
 
 use super::disposition::{file_name, file_name_parameters, parameter};
 use crate::endpoint::{ByteStream, File, Stream, check_header};
@@ -93,7 +94,7 @@ fn parse_part(part: &[u8]) -> Result<Part<'_>> {
 }
 
 /// The content type and body for these parts. Files are read only as the body is.
-pub(crate) fn compose(json: Option<Vec<u8>>, files: Vec<(&str, File)>) -> Result<(String, ByteStream)> {
+pub(crate) fn compose(json: Option<Vec<u8>>, files: Vec<(Cow<'_, str>, File)>) -> Result<(String, ByteStream)> {
     let boundary = format!("{:016x}{:016x}", crate::os::random(), crate::os::random());
     let open = |name: &str| format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"");
     let text = |text: String| ByteStream::from(text.into_bytes());
@@ -109,7 +110,7 @@ pub(crate) fn compose(json: Option<Vec<u8>>, files: Vec<(&str, File)>) -> Result
         let content_type = file.content_type().unwrap_or("application/octet-stream");
         check_header("Content-Type", content_type)?;
         let file_name = file_name_parameters(file.name().unwrap_or_default());
-        let head = format!("{}{file_name}\r\nContent-Type: {content_type}\r\n\r\n", open(name));
+        let head = format!("{}{file_name}\r\nContent-Type: {content_type}\r\n\r\n", open(&name));
         pieces.extend([text(head), file.content, text("\r\n".into())]);
     }
     pieces.push(text(format!("--{boundary}--\r\n")));

@@ -1,23 +1,18 @@
-//! Waiting for Ctrl-C or Ctrl-Break on Windows.
+//! A handler for Ctrl-C and Ctrl-Break on Windows.
 
 use std::io;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::OnceLock;
 
 use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, CTRL_C_EVENT, SetConsoleCtrlHandler};
 use windows_sys::core::BOOL;
 
-use crate::sync::lock;
-
-/// How many have been seen.
-static SEEN: Mutex<u64> = Mutex::new(0);
-static ARRIVED: Condvar = Condvar::new();
+static LISTENER: OnceLock<fn()> = OnceLock::new();
 
 /// Windows calls it on a thread of its own.
 extern "system" fn on_event(event: u32) -> BOOL {
     let is_ours = [CTRL_C_EVENT, CTRL_BREAK_EVENT].contains(&event);
-    if is_ours {
-        *lock(&SEEN) += 1;
-        ARRIVED.notify_all();
+    if let Some(listener) = LISTENER.get().filter(|_| is_ours) {
+        listener();
     }
     is_ours.into()
 }
@@ -32,10 +27,15 @@ fn set_handler(is_added: bool) -> io::Result<()> {
     }
 }
 
-/// Blocks until the process gets one of the two, and leaves the next to the former handlers.
-pub(crate) fn wait_for_termination() -> io::Result<()> {
-    let before = *lock(&SEEN);
-    set_handler(true)?;
-    drop(ARRIVED.wait_while(lock(&SEEN), |seen| *seen == before).unwrap_or_else(PoisonError::into_inner));
-    set_handler(false)
+pub(super) struct Handlers;
+
+impl Handlers {
+    pub fn install(listener: fn()) -> io::Result<Handlers> {
+        LISTENER.get_or_init(|| listener);
+        set_handler(true).map(|()| Handlers)
+    }
+
+    pub fn remove(self) -> io::Result<()> {
+        set_handler(false)
+    }
 }

@@ -102,14 +102,21 @@ impl Listener {
 
 #[cfg(unix)]
 mod unix {
-    use std::os::fd::{AsFd, BorrowedFd};
-    use std::os::unix::fs::{FileTypeExt, MetadataExt};
+    use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+    use std::os::unix::fs::{FileTypeExt, PermissionsExt};
     use std::path::{Path, PathBuf};
 
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
+    use nix::sys::socket::{Backlog, UnixAddr, bind, listen};
+    use nix::sys::stat::{Mode, fchmod};
+
     use super::*;
-    use crate::os::socket::connect_unix;
+    use crate::os::lock_file::{self, LockFile};
+    use crate::os::socket::{connect_unix, unix_socket};
+
+    /// Binding takes microseconds, so a process that holds the lock for this long is stuck.
+    const LOCK_LIMIT: Duration = Duration::from_secs(10);
 
     #[derive(Debug)]
     pub struct SocketFile {
@@ -117,9 +124,8 @@ mod unix {
         identity: (u64, u64),
     }
 
-    /// The device and the inode.
     fn identity(path: &Path) -> Option<(u64, u64)> {
-        path.symlink_metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
+        path.symlink_metadata().ok().map(lock_file::identity)
     }
 
     impl From<UnixListener> for Listener {
@@ -129,7 +135,12 @@ mod unix {
     }
 
     impl Listener {
-        pub(crate) fn bind_unix(path: &Path) -> io::Result<Listener> {
+        pub(crate) fn bind_unix(path: &Path, mode: Option<u32>) -> io::Result<Listener> {
+            let address = UnixAddr::new(path)
+                .map_err(|_| io::Error::new(io::ErrorKind::InvalidInput, "the path is too long for a socket"))?;
+            // Without the lock, another server could take our socket for a stale one before we listen, or replace the
+            // same stale one after us.
+            let _lock = LockFile::beside(path, "plaincall-bind", LOCK_LIMIT)?;
             let is_socket = path.symlink_metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
             if is_socket
                 && connect_unix(path, Duration::from_millis(100))
@@ -137,9 +148,20 @@ mod unix {
             {
                 std::fs::remove_file(path)?;
             }
-            let listener = UnixListener::bind(path)?;
+            let socket = unix_socket()?;
+            if let Some(mode) = mode {
+                // Linux makes the file with the socket's own mode. Elsewhere it is enough that we do not listen yet.
+                let _ = fchmod(&socket, Mode::from_bits_truncate(mode as _));
+            }
+            bind(socket.as_raw_fd(), &address)?;
             let file = std::path::absolute(path).ok().zip(identity(path));
-            Ok(Listener(Kind::Unix(listener, file.map(|(path, identity)| SocketFile { path, identity }))))
+            let listener =
+                Listener(Kind::Unix(socket.into(), file.map(|(path, identity)| SocketFile { path, identity })));
+            if let Some(mode) = mode {
+                std::fs::set_permissions(path, std::fs::Permissions::from_mode(mode))?;
+            }
+            listen(&listener.descriptor(), Backlog::MAXCONN)?;
+            Ok(listener)
         }
 
         pub(crate) fn descriptor(&self) -> BorrowedFd<'_> {
@@ -161,10 +183,7 @@ mod unix {
             // keep the port bound. On Linux a shutdown ends the listening for all copies.
             #[cfg(target_os = "linux")]
             if let Kind::Tcp(listener, true) = &self.0 {
-                let _ = nix::sys::socket::shutdown(
-                    std::os::fd::AsRawFd::as_raw_fd(listener),
-                    nix::sys::socket::Shutdown::Both,
-                );
+                let _ = nix::sys::socket::shutdown(listener.as_raw_fd(), nix::sys::socket::Shutdown::Both);
             }
             // A successor may have put its own file there. Ours keeps its inode while the listener is open.
             if let Kind::Unix(_, Some(file)) = &self.0

@@ -4,21 +4,21 @@ pub(crate) mod clock;
 pub(crate) mod confined;
 #[cfg(windows)]
 mod console;
+#[cfg(unix)]
+pub(crate) mod daemon;
 pub(crate) mod listener;
+#[cfg(unix)]
+pub(crate) mod lock_file;
 pub(crate) mod metadata;
 pub(crate) mod poller;
 #[cfg(unix)]
 mod signals;
 pub(crate) mod socket;
 pub(crate) mod stdio;
+pub(crate) mod termination;
 pub(crate) mod threads;
 #[cfg(windows)]
 mod winsock;
-
-#[cfg(windows)]
-pub(crate) use console::wait_for_termination;
-#[cfg(unix)]
-pub(crate) use signals::wait_for_termination;
 
 /// 64 bits that a peer cannot predict, from the keyed hash that `HashMap` relies on for the same.
 pub(crate) fn random() -> u64 {

@@ -51,6 +51,19 @@ impl Socket {
         Ok(Socket::Tcp(stream))
     }
 
+    /// The user that had connected a Unix socket, on the systems that tell.
+    pub fn peer_user_id(&self) -> Option<u32> {
+        match self {
+            #[cfg(any(target_os = "linux", target_os = "android"))]
+            Socket::Unix(stream) => {
+                nix::sys::socket::getsockopt(stream, sockopt::PeerCredentials).ok().map(|peer| peer.uid())
+            }
+            #[cfg(any(target_os = "macos", target_os = "freebsd"))]
+            Socket::Unix(stream) => nix::unistd::getpeereid(stream).ok().map(|(user, _)| user.as_raw()),
+            _ => None,
+        }
+    }
+
     pub fn shutdown(&self, direction: Shutdown) {
         let _ = either!(self, stream => stream.shutdown(direction));
     }
@@ -175,12 +188,24 @@ fn enable_keep_alive(stream: &Tcp, _timeout: Duration) {
     }
 }
 
+/// A stream socket that is neither bound nor connected, and that no child inherits.
+#[cfg(unix)]
+pub(super) fn unix_socket() -> io::Result<std::os::fd::OwnedFd> {
+    use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
+    #[cfg(target_os = "linux")]
+    let socket = socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?;
+    // std's clone is closed on `exec`, whatever flags this system's `socket` lacks.
+    #[cfg(not(target_os = "linux"))]
+    let socket = socket(AddressFamily::Unix, SockType::Stream, SockFlag::empty(), None)?.try_clone()?;
+    Ok(socket)
+}
+
 /// Linux makes a caller wait while the listener's queue is full, for as long as the socket's write timeout.
 #[cfg(target_os = "linux")]
 pub(crate) fn connect_unix(path: &std::path::Path, timeout: Duration) -> io::Result<UnixStream> {
     use nix::errno::Errno;
-    use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
-    let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
+    use nix::sys::socket::{UnixAddr, connect};
+    let stream = UnixStream::from(unix_socket()?);
     let address = UnixAddr::new(path)?;
     let start = std::time::Instant::now();
     while let Some(left) = timeout.checked_sub(start.elapsed()) {

@@ -5,12 +5,12 @@ use std::net::ToSocketAddrs;
 use std::sync::Arc;
 
 use super::access::Access;
-use super::handle::Server;
 use super::intercept::Intercept;
 use super::limits::Limits;
 use super::response::Observer;
 use super::route_table::RouteTable;
 use super::router::{Router, RouterState};
+use super::running::Server;
 use super::service::Service;
 use super::settings::ServerSettings;
 use crate::dispatch::Dispatcher;
@@ -38,6 +38,8 @@ pub struct ServerBuilder {
     /// Whether `/` is left to mocks.
     has_no_root_heartbeat: bool,
     limits: Limits,
+    #[cfg(unix)]
+    socket_mode: Option<u32>,
     access: Access,
     hooks: Vec<Hook>,
     pub(crate) legacy_files: bool,
@@ -177,12 +179,25 @@ impl ServerBuilder {
         Server::start(router, listener)
     }
 
+    /// Sets the permissions of the file that [`bind_unix`](Self::bind_unix) makes, such as `0o600` for its owner alone.
+    ///
+    /// No one can connect before they are set. Without this, the process's umask decides.
+    #[cfg(unix)]
+    pub fn socket_mode(mut self, mode: u32) -> Self {
+        self.socket_mode = Some(mode);
+        self
+    }
+
     /// Starts serving on a Unix socket. A socket file that no one listens on is replaced, and ours is removed at the end.
+    ///
+    /// Of several servers that start on one path at the same time, exactly one succeeds. They take turns by locking a
+    /// hidden file beside the socket, which exists only for that moment.
     #[cfg(unix)]
     pub fn bind_unix(self, path: impl AsRef<std::path::Path>) -> Result<Server> {
+        let mode = self.socket_mode;
         let router = self.into_router()?;
         let path = path.as_ref();
-        Server::start(router, Listener::bind_unix(path).map_err(|error| cannot_listen(&path.display(), error))?)
+        Server::start(router, Listener::bind_unix(path, mode).map_err(|error| cannot_listen(&path.display(), error))?)
     }
 
     /// Starts serving on a `TcpListener` or `UnixListener` that the program already has.
@@ -190,7 +205,7 @@ impl ServerBuilder {
         Server::start(self.into_router()?, listener.into())
     }
 
-    /// Makes the router alone, for the tiny_http host.
+    /// Makes the router alone, for the tiny_http host or for [calls within this process](Router::client).
     ///
     /// Like `bind`, it fails on an impossible endpoint or a duplicate route, and names it.
     pub fn build(self) -> Result<Router> {
@@ -243,7 +258,7 @@ impl ServerBuilder {
             observer: self.observer,
             intercept: self.intercept,
         };
-        Ok(Router { state: Arc::new(state) })
+        Ok(Router { state: Arc::new(state), server: None })
     }
 }
 

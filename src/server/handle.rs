@@ -1,139 +1,162 @@
-//! The handle of a running server.
+//! Watching and stopping a server from any thread.
 
 use std::fmt;
-use std::net::SocketAddr;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
-use super::exchange::Gateway;
-use super::hosts::{Host, own};
-use super::router::Router;
+use super::running::{Server, Shared};
 use crate::dispatch::report::Stats;
+use crate::endpoint::Context;
 use crate::error::{Error, Result};
-use crate::os::listener::{Address, Listener};
+use crate::sync::{lock, wait_until};
+use crate::transport::Deadline;
 
-/// What running calls get when the handle is dropped.
-const GRACE_ON_DROP: Duration = Duration::from_secs(1);
+/// How often in each idle time the server looks whether anything has happened.
+const LOOKS_PER_IDLE_TIME: u32 = 8;
 
-/// A running server. Dropping it is a [`shutdown`](Self::shutdown) with one second of grace.
+/// Reads a server's counters and stops it, from any thread or from one of its own handlers. It is cheap to clone.
 ///
 /// ```
-/// use plaincall::{Server, Service};
+/// use std::time::Duration;
+/// use plaincall::{Client, Endpoint, Server, ServerHandle, Service};
 ///
-/// let hello = Service::new("").get("hello", ["name"], |name: String| Ok(format!("Hello, {name}")));
-/// let server = Server::builder().service(hello).bind("127.0.0.1:0")?;
-/// println!("curl {}/hello/world", server.url());
+/// const STOP: Endpoint<(), ()> = Endpoint::post("stop", []);
+///
+/// let service = Service::new("").endpoint(STOP, || {
+///     ServerHandle::current()?.stop(Duration::from_secs(5));
+///     Ok(())
+/// });
+/// let server = Server::builder().service(service).bind("127.0.0.1:0")?;
+/// Client::new(server.url())?.call(&STOP, ())?;
+/// assert!(server.wait_until_stopped());
 /// # Ok::<(), plaincall::Error>(())
 /// ```
-#[must_use = "the server stops when this is dropped; call `wait` to keep it running"]
-pub struct Server {
-    router: Router,
-    host: Option<Box<dyn Host>>,
-    url: String,
-    address: Option<SocketAddr>,
-}
+///
+/// A handle does not keep its server running: dropping the [`Server`] still stops it.
+#[derive(Clone)]
+pub struct ServerHandle(Weak<Shared>);
+
+/// While this lives, its server does not count as [idle](Server::stop_when_idle).
+#[must_use = "the server may become idle when this is dropped"]
+#[derive(Debug)]
+pub struct KeepRunning(ServerHandle);
 
 impl Server {
-    pub(super) fn start(router: Router, listener: Listener) -> Result<Server> {
-        let address = listener.address()?;
-        if router.state.settings.has_tls() && address.tcp().is_none() {
-            return Err(Error::new("a Unix socket cannot have TLS; leave out the certificate"));
-        }
-        let host = own::start(router.clone(), listener, address.is_loopback())?;
-        Ok(Server::new(router, Box::new(host), address))
+    /// A handle of this server.
+    pub fn handle(&self) -> ServerHandle {
+        ServerHandle(Arc::downgrade(&self.shared))
     }
 
-    /// A server that is reached only over links.
-    pub(crate) fn without_listener(router: Router) -> Server {
-        let host = Box::new(own::start_without_listener(router.clone()));
-        Server { router, host: Some(host), url: String::new(), address: None }
-    }
-
-    pub(crate) fn gateway(&self) -> Option<Arc<dyn Gateway>> {
-        self.host.as_ref()?.gateway()
-    }
-
-    fn new(router: Router, host: Box<dyn Host>, address: Address) -> Server {
-        let scheme = if router.state.settings.has_tls() { "https" } else { "http" };
-        let url = match &address {
-            Address::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => {
-                format!("{scheme}://127.0.0.1:{}", any.port())
-            }
-            Address::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
-                format!("{scheme}://[::1]:{}", any.port())
-            }
-            // In a URL, the `%` before an IPv6 zone is itself escaped.
-            Address::Tcp(address) => format!("{scheme}://{address}").replace('%', "%25"),
-            #[cfg(unix)]
-            Address::Unix(path) => format!("unix:{}", path.display()),
-        };
-        log::info!("listening at {url}");
-        Server { router, host: Some(host), url, address: address.tcp() }
-    }
-
-    /// Where a [`Client`](crate::Client) on this machine finds the server: `http://127.0.0.1:4321` or `unix:/run/x.sock`.
-    pub fn url(&self) -> &str {
-        &self.url
-    }
-
-    /// The TCP address that it listens on. A Unix socket has none.
-    pub fn address(&self) -> Option<SocketAddr> {
-        self.address
-    }
-
-    /// The counters.
-    pub fn stats(&self) -> Stats {
-        let connections = self.host.as_ref().map_or(0, |host| host.connections());
-        self.router.counters().read(connections, self.router.state.dispatcher.budget.used())
-    }
-
-    /// Serves until the process ends.
-    pub fn wait(self) -> ! {
-        loop {
-            std::thread::park();
-        }
-    }
-
-    /// Serves until SIGINT or SIGTERM, then does a [`shutdown`](Self::shutdown). A second signal ends the process.
+    /// Stops the server once no call has been running for this long. Idle connections do not count.
     ///
-    /// It replaces the process's handlers for the two signals while it waits. On Windows they are Ctrl-C and Ctrl-Break.
-    pub fn wait_for_signal(self, grace: Duration) -> Result<bool> {
-        crate::os::wait_for_termination()?;
-        Ok(self.shutdown(grace))
-    }
-
-    /// Frees the port at once, closes idle connections, and gives running calls `grace` to finish.
-    ///
-    /// Then it cuts what is left, endless streams included, and returns whether nothing was. A handler that neither
-    /// does I/O nor asks [`Context::is_cancelled`](crate::Context::is_cancelled) keeps its thread until it returns.
-    /// The threads of calls that were cut get up to 400 ms more to end, so that their sockets are closed on return.
-    pub fn shutdown(mut self, grace: Duration) -> bool {
-        self.stop(grace)
-    }
-
-    fn stop(&mut self, grace: Duration) -> bool {
-        self.host.take().is_none_or(|mut host| host.stop(grace))
+    /// Work that goes on after its call has ended should hold a [`KeepRunning`]. A call that arrives just as the server
+    /// stops gets the same time again to finish.
+    pub fn stop_when_idle(&self, time: Duration) -> Result<()> {
+        let handle = self.handle();
+        std::thread::Builder::new().name("plaincall-idle".into()).spawn(move || handle.watch_for_idleness(time))?;
+        Ok(())
     }
 }
 
-#[cfg(feature = "tiny-http")]
-impl Router {
-    /// Serves all of a tiny_http server's requests, each on a thread of its own.
-    pub fn serve_tiny_http(self, server: tiny_http::Server) -> Result<Server> {
-        let address = super::hosts::tiny::address(&server);
-        let host = super::hosts::tiny::start(self.clone(), server, address.is_loopback())?;
-        Ok(Server::new(self, Box::new(host), address))
+impl ServerHandle {
+    /// The server whose call this thread is serving. It fails on any other thread, and for a router with no server.
+    pub fn current() -> Result<ServerHandle> {
+        let server = Context::current().metadata().server.as_ref().and_then(Weak::upgrade);
+        let shared = server.and_then(|server| server.downcast::<Shared>().ok());
+        let outside = || Error::new("this thread is not serving a call of a running server");
+        shared.map(|shared| ServerHandle(Arc::downgrade(&shared))).ok_or_else(outside)
+    }
+
+    /// The server's counters, or `None` once the server has been dropped.
+    pub fn stats(&self) -> Option<Stats> {
+        self.0.upgrade().map(|shared| shared.stats())
+    }
+
+    /// Frees the port and returns, while running calls get `grace` to finish, as in [`Server::shutdown`].
+    ///
+    /// The thread that waits on the [`Server`] wakes when they have. It does nothing if the server is stopping already.
+    pub fn stop(&self, grace: Duration) {
+        let deadline = Deadline::from_now(grace);
+        let Some(shared) = self.0.upgrade().filter(|shared| shared.stop_listening()) else { return };
+        // The caller may be one of the calls that are waited for.
+        let draining = shared.clone();
+        let drain = move || finish(&draining, draining.host().drain(deadline));
+        if std::thread::Builder::new().name("plaincall-stop".into()).spawn(drain).is_err() {
+            finish(&shared, shared.host().drain(deadline));
+        }
+    }
+
+    /// Keeps the server from counting as [idle](Server::stop_when_idle), for work that outlasts its call.
+    pub fn keep_running(&self) -> KeepRunning {
+        if let Some(shared) = self.0.upgrade() {
+            let mut state = lock(&shared.state);
+            state.holds += 1;
+            state.holds_ever += 1;
+        }
+        KeepRunning(self.clone())
+    }
+
+    /// Waits for up to `time`. Returns whether the server has begun to stop, or is gone.
+    pub(crate) fn wait_for_stop(&self, time: Duration) -> bool {
+        self.0.upgrade().is_none_or(|shared| {
+            wait_until(&shared.changed, lock(&shared.state), time, |state| state.is_stopping).is_stopping
+        })
+    }
+
+    /// Whether it takes new callers. It hangs if the server's list of connections is stuck.
+    #[cfg(unix)]
+    pub(crate) fn is_alive(&self) -> bool {
+        self.stats().is_some() && self.0.upgrade().is_some_and(|shared| shared.host().is_listening())
+    }
+
+    /// `None` while the server is busy. Otherwise a count that has grown if it has been busy since.
+    fn activity(&self) -> Option<u64> {
+        let shared = self.0.upgrade()?;
+        let stats = shared.stats();
+        let state = lock(&shared.state);
+        (stats.running_calls == 0 && state.holds == 0).then_some(stats.calls + state.holds_ever)
+    }
+
+    fn watch_for_idleness(&self, time: Duration) {
+        let mut last = (self.activity(), Instant::now());
+        while !self.wait_for_stop((time / LOOKS_PER_IDLE_TIME).max(Duration::from_millis(1))) {
+            let activity = self.activity();
+            if activity.is_none() || activity != last.0 {
+                last = (activity, Instant::now());
+            } else if last.1.elapsed() >= time {
+                return self.stop_idle(time);
+            }
+        }
+    }
+
+    fn stop_idle(&self, grace: Duration) {
+        let Some(shared) = self.0.upgrade().filter(|shared| shared.stop_listening()) else { return };
+        log::info!("stopping, after {grace:?} with no call");
+        let is_finished = shared.host().drain(Deadline::from_now(grace));
+        // A call that came at the last moment may have begun more work, which no one has asked to end.
+        drop(wait_until(&shared.changed, lock(&shared.state), Duration::MAX, |state| state.holds == 0));
+        finish(&shared, is_finished);
     }
 }
 
-impl Drop for Server {
+/// Wakes whoever waits on the server.
+fn finish(shared: &Shared, is_finished: bool) {
+    lock(&shared.state).outcome.get_or_insert(is_finished);
+    shared.changed.notify_all();
+    crate::os::termination::wake();
+}
+
+impl Drop for KeepRunning {
     fn drop(&mut self) {
-        self.stop(GRACE_ON_DROP);
+        if let Some(shared) = self.0.0.upgrade() {
+            lock(&shared.state).holds -= 1;
+            shared.changed.notify_all();
+        }
     }
 }
 
-impl fmt::Debug for Server {
+impl fmt::Debug for ServerHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Server").field("url", &self.url).finish_non_exhaustive()
+        f.debug_struct("ServerHandle").finish_non_exhaustive()
     }
 }

@@ -1,7 +1,7 @@
 //! The server. It is built in layers, and each imports only from those before it.
 //!
-//! Settings; then request, response, call and WebSocket; then services and the router; then hosts; then the handle and
-//! the builder.
+//! Settings; then request, response, call and WebSocket; then services and the router; then hosts; then the running
+//! server, its handle and the builder.
 
 mod access;
 mod builder;
@@ -23,6 +23,7 @@ mod response;
 mod route_table;
 mod route_tree;
 mod router;
+mod running;
 mod service;
 mod settings;
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
@@ -34,9 +35,10 @@ mod websocket;
 pub use builder::ServerBuilder;
 pub(crate) use call::RoutedCall;
 pub(crate) use exchange::{Closable, Gateway};
-pub use handle::Server;
+pub use handle::{KeepRunning, ServerHandle};
 pub use limits::Limits;
 pub use router::Router;
+pub use running::Server;
 pub use service::Service;
 pub(crate) use service::{Action, TypedRoute};
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]

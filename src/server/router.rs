@@ -17,7 +17,7 @@ use super::service::Action;
 use super::settings::ServerSettings;
 use crate::dispatch::report::Counters;
 use crate::dispatch::{Call, Dispatcher};
-use crate::endpoint::{Context, Guard, Metadata, Peer};
+use crate::endpoint::{Context, Guard, Metadata, Peer, ServerLink};
 use crate::error::{Error, Result};
 use crate::http::head::Version;
 use crate::http::problem::status_of;
@@ -25,10 +25,13 @@ use crate::os::threads::ThreadPool;
 
 /// Routes with their guards and limits, apart from any socket. It is cheap to clone.
 ///
-/// [`ServerBuilder::build`](super::ServerBuilder::build) makes one, for the [tiny_http host](crate::guide::hosts).
+/// [`ServerBuilder::build`](super::ServerBuilder::build) makes one, for the [tiny_http host](crate::guide::hosts) or for
+/// [calls within this process](Self::client).
 #[derive(Clone)]
 pub struct Router {
     pub(super) state: Arc<RouterState>,
+    /// Set in the clone that a running server has.
+    pub(super) server: Option<ServerLink>,
 }
 
 pub(super) struct RouterState {
@@ -72,6 +75,7 @@ impl Router {
         if metadata.path.starts_with("//") && !has_route(&metadata.path) && has_route(&metadata.path[1..]) {
             metadata.path.remove(0);
         }
+        metadata.server = metadata.server.or_else(|| self.server.clone());
         Context::new(metadata, address, peer)
     }
 

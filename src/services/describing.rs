@@ -124,6 +124,7 @@ fn describe_argument((parameter, described): (Parameter, Described)) -> Argument
         },
         is_required: absence == Absence::Refused && !described.has_default,
         payload: PayloadInfo::new(kind_of(parameter.payload), schema),
+        is_string: false,
     }
 }
 

@@ -1,4 +1,4 @@
-//! Ready-made services: documentation, storage and static files. A program links only those that it mounts.
+//! Ready-made services: documentation, metrics, storage and static files. A program links only those that it mounts.
 //!
 //! The [manual](crate::guide::services) shows each at work.
 
@@ -8,6 +8,7 @@ mod documentation;
 mod folder_storage;
 mod kaia_form;
 mod links;
+mod metrics;
 mod openapi;
 mod service_doc;
 mod site;

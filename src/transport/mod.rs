@@ -5,6 +5,7 @@
 mod connection;
 mod deadline;
 pub(crate) mod link;
+pub(crate) mod memory;
 mod metered;
 pub(crate) mod stall;
 mod stream;

@@ -2,10 +2,11 @@
 
 use std::io::{self, IoSlice};
 use std::net::Shutdown;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::stall::{Backlog, TIMEOUTS_PER_STEP};
-use crate::endpoint::Metadata;
+use crate::endpoint::{Metadata, UnixUser};
 use crate::os::socket::Socket;
 
 /// A stream that one thread can read while another writes, unless it is not [duplex](Self::is_duplex).
@@ -97,6 +98,12 @@ impl Transport for Socket {
     fn backlog(&self) -> Backlog {
         let queued = self.queued();
         Backlog { bytes: queued.unwrap_or(0), is_exact: queued.is_some() && matches!(self, Socket::Tcp(_)) }
+    }
+
+    fn describe_peer(&self, metadata: &mut Metadata) {
+        if let Some(user) = self.peer_user_id() {
+            metadata.identities.push(Arc::new(UnixUser(user)));
+        }
     }
 
     fn watch_delivery(&self, stall_timeout: Option<Duration>) {

@@ -6,6 +6,8 @@ mod bulk;
 mod by_name;
 mod causes;
 mod client;
+#[cfg(unix)]
+mod daemons;
 mod declared_errors;
 mod documentation;
 mod endpoints;
@@ -18,6 +20,7 @@ mod folder;
 mod following;
 mod frames;
 mod http;
+mod json_calls;
 mod lifecycle;
 mod limits;
 mod links;

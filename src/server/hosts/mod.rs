@@ -5,9 +5,9 @@ pub(super) mod own;
 pub(super) mod tiny;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::exchange::Gateway;
+use crate::transport::Deadline;
 
 /// What the handle needs from a host.
 pub(super) trait Host: Send + Sync {
@@ -15,6 +15,10 @@ pub(super) trait Host: Send + Sync {
     fn gateway(&self) -> Option<Arc<dyn Gateway>> {
         None
     }
-    /// Returns whether every call ended by itself within `grace`.
-    fn stop(&mut self, grace: Duration) -> bool;
+    /// Whether it still takes new callers.
+    fn is_listening(&self) -> bool;
+    /// Frees the port, and tells running calls that the server is stopping. It does not wait for them.
+    fn stop_listening(&self);
+    /// Cuts the calls that are still running at the deadline, and returns whether there were none.
+    fn drain(&self, deadline: Deadline) -> bool;
 }

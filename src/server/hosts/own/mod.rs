@@ -8,9 +8,8 @@ mod reader;
 mod refusal;
 mod registry;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
 
 use acceptor::Acceptor;
 use registry::Registry;
@@ -21,16 +20,21 @@ use crate::os::listener::Listener;
 use crate::os::poller::Poller;
 use crate::server::exchange::Gateway;
 use crate::server::router::Router;
+use crate::sync::lock;
 use crate::transport::Deadline;
 
 pub struct OwnHost {
     registry: Arc<Registry>,
     /// A host that has only links has none.
-    acceptor: Option<(Arc<Poller>, JoinHandle<()>)>,
+    acceptor: Mutex<Option<(Arc<Poller>, JoinHandle<()>)>>,
 }
 
 pub fn start_without_listener(router: Router) -> OwnHost {
-    OwnHost { registry: Arc::new(Registry::new(router)), acceptor: None }
+    OwnHost { registry: Arc::new(Registry::new(router)), acceptor: None.into() }
+}
+
+pub fn gateway(router: Router) -> Arc<dyn Gateway> {
+    Arc::new(Registry::new(router))
 }
 
 pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<OwnHost> {
@@ -39,7 +43,7 @@ pub fn start(router: Router, listener: Listener, is_loopback: bool) -> Result<Ow
     let poller = Arc::new(Poller::new(&listener)?);
     let acceptor = Acceptor::new(listener, is_loopback, poller.clone(), registry.clone());
     let acceptor = thread::Builder::new().name("plaincall-accept".into()).spawn(move || acceptor.run())?;
-    Ok(OwnHost { registry, acceptor: Some((poller, acceptor)) })
+    Ok(OwnHost { registry, acceptor: Some((poller, acceptor)).into() })
 }
 
 impl Host for OwnHost {
@@ -51,13 +55,21 @@ impl Host for OwnHost {
         Some(self.registry.clone())
     }
 
-    fn stop(&mut self, grace: Duration) -> bool {
-        let deadline = Deadline::from_now(grace);
+    fn is_listening(&self) -> bool {
+        lock(&self.acceptor).as_ref().is_some_and(|(_, acceptor)| !acceptor.is_finished())
+    }
+
+    fn stop_listening(&self) {
         self.registry.begin_stopping();
-        if let Some((poller, acceptor)) = self.acceptor.take() {
+        // The lock is held to the end, so that a second caller does not return while the port is still bound.
+        let mut running = lock(&self.acceptor);
+        if let Some((poller, acceptor)) = running.take() {
             poller.wake();
             let _ = acceptor.join();
         }
+    }
+
+    fn drain(&self, deadline: Deadline) -> bool {
         self.registry.drain(deadline)
     }
 }

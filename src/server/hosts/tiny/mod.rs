@@ -5,7 +5,7 @@ mod exchange;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Condvar, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::Instant;
 
 use exchange::{Shutdown, answer};
 use tiny_http::{ListenAddr, Request};
@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::os::listener::Address;
 use crate::server::router::Router;
 use crate::sync::{lock, wait, wait_until};
+use crate::transport::Deadline;
 
 impl Router {
     /// Answers one request from a tiny_http loop that the program runs itself. It blocks until the reply has ended.
@@ -53,7 +54,7 @@ pub fn start(router: Router, server: tiny_http::Server, is_loopback: bool) -> Re
         move || receive_all(&router, &server, is_loopback, &state)
     };
     let receiver = thread::Builder::new().name("plaincall-accept".into()).spawn(receive)?;
-    Ok(TinyHost { running: Some((server, receiver)), state })
+    Ok(TinyHost { receiver: Some((server, receiver)).into(), state })
 }
 
 fn receive_all(router: &Router, server: &tiny_http::Server, is_loopback: bool, state: &Arc<State>) {
@@ -74,7 +75,7 @@ struct State {
 }
 
 pub struct TinyHost {
-    running: Option<(Arc<tiny_http::Server>, JoinHandle<()>)>,
+    receiver: Mutex<Option<(Arc<tiny_http::Server>, JoinHandle<()>)>>,
     state: Arc<State>,
 }
 
@@ -83,14 +84,22 @@ impl Host for TinyHost {
         *lock(&self.state.running)
     }
 
-    fn stop(&mut self, grace: Duration) -> bool {
+    fn is_listening(&self) -> bool {
+        lock(&self.receiver).as_ref().is_some_and(|(_, receiver)| !receiver.is_finished())
+    }
+
+    fn stop_listening(&self) {
         self.state.shutdown.has_begun.store(true, Ordering::SeqCst);
-        if let Some((server, receiver)) = self.running.take() {
+        if let Some((server, receiver)) = lock(&self.receiver).take() {
             drop(lock(&self.state.running));
             self.state.ended.notify_all();
             server.unblock();
             let _ = receiver.join();
         }
+    }
+
+    fn drain(&self, deadline: Deadline) -> bool {
+        let grace = deadline.left(Instant::now());
         let finished = *wait_until(&self.state.ended, lock(&self.state.running), grace, |running| *running == 0) == 0;
         self.state.shutdown.is_cut_off.store(true, Ordering::SeqCst);
         finished
