@@ -1,4 +1,5 @@
 // These come first, so that in rustdoc they replace the README's links to files.
+//! [tools]: guide::tools
 //! [calls]: guide::calls
 //! [types]: guide::types
 //! [existing]: guide::existing_code
@@ -23,6 +24,8 @@
 #![warn(missing_docs)]
 
 pub mod api;
+#[cfg(feature = "cli")]
+pub mod cli;
 mod client;
 mod dispatch;
 mod endpoint;
@@ -36,6 +39,8 @@ pub mod guide;
 mod http;
 pub mod link;
 mod local;
+#[cfg(feature = "mcp")]
+pub mod mcp;
 mod os;
 #[cfg(feature = "prompter")]
 mod prompter;

@@ -38,3 +38,15 @@ def nginx(folder, site):
     settings = "daemon off; master_process off; pid nginx.pid; error_log stderr crit; events {}"
     (folder / "nginx.conf").write_text(f"{settings} http {{ access_log off; {temporary} {site} }}")
     return started("nginx", "-e", "stderr", "-c", "nginx.conf", "-p", folder)
+
+
+@contextlib.contextmanager
+def activated(*command, **variables):
+    """Gives the process and a URL, whose first caller makes systemd start the command."""
+    port = free_port()
+    settings = [f"--setenv={name}={value}" for name, value in variables.items()]
+    with started(
+        "systemd-socket-activate", "-l", f"127.0.0.1:{port}", *settings, *command, stderr=subprocess.PIPE
+    ) as process:
+        assert "Listening on" in process.stderr.readline()
+        yield process, f"http://127.0.0.1:{port}"

@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, Command};
 use plaincall::Result;
+use plaincall::cli::printable;
 
 use crate::{output, source};
 
@@ -16,6 +17,6 @@ pub fn command() -> Command {
 
 pub fn run(arguments: &ArgMatches) -> Result<ExitCode> {
     let json = source::load(arguments, "SOURCE")?.to_json();
-    output::print(&json.lines().map(|line| output::printable(line) + "\n").collect::<String>())?;
+    output::print(&json.lines().map(|line| printable(line) + "\n").collect::<String>())?;
     Ok(ExitCode::SUCCESS)
 }

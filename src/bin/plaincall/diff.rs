@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, Command};
 use plaincall::Result;
+use plaincall::cli::printable;
 
 use crate::{output, source};
 
@@ -20,6 +21,6 @@ pub fn command() -> Command {
 pub fn run(arguments: &ArgMatches) -> Result<ExitCode> {
     let old = source::load(arguments, "OLD")?;
     let changes = source::load(arguments, "NEW")?.breaking_changes_since(&old);
-    output::print(&changes.iter().map(|change| output::printable(&change.to_string()) + "\n").collect::<String>())?;
+    output::print(&changes.iter().map(|change| printable(&change.to_string()) + "\n").collect::<String>())?;
     Ok(ExitCode::from(u8::from(!changes.is_empty())))
 }

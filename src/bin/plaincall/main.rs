@@ -1,8 +1,11 @@
 //! The `plaincall` program. Each subcommand is a module with a `command` and a `run`, and a line in `SUBCOMMANDS`.
 
+mod call;
 mod describe;
 mod diff;
 mod generate;
+mod list;
+mod mcp;
 mod output;
 mod source;
 
@@ -11,27 +14,34 @@ use std::process::ExitCode;
 use clap::{ArgMatches, Command};
 use plaincall::Result;
 
-/// clap exits with the same code for arguments that it cannot parse.
-const FAILURE: u8 = 2;
+/// How it is parsed, how it is run, and its exit code for an error.
+type Subcommand = (fn() -> Command, fn(&ArgMatches) -> Result<ExitCode>, u8);
 
-type Subcommand = (fn() -> Command, fn(&ArgMatches) -> Result<ExitCode>);
-
-const SUBCOMMANDS: &[Subcommand] =
-    &[(describe::command, describe::run), (diff::command, diff::run), (generate::command, generate::run)];
+/// `diff` keeps 1 for "there are breaking changes", so it and its relatives fail with 2.
+const SUBCOMMANDS: &[Subcommand] = &[
+    (list::command, list::run, 1),
+    (call::command, call::run, 1),
+    (mcp::command, mcp::run, 1),
+    (describe::command, describe::run, 2),
+    (diff::command, diff::run, 2),
+    (generate::command, generate::run, 2),
+];
 
 fn main() -> ExitCode {
     let matches = Command::new("plaincall")
-        .about("Describes plaincall servers, compares their versions, and generates clients for them")
+        .about("Calls plaincall servers, compares their versions, and generates clients for them")
+        .arg(source::token_file())
         .version(env!("CARGO_PKG_VERSION"))
         .subcommand_required(true)
         .arg_required_else_help(true)
-        .subcommands(SUBCOMMANDS.iter().map(|(command, _)| command()))
+        .subcommands(SUBCOMMANDS.iter().map(|(command, ..)| command()))
         .get_matches();
-    let chosen =
-        SUBCOMMANDS.iter().find_map(|(command, run)| Some((run, matches.subcommand_matches(command().get_name())?)));
-    let (run, arguments) = chosen.expect("clap has made sure that there is a subcommand");
+    let chosen = SUBCOMMANDS
+        .iter()
+        .find_map(|(command, run, code)| Some((run, code, matches.subcommand_matches(command().get_name())?)));
+    let (run, code, arguments) = chosen.expect("clap has made sure that there is a subcommand");
     run(arguments).unwrap_or_else(|error| {
-        eprintln!("plaincall: {}", output::printable(&error.to_string()));
-        ExitCode::from(FAILURE)
+        eprintln!("plaincall: {}", plaincall::cli::printable(&error.to_string()));
+        ExitCode::from(*code)
     })
 }

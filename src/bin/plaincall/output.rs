@@ -14,11 +14,3 @@ pub fn print(text: &str) -> Result<()> {
         _ => Ok(()),
     }
 }
-
-/// One line of a peer's text, with its control characters escaped as JSON has them, so that a terminal obeys none.
-pub fn printable(text: &str) -> String {
-    let escape = |character: char| {
-        if character.is_control() { format!("\\u{:04x}", u32::from(character)) } else { character.into() }
-    };
-    text.chars().map(escape).collect()
-}
