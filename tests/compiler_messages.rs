@@ -30,6 +30,8 @@ const MISTAKES: &[(&str, &str)] = &[
     (r#"service! { trait S, client C { fn e(&self) -> u8; } }"#, "must return `plaincall::Result<T>`"),
     (r#"service! { trait S, client C { fn e(&mut self) -> Result<u8>; } }"#, "fn name(&self, argument: Type, ...)"),
     (r#"service! { trait S, client C { fn e(&self); } }"#, "fn name(&self, argument: Type, ...)"),
+    (r#"service! { trait S, client C { fn e(&mut self, a: u8) -> Result<u8>; } }"#, "in a `Mutex`"),
+    (r#"service! { trait S, client C { fn e(&self, a: u8); } }"#, "must return a `Result`, since"),
     (r#"service! { trait S, client C { async fn e(&self) -> Result<u8>; } }"#, "fn name(&self, argument: Type, ...)"),
     (r#"service! { trait S, client C { #[wire(get)] fn e(&self) -> Result<u8>; } }"#, "`#[call(option, ...)]`"),
     (r#"service! { #[call(get)] trait S, client C { fn e(&self) -> Result<u8>; } }"#, "goes on its methods"),

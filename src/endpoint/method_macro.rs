@@ -27,13 +27,25 @@ macro_rules! __method {
                 endpoint
             } else {
                 endpoint.rules(|($($argument,)*)| {$(
-                    let _ = $argument $(.default($default))? $($($(.$rule($($bound)?))*)?)*
+                    let _ = $argument $(.default($crate::__default!($default)))? $($($(.$rule($($bound)?))*)?)*
                         .doc(::core::concat!($($($line, "\n",)?)*));
                 )*})
             }
         }] }
     };
+    ([declare] $generics:tt { $method:ident (&mut self $($parameters:tt)*) $($rest:tt)* }) => {
+        ::core::compile_error!(::core::concat!(
+            "the endpoint `", ::core::stringify!($method), "` cannot take `&mut self`, since calls run on several threads at once: ",
+            "write `fn name(&self, argument: Type, ...)`, and keep what changes in a `Mutex` or an atomic"
+        ));
+    };
     ([declare] $generics:tt { $method:ident $($malformed:tt)* }) => { $crate::__method! { @usage $method } };
+    (@no_result $method:ident) => {
+        ::core::compile_error!(::core::concat!(
+            "the endpoint `", ::core::stringify!($method), "` must return a `Result`, since any call can fail: ",
+            "write `fn name(&self, argument: Type, ...) -> Result<()>;`"
+        ));
+    };
     (@usage $method:ident) => {
         ::core::compile_error!(::core::concat!(
             "write the endpoint `", ::core::stringify!($method), "` as `fn name(&self, argument: Type, ...) -> Result<T>;`, ",

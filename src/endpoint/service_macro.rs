@@ -176,6 +176,9 @@ macro_rules! __service {
             @items $state methods [$($methods)* $($attribute)* { $name $parameters -> $result }] helpers $helpers $($rest)*
         }
     };
+    (@items $state:tt methods $methods:tt helpers $helpers:tt $(#$attribute:tt)* fn $name:ident $parameters:tt; $($rest:tt)*) => {
+        $crate::__method! { @no_result $name }
+    };
     (@items $state:tt methods $methods:tt helpers $helpers:tt
         $(#$attribute:tt)* $(async)? fn $name:ident ($($parameters:tt)*) $(-> $result:ty)?;
         $($rest:tt)*

@@ -17,7 +17,7 @@ pub fn schema<T: Wire>() -> Schema {
 
 /// A JSON Schema: keywords with their values, in the order they were added.
 ///
-/// It displays as JSON, and [`to_value`](super::to_value) turns it into a `Value` to inspect.
+/// It displays as JSON, serde can serialize it, and [`to_value`](super::to_value) turns it into a `Value` to inspect.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Schema {
@@ -120,6 +120,13 @@ impl Wire for Schema {
 
     fn describe(_: &mut Schemas) -> Schema {
         Schema::of_type("object")
+    }
+}
+
+impl serde_core::Serialize for Schema {
+    fn serialize<S: serde_core::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let tree: super::Json = super::Json::READING.convert(self).map_err(serde_core::ser::Error::custom)?;
+        tree.serialize(serializer)
     }
 }
 

@@ -133,6 +133,26 @@ impl fmt::Display for Json {
     }
 }
 
+impl serde_core::Serialize for Json {
+    fn serialize<S: serde_core::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Json::Null => serializer.serialize_unit(),
+            Json::Bool(flag) => serializer.serialize_bool(*flag),
+            Json::String(text) => serializer.serialize_str(text),
+            Json::Array(items) => serializer.collect_seq(items),
+            Json::Object(members) => serializer.collect_map(members.iter().map(|(key, value)| (key, value))),
+            // The narrowest type comes first, since many formats have no wider ones.
+            Json::Number(number) => match (number.parse(), number.parse(), number.parse(), number.parse()) {
+                (Ok(whole), ..) => serializer.serialize_i64(whole),
+                (_, Ok(whole), ..) => serializer.serialize_u64(whole),
+                (.., Ok(whole), _) => serializer.serialize_i128(whole),
+                (.., Ok(whole)) => serializer.serialize_u128(whole),
+                _ => serializer.serialize_f64(number.parse().map_err(serde_core::ser::Error::custom)?),
+            },
+        }
+    }
+}
+
 impl Wire for Json {
     fn encode(&self, out: &mut Encoder) {
         match self {

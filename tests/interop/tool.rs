@@ -12,7 +12,7 @@ use plaincall::{
 };
 
 record! {
-    struct Point { x: f64, label: String = "none".into() }
+    struct Point { x: f64, label: String = "none" }
 
     struct Everything { text: String, number: i128, ratio: f64, level: Level, tags: Vec<String>, sizes: Vec<u8>, force: bool, point: Option<Point>, help: Option<u8> }
 }

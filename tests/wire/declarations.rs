@@ -245,3 +245,33 @@ fn the_macros_need_no_prelude() {
     let json = r#"["On",0,1,{"x":1,"@type":"dataclass","@subtype":"m.Point"}]"#;
     assert_eq!(wire::to_json(&read::<without_a_prelude::All>(json)).unwrap(), json);
 }
+
+#[test]
+fn a_string_literal_is_a_default_for_any_kind_of_text() {
+    record! {
+        #[wire(impl_default)]
+        struct Defaults {
+            language: String = "en",
+            #[wire(default = r"a\b")]
+            folder: std::path::PathBuf,
+            title: Cow<'static, str> = "none",
+            converted: String = "as before".into(),
+            small: i8 = -3,
+            #[wire(skip)]
+            coerced: &'static [u8] = b"ab",
+            #[wire(skip)]
+            borrowed: &'static str = "c",
+        }
+    }
+    let read: Defaults = wire::from_json("{}").unwrap();
+    assert_eq!((read.coerced, read.borrowed), (&b"ab"[..], "c"));
+    let json = r#"{"language":"en","folder":"a\\b","title":"none","converted":"as before","small":-3}"#;
+    assert_eq!([wire::to_json(&read).unwrap(), wire::to_json(&Defaults::default()).unwrap()], [json, json]);
+}
+
+#[test]
+fn serde_writes_a_schema_as_we_do() {
+    record! { struct Wide { #[wire(ge = 0.5)] ratio: f64, #[wire(le = u128::MAX - 1)] count: u128, name: Option<String> } }
+    let schema = wire::schema::<Wide>();
+    assert_eq!(serde_json::to_string(&schema).unwrap(), schema.to_string());
+}

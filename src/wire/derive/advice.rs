@@ -51,7 +51,7 @@ pub const fn is_like_derived_default(source: &str) -> bool {
     let is_zero =
         matches!(source.as_bytes(), b"0" | b"0.0" | b"0." | b"false" | b"None" | b"vec![]" | b"Duration::ZERO");
     is_zero
-        || matches!(source.as_bytes(), [.., b':', b'n', b'e', b'w', b'(', b')'] | [b'"', b'"', b'.', ..])
+        || matches!(source.as_bytes(), [.., b':', b'n', b'e', b'w', b'(', b')'] | [b'"', b'"'] | [b'"', b'"', b'.', ..])
         || matches!(source.as_bytes(), [.., b':', b'd', b'e', b'f', b'a', b'u', b'l', b't', b'(', b')'])
 }
 

@@ -22,7 +22,7 @@ pub use keys::{Key, Reserved};
 pub use names::{Integers, Names};
 pub use object_schema::ObjectSchema;
 pub use read::read_fields;
-pub use slot::{Plain, Slot, computed_by};
+pub use slot::{Literal, Plain, Slot, computed_by, is_string_literal};
 pub(crate) use table::same;
 pub use table::{Declared, Field, Setting, Spellings, Table, TypeSettings};
 pub use union_schema::{describe_union, describe_union_fields};

@@ -298,3 +298,22 @@ impl<S, T: Wire> DescribeField for fn(&S) -> T {
 pub fn computed_by<S, T>(method: fn(&S) -> T) -> fn(&S) -> T {
     method
 }
+
+/// Only a string is converted. Any other literal keeps the inference and the coercions that its field's type gives it.
+pub struct Literal<const IS_STRING: bool>;
+
+impl Literal<true> {
+    pub fn of<T: From<&'static str>>(text: &'static str) -> T {
+        text.into()
+    }
+}
+
+impl Literal<false> {
+    pub fn of<T>(value: T) -> T {
+        value
+    }
+}
+
+pub const fn is_string_literal(source: &str) -> bool {
+    matches!(source.as_bytes(), [b'"' | b'r', ..])
+}

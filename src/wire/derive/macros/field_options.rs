@@ -42,7 +42,7 @@ macro_rules! __option {
 
     (slot $slot:ident skip) => { $slot.skip() };
     (slot $slot:ident flatten) => { $slot.flatten() };
-    (slot $slot:ident default = $value:expr) => { $slot.default(|| $value) };
+    (slot $slot:ident default = $value:expr) => { $slot.default(|| $crate::__default!($value)) };
     (slot $slot:ident factory = $make:expr) => { $slot.default(|| ($make)()) };
     (slot $slot:ident $($other:tt)*) => { $slot };
 
@@ -52,6 +52,20 @@ macro_rules! __option {
         $(intended)? $(min)? $(max)? $(= $value:expr)?
     ) => {};
     (rule $rules:ident $rule:ident $(= $bound:expr)?) => { $rules.$rule($($bound)?); };
+}
+
+/// A declared default. A string literal is converted, so that `"en"` serves for a `String`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __default {
+    ($value:literal) => {
+        $crate::wire::derive::Literal::<{ $crate::wire::derive::is_string_literal(::core::stringify!($value)) }>::of(
+            $value,
+        )
+    };
+    ($value:expr) => {
+        $value
+    };
 }
 
 /// A member's options, as `&[Setting]`.
