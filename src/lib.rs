@@ -1,4 +1,5 @@
 // These come first, so that in rustdoc they replace the README's links to files.
+//! [start]: guide::start
 //! [tools]: guide::tools
 //! [calls]: guide::calls
 //! [types]: guide::types

@@ -15,6 +15,11 @@ const READ_SIZE: usize = 64 << 10;
 ///
 /// Read it with [`Read`] or [`BufRead`], or by [`chunks`](Self::chunks). Make one from a reader, from bytes, or from a
 /// `Stream<Vec<u8>>` with `into`. If it is cut, reading gives an error and never a clean end.
+///
+/// Chunks may be split or joined on the way. A handler can read its argument only until its call ends.
+///
+/// The client reads an upload's source on another thread, and reads the reply meanwhile. So an early answer of any size
+/// arrives even if the source is silent. The upload stops at an error reply, or at the end of the reply.
 #[must_use = "dropping a stream cancels it"]
 pub struct ByteStream {
     source: Producer,

@@ -223,6 +223,10 @@ impl Context {
 
     /// Whether the caller has gone, its deadline has passed, or the server is closing the connection. Long work should ask
     /// now and then.
+    ///
+    /// TCP cannot tell a caller that has closed only its sending side from one that has left, so this is true for both.
+    /// Such a caller still gets its result. But a stream that falls silent is cancelled, since every abandoned feed would
+    /// otherwise keep running: with 400 `half_closed` before its first item, and with a cut after it.
     pub fn is_cancelled(&self) -> bool {
         self.call.cancelled.load(Ordering::Relaxed)
             || self.is_cancelled_child()

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 /// Items that travel one by one, as an argument or a result.
 ///
 /// An `Err` is the last item, and a stream that was cut always ends with one. Dropping a stream cancels its far side.
+/// A handler can read its argument only until its call ends.
 ///
 /// ```
 /// use plaincall::Stream;

@@ -25,6 +25,9 @@ pub trait DeclaredError: Wire + StdError + Send + Sync {
 /// The type must be a `std::error::Error` that [travels](crate::guide::types). Each variant is listed; for a struct,
 /// write `declare_error! { Busy = 503 }`. The reply has the variant's name in snake case as its code, the `Display`
 /// text as its message, and the value as its data. The [manual](crate::guide::calls#errors-of-your-own) has an example.
+///
+/// A variant that cannot be written, such as one with an `io::Error`, keeps its status, code and message, and arrives as
+/// `CallError::Other`. In an endpoint that does not declare the type, the error is a 500 like any other.
 #[macro_export]
 macro_rules! declare_error {
     ($($path:ident)::+ { $($(#[cfg $cfg:tt])* $variant:ident = $status:expr),+ $(,)? }) => {

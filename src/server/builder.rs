@@ -87,6 +87,20 @@ impl ServerBuilder {
     }
 
     /// Lets web pages from this origin call, such as `https://app.example`, or from any with `*`.
+    ///
+    /// It turns on CORS for that origin, without cookies, and all replies then carry `Vary: Origin`. A page that embeds an
+    /// endpoint as an image or a script must send its `Referer`, or have the attribute `crossorigin`.
+    ///
+    /// A site that is not allowed can still run a GET handler, or that of a WebSocket endpoint that also serves events,
+    /// although it cannot read the result:
+    ///
+    /// - Links work, and a script that navigates or opens a window looks like a link.
+    /// - Browsers send `Sec-Fetch-*` only to HTTPS, `localhost` and loopback addresses, and not to `http://lamp.local`.
+    ///   Old browsers never send it.
+    /// - Pages of the same site pass. That is any port of the same host, and any host under the same registered domain.
+    /// - Raw routes and static files are meant to be embedded, and skip this check. A guard can read `Sec-Fetch-Site`.
+    ///
+    /// A browser's prefetch of an address that is being typed looks like another site's, and is refused. The visit works.
     pub fn allow_origin(mut self, origin: impl Into<String>) -> Self {
         self.access.origins.push(origin.into().trim_end_matches('/').to_owned());
         self

@@ -77,6 +77,11 @@ impl Limits {
         /// The size of one buffered body, file or WebSocket text message. Streams have no limit. The default is 64 MiB.
         body(bytes: usize);
         /// The memory for buffered input and the values decoded from it, across all calls. The default is 256 MiB.
+        ///
+        /// It counts the bytes that have arrived, and not those announced. Decoded values are estimated, and can be many
+        /// times their JSON. A call's first 8 KiB of input and 64 KiB of values are free, so that small calls go on while
+        /// large ones hold the budget. If memory runs short after the handler has begun, the error is 500
+        /// `out_of_resources`, because 503 would say that the call had not run.
         buffered(bytes: usize);
         /// How deeply JSON may nest. Each level takes stack. The default is 128.
         json_depth(levels: usize);
@@ -89,10 +94,20 @@ impl Limits {
         ///
         /// A request that has begun to arrive on a connection that is closed gets 503 too. One that arrives just after
         /// the close does not run, and its caller sees a lost connection.
+        ///
+        /// A server that runs out of file descriptors or threads makes room in the same way. It keeps one descriptor
+        /// spare, so that it can still answer 503.
         connections(count: usize);
         /// The time for a whole request head. The default is 10 s.
         head_timeout(time: Duration);
         /// How long a peer may make no progress in a body or reply, or leave a ping unanswered. The default is 60 s.
+        ///
+        /// A reader's kernel reports its progress only in steps of up to 128 KB. So a reader that is more than 64 KiB
+        /// behind gets three times this long, and on Linux it must take about 60 KB in each timeout. A WebSocket caller gets
+        /// up to nine times this long to reach a ping that waits in its kernel buffer. plaincall's own WebSocket client
+        /// sends pongs while it reads, so it may be as slow as it likes unless both directions are blocked.
+        ///
+        /// TCP keep-alive notices a peer that has vanished. On Linux that takes two or three times this long.
         stall_timeout(time: Duration);
         /// How long a connection is kept between requests. The default is 75 s.
         idle_timeout(time: Duration);

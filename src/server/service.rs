@@ -239,9 +239,17 @@ impl Service {
 
     /// Adds a raw route, for a webhook or to stand in for someone else's API.
     ///
-    /// `method` may be `*` for any. In `path`, `{name}` stands for one segment and a final `{*name}` for all the rest.
-    /// A segment may also mix names with text, as `{name}.diff` does. The [manual](crate::guide::calls#raw-routes) says
-    /// which route wins.
+    /// `method` may be `*` for any. The body is buffered as it came, so the handler must decode any `Content-Encoding`.
+    ///
+    /// | In `path` | Matches |
+    /// |---|---|
+    /// | `/a b` or `/a%20b` | `/a%20b` |
+    /// | `/{n}.diff`, `/{a}-{b}` | one segment, after percent-decoding. Each name matches at least one character, and is greedy: `1-2-3` gives `1-2` and `3` |
+    /// | `/{name}` | any one segment |
+    /// | a final `/{*name}`, alone in its segment | all the rest, which may be nothing |
+    ///
+    /// Where several routes match, the one higher in this table wins. Of two segments that mix names with text, the one
+    /// with more text wins, and then the one that was mounted first.
     ///
     /// ```
     /// use plaincall::{Response, Service};

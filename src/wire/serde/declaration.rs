@@ -42,6 +42,13 @@ use crate::wire::{Decoder, Invalid, Schema, Schemas};
 /// | `as output` | has only `Serialize` | it can be a result; reading one is an error |
 ///
 /// The [manual](crate::guide::existing_code#serde-types) says what the schemas show.
+///
+/// serde buffers flattened fields, and enums that are tagged internally or not at all. An error in such a buffer has its
+/// exact place only if one place fits it, and otherwise that of the whole buffered value. serde also reads keys there only
+/// as strings, so a map with integer keys can be written but not read. `record!` and `union!` have neither limit.
+///
+/// Lists, maps, strings and boxes count against the server's memory limits. What a `Deserialize` builds from a buffer, or
+/// allocates by itself, is estimated from the size and depth of its input.
 #[macro_export]
 macro_rules! use_serde {
     ($($(#[cfg $cfg:tt])* $type:ty $(as $role:ident)?),+ $(,)?) => {$(

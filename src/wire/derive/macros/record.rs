@@ -24,6 +24,13 @@
 ///
 /// The manual lists the [`wire` options](crate::guide::validation), and says
 /// [what else a declaration may hold](crate::guide::types#declarations).
+///
+/// A macro of your own must forward `wire` and `cfg` attributes as tokens, `$(#[$($attribute:tt)*])*`, because
+/// `$attribute:meta` hides them from this one.
+///
+/// A declaration may have hundreds of members, but two cases need a higher `recursion_limit`. One is about 90 members with
+/// a `wire` or `cfg` attribute, beside one with an uncommon attribute. The other is one call with dozens of types, of
+/// which a late one has a `where` clause or a compound bound.
 #[macro_export]
 macro_rules! record {
     ($($structs:tt)*) => { $crate::__items! { __record $($structs)* } };
