@@ -22,7 +22,7 @@ NOISE = re.compile(r"\b(?:Freeze|UnsafeUnpin|StructuralPartialEq) for ")
 def plain(markup: str) -> str:
     markup = re.sub(r"<summary.*?</summary>|ⓘ", "", markup).replace('<div class="where">', " ")
     text = " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
-    return text.replace("( ", "(").replace(", )", ")").rstrip(",")
+    return text.replace("(/* private fields */);", "").replace("( ", "(").replace(", )", ")").rstrip(",")
 
 
 def items(page: str, kind: str) -> Iterator[str]:

@@ -44,7 +44,7 @@ pub enum ErrorKind {
     Other,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Failure {
     kind: ErrorKind,
     message: String,
@@ -420,6 +420,13 @@ impl fmt::Display for Failure {
     }
 }
 
+/// Short, since `main` and `unwrap` show it to people.
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.kind)
+    }
+}
+
 impl StdError for Failure {
     fn source(&self) -> Option<&(dyn StdError + 'static)> {
         self.source.as_deref().map(|source| source as _)
@@ -432,10 +439,9 @@ impl fmt::Display for Error {
     }
 }
 
-/// Short, since `main` and `unwrap` show it to people.
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}: {self}", self.kind())?;
+        fmt::Debug::fmt(&self.0, f)?;
         self.causes().iter().try_for_each(|cause| write!(f, ": {cause}"))
     }
 }

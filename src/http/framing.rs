@@ -94,7 +94,7 @@ impl Framing {
 }
 
 /// Reads a line that ends in CRLF, and returns it without. `allowed` is how many more bytes lines may take.
-fn read_line<'a>(source: &mut dyn BufRead, line: &'a mut Vec<u8>, allowed: &mut usize) -> io::Result<&'a [u8]> {
+fn read_line<'a>(source: &mut impl BufRead, line: &'a mut Vec<u8>, allowed: &mut usize) -> io::Result<&'a [u8]> {
     line.clear();
     *allowed -= source.take(*allowed as u64).read_until(b'\n', line)?;
     match line.strip_suffix(b"\r\n") {
@@ -104,7 +104,7 @@ fn read_line<'a>(source: &mut dyn BufRead, line: &'a mut Vec<u8>, allowed: &mut 
     }
 }
 
-fn next_chunk(source: &mut dyn BufRead, first: bool) -> io::Result<Framing> {
+fn next_chunk(source: &mut impl BufRead, first: bool) -> io::Result<Framing> {
     let mut line = Vec::new();
     let mut allowed = MAX_CHUNK_LINE;
     if !first && !read_line(source, &mut line, &mut allowed)?.is_empty() {

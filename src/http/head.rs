@@ -45,7 +45,7 @@ pub(crate) struct ResponseHead {
 
 /// Room for the headers of `head`. There cannot be more of them than it has lines.
 fn room_for_headers(head: &[u8], limit: usize) -> Vec<httparse::Header<'_>> {
-    vec![httparse::EMPTY_HEADER; memchr::memchr_iter(b'\n', head).count().min(limit)]
+    vec![httparse::EMPTY_HEADER; memchr::memchr_iter(b'\n', head).take(limit).count()]
 }
 
 fn own_headers(parsed: &[httparse::Header<'_>]) -> Headers {

@@ -1,6 +1,5 @@
 //! `multipart/form-data`, as RFC 7578 defines it. A body is parsed once it is whole.
 
-use memchr::memmem;
 use std::borrow::Cow;
 
 use super::disposition::{file_name, file_name_parameters, parameter};
@@ -33,11 +32,9 @@ pub(crate) fn parse<'a>(
     let boundary = parameter(content_type, "boundary").filter(|boundary| (1..=200).contains(&boundary.len()));
     let boundary = boundary.ok_or_else(|| malformed("has no usable boundary in its Content-Type"))?;
     let delimiter = format!("\r\n--{boundary}");
-    let finder = memmem::Finder::new(&delimiter);
     // Splits at the next delimiter line. What follows is `None` after the closing one.
     let split = |bytes: &'a [u8]| {
-        let found = finder
-            .find_iter(bytes)
+        let found = occurrences(bytes, delimiter.as_bytes())
             .find_map(|at| Some((&bytes[..at], after_delimiter(&bytes[at + delimiter.len()..])?)));
         found.ok_or_else(|| malformed("ends before its closing boundary"))
     };
@@ -56,6 +53,12 @@ pub(crate) fn parse<'a>(
     Ok(())
 }
 
+/// Each place of `wanted`, which begins with a line break. A boundary holds no other, so this takes linear time, and a
+/// general substring search would only add to every program's size.
+fn occurrences<'a>(bytes: &'a [u8], wanted: &'a [u8]) -> impl Iterator<Item = usize> {
+    memchr::memchr_iter(b'\r', bytes).filter(move |&at| bytes[at..].starts_with(wanted))
+}
+
 /// Our client writes an empty file without a name just as a browser writes no file. Only the boundary differs.
 fn is_our_boundary(boundary: &str) -> bool {
     boundary.len() == 32 && boundary.bytes().all(|byte| byte.is_ascii_hexdigit())
@@ -72,7 +75,7 @@ fn after_delimiter(bytes: &[u8]) -> Option<Option<&[u8]>> {
 }
 
 fn parse_part(part: &[u8]) -> Result<Part<'_>> {
-    let (head, content) = match memmem::find(&part[..part.len().min(MAX_PART_HEAD)], b"\r\n\r\n") {
+    let (head, content) = match occurrences(&part[..part.len().min(MAX_PART_HEAD)], b"\r\n\r\n").next() {
         Some(at) => (&part[..at], &part[at + 4..]),
         None if part.ends_with(b"\r\n") && part.len() <= MAX_PART_HEAD => (part, &[][..]),
         None => return Err(malformed("has a part whose headers do not end")),
