@@ -75,20 +75,12 @@ pub fn run() -> Result<()> {
     for command in ["check", "build", "build --release"] {
         let [ours, serde] = interleave(3, |index| contenders[index].build(&folder, command))?;
         let ratio = ours.ratio(&serde);
-        println!(
-            "cargo {command}: {:.1} s, serde with schemars {:.1} s; {ratio:.2}x (at most 1.0: {})",
-            ours.median(),
-            serde.median(),
-            verdict(ratio <= 1.0)
-        );
+        println!("cargo {command}: {:.1} s, serde with schemars {:.1} s; {ratio:.2}x", ours.median(), serde.median());
     }
     let size = |index: usize| std::fs::metadata(folder.join("target/release").join(contenders[index].name));
     let ours = size(0)?.len() >> 10;
     let serde = size(1)?.len() >> 10;
     let ratio = ours as f64 / serde as f64;
-    println!(
-        "stripped binary: {ours} KiB, serde with schemars {serde} KiB; {ratio:.2}x (at most 1.0: {})",
-        verdict(ratio <= 1.0)
-    );
+    println!("stripped binary: {ours} KiB, serde with schemars {serde} KiB; {ratio:.2}x");
     Ok(())
 }

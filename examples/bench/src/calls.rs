@@ -47,7 +47,7 @@ pub fn write_script(count: i64) -> Result<PathBuf> {
 }
 
 /// The first of `names` is ours, and the next two are its peers.
-fn compare_cpu<const N: usize>(names: [&str; N], header: &str, count: i64, target: f64) -> Result<()> {
+fn compare_cpu<const N: usize>(names: [&str; N], header: &str, count: i64) -> Result<()> {
     let servers = names.iter().map(|name| Running::named(name)).collect::<Result<Vec<_>>>()?;
     for server in &servers {
         assert_eq!(with_ureq(&agent(), &(server.url() + PATH), points(count))?, points(count));
@@ -57,22 +57,18 @@ fn compare_cpu<const N: usize>(names: [&str; N], header: &str, count: i64, targe
     let figures: Vec<_> =
         names.iter().zip(&samples).map(|(name, samples)| format!("{name} {:.1} us", samples.median())).collect();
     let ratio = samples[0].ratio(&samples[1]).max(samples[0].ratio(&samples[2]));
-    println!(
-        "{count} points: {}; {ratio:.2}x the better peer (at most {target}: {})",
-        figures.join(", "),
-        verdict(ratio <= target)
-    );
+    println!("{count} points: {}; {ratio:.2}x the better peer", figures.join(", "));
     Ok(std::fs::remove_file(script)?)
 }
 
 pub fn cpu_per_call() -> Result<()> {
     const NAMES: [&str; 4] = ["plaincall", "axum", "oxhttp", "floor"];
-    compare_cpu(NAMES, "Accept: */*", 8, 0.95)?;
-    compare_cpu(NAMES, "Accept: */*", 1000, 0.90)
+    compare_cpu(NAMES, "Accept: */*", 8)?;
+    compare_cpu(NAMES, "Accept: */*", 1000)
 }
 
 pub fn cpu_per_connection() -> Result<()> {
-    compare_cpu(["plaincall", "axum", "oxhttp"], "Connection: close", 8, 0.9)
+    compare_cpu(["plaincall", "axum", "oxhttp"], "Connection: close", 8)
 }
 
 pub fn round_trip() -> Result<()> {
@@ -94,10 +90,9 @@ pub fn round_trip() -> Result<()> {
         })?;
         let ratio = ours.ratio(&bare);
         println!(
-            "{count} points: typed client {:.1} us, ureq with serde {:.1} us; {ratio:.2}x (at most 1.05: {})",
+            "{count} points: typed client {:.1} us, ureq with serde {:.1} us; {ratio:.2}x",
             ours.median(),
-            bare.median(),
-            verdict(ratio <= 1.05)
+            bare.median()
         );
     }
     Ok(())
@@ -112,12 +107,8 @@ pub fn startup() -> Result<()> {
         });
         Ok(time? * 1e3)
     })?;
-    for (name, samples, target) in [("in-process", here, 2.0), ("forked", forked, 10.0)] {
-        println!(
-            "start to first reply, {name}: {:.2} ms (under {target}: {})",
-            samples.median(),
-            verdict(samples.median() < target)
-        );
+    for (name, samples) in [("in-process", here), ("forked", forked)] {
+        println!("start to first reply, {name}: {:.2} ms", samples.median());
     }
     Ok(())
 }

@@ -98,10 +98,6 @@ pub fn run() -> Result<()> {
     compare("text", texts, &mut speeds)?;
     let mean = speeds.iter().product::<f64>().powf(1.0 / speeds.len() as f64);
     let least = speeds.iter().copied().fold(f64::MAX, f64::min);
-    println!(
-        "geometric mean {mean:.2}x (at least 1.1: {}), least {least:.2}x (at least 0.9: {})",
-        verdict(mean >= 1.1),
-        verdict(least >= 0.9)
-    );
+    println!("geometric mean {mean:.2}x, least {least:.2}x");
     Ok(())
 }

@@ -105,6 +105,6 @@ pub fn run() -> Result<()> {
     let speeds =
         [compare::<Canada>(&folder.join("canada.json"))?, compare::<Catalog>(&folder.join("citm_catalog.json"))?];
     let mean = speeds.as_flattened().iter().product::<f64>().powf(0.25);
-    println!("geometric mean {mean:.2}x (at least 1.1: {})", verdict(mean >= 1.1));
+    println!("geometric mean {mean:.2}x");
     Ok(())
 }

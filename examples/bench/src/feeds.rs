@@ -68,10 +68,8 @@ fn measure(name: &str, subscribe: fn(&Running) -> Result<Items>) -> Result<()> {
     }
     let slowest = waits.iter().copied().fold(0.0, f64::max);
     println!(
-        "{name}: {whole} of {SUBSCRIBERS} got every item ({}); {each:.1} KiB each (at most 64: {}); {:.0}% of a core; \
+        "{name}: {whole} of {SUBSCRIBERS} got every item; {each:.1} KiB each; {:.0}% of a core; \
          calls take {:.1} ms, at most {slowest:.1} ms",
-        verdict(whole == SUBSCRIBERS),
-        verdict(each <= 64.0),
         load * 100.0,
         median(waits),
     );

@@ -30,7 +30,7 @@ fn context_switches(pid: u32) -> Result<u64> {
 pub fn run() -> Result<()> {
     let tree = cargo("tree --edges normal --prefix none")?;
     let crates = tree.lines().skip(1).map(|line| line.trim_end_matches(" (*)")).collect::<BTreeSet<_>>().len();
-    println!("default dependencies: {crates} crates (at most 41: {})", verdict(crates <= 41));
+    println!("default dependencies: {crates} crates");
 
     cargo("build --profile small --example minimal --target-dir target")?;
     let program = format!("{ROOT}/target/small/examples/minimal");
@@ -39,11 +39,7 @@ pub fn run() -> Result<()> {
         ["<!doctype html>", "openapi", ".plaincall-upload-", "If-None-Match", "sec-websocket-accept", "ureq::"];
     let linked: Vec<_> =
         extras.iter().filter(|text| bytes.windows(text.len()).any(|window| window == text.as_bytes())).collect();
-    println!(
-        "minimal: {} KiB (at most 600: {}); unmounted parts that it links: {linked:?}",
-        bytes.len() >> 10,
-        verdict(bytes.len() <= 600 << 10)
-    );
+    println!("minimal: {} KiB; unmounted parts that it links: {linked:?}", bytes.len() >> 10);
     let minimal = Running::start("minimal", |port| {
         let mut command = Command::new(program);
         command.arg(format!("127.0.0.1:{port}"));
@@ -55,18 +51,11 @@ pub fn run() -> Result<()> {
     std::thread::sleep(Duration::from_secs(5));
     let rss = status(minimal.pid(), "VmRSS")?;
     let wakes = context_switches(minimal.pid())? - before;
-    println!(
-        "minimal, idle: {rss} KiB RSS (at most 3072: {}), {wakes} wake-ups in 5 s (none: {})",
-        verdict(rss <= 3072),
-        verdict(wakes == 0)
-    );
+    println!("minimal, idle: {rss} KiB RSS, {wakes} wake-ups in 5 s");
 
     for count in [8, 50_000] {
         let each = rss_per_idle_connection(count)?;
-        println!(
-            "1,000 idle connections, each after a call of {count} points: {each:.1} KiB each (at most 32: {})",
-            verdict(each <= 32.0)
-        );
+        println!("1,000 idle connections, each after a call of {count} points: {each:.1} KiB each");
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ mod codec;
 mod documents;
 mod feeds;
 mod footprint;
+mod links;
 mod measure;
 mod mocks;
 mod one_core;
@@ -26,6 +27,7 @@ const SECTIONS: &[Section] = &[
     ("connections", calls::cpu_per_connection),
     ("tls", tls::run),
     ("feeds", feeds::run),
+    ("links", links::run),
     ("mocks", mocks::run),
     ("one-core", one_core::run),
     ("client", calls::round_trip),

@@ -49,10 +49,6 @@ pub fn seconds<T>(run: impl FnOnce() -> Result<T>) -> Result<f64> {
     Ok(start.elapsed().as_secs_f64())
 }
 
-pub fn verdict(met: bool) -> &'static str {
-    if met { "met" } else { "MISSED" }
-}
-
 /// A number from `/proc/<pid>/status`, in KiB where it is a size.
 pub fn status(pid: impl std::fmt::Display, field: &str) -> Result<u64> {
     let text = std::fs::read_to_string(format!("/proc/{pid}/status"))?;

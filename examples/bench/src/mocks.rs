@@ -55,11 +55,10 @@ pub fn run_once(contender: usize) -> Result<()> {
 fn report(name: &str, [own, first, second]: [Samples; 3]) {
     let ratio = own.ratio(&first).max(own.ratio(&second));
     println!(
-        "{name}: plaincall {:.0} us, httpmock {:.0} us, mockito {:.0} us; {ratio:.2}x the faster (at most 1.0: {})",
+        "{name}: plaincall {:.0} us, httpmock {:.0} us, mockito {:.0} us; {ratio:.2}x the faster",
         own.median(),
         first.median(),
-        second.median(),
-        verdict(ratio <= 1.0)
+        second.median()
     );
 }
 

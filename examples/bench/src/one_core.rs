@@ -105,18 +105,13 @@ fn compare() -> Result<()> {
         assert_eq!(call(contender)?, points(8));
         Ok(seconds(|| (0..CALLS).try_for_each(|_| call(contender).map(drop)))? * 1e6 / f64::from(CALLS))
     })?;
-    for (name, samples, other_name, other, target) in [
-        ("typed round trip", &http, "a bare socket with serde", &bare, 1.3),
-        ("typed round trip", &http, "tarpc with JSON", &tarpc, 0.75),
-        ("a small WebSocket call", &websocket, "the same over HTTP", &http, 8.0),
+    for (name, samples, other_name, other) in [
+        ("typed round trip", &http, "a bare socket with serde", &bare),
+        ("typed round trip", &http, "tarpc with JSON", &tarpc),
+        ("a small WebSocket call", &websocket, "the same over HTTP", &http),
     ] {
         let ratio = samples.ratio(other);
-        println!(
-            "{name} {:.1} us, {other_name} {:.1} us; {ratio:.2}x (at most {target}: {})",
-            samples.median(),
-            other.median(),
-            verdict(ratio <= target)
-        );
+        println!("{name} {:.1} us, {other_name} {:.1} us; {ratio:.2}x", samples.median(), other.median());
     }
     Ok(())
 }

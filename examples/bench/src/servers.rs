@@ -99,6 +99,7 @@ pub fn serve(name: &str, port: u16) -> Result<()> {
         "plaincall-tls" => crate::tls::serve_plaincall(address),
         "axum-tls" => crate::tls::serve_axum(address),
         "feed" => crate::feeds::serve(address),
+        "collector" => crate::links::serve(address),
         "floor" => per_connection(address, floor),
         "lines" => per_connection(address, crate::one_core::serve_lines),
         "tarpc" => crate::one_core::serve_tarpc(address),

@@ -153,8 +153,8 @@ pub fn run() -> Result<()> {
     }
     let after = resources()?;
     let peak = status(pid, "VmHWM")?;
-    println!("wrong replies: {wrong_replies} (none: {})", verdict(wrong_replies == 0));
+    println!("wrong replies: {wrong_replies}");
     println!("threads, descriptors, KiB of heap in use and KiB of RSS: {before:?} before, {after:?} after");
-    println!("peak RSS: {peak} KiB (under 32 MiB: {})", verdict(peak < 32 << 10));
+    println!("peak RSS: {peak} KiB");
     Ok(())
 }

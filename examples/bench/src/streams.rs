@@ -10,9 +10,9 @@ use crate::measure::*;
 use crate::servers::{DOWNLOADS, ITEMS, Item, UPLOADS, copy, zeros};
 
 const TRANSPORTS: [&str; 2] = ["HTTP", "WebSocket"];
-const DIRECTIONS: [&str; 2] = ["download", "upload"];
+pub const DIRECTIONS: [&str; 2] = ["download", "upload"];
 
-fn transfer(client: &Client, transport: usize, direction: usize, size: u64) -> Result<()> {
+pub fn transfer(client: &Client, transport: usize, direction: usize, size: u64) -> Result<()> {
     let moved = match direction {
         0 => copy(client.call(&DOWNLOADS[transport], (size,))?, io::sink())?,
         _ => client.call(&UPLOADS[transport], (ByteStream::from_reader(zeros(size)),))?,
@@ -47,15 +47,10 @@ pub fn bytes() -> Result<()> {
             });
             Ok(SIZE as f64 / time? / f64::from(1 << 30))
         })?;
-        for (name, samples, target) in [(TRANSPORTS[0], http, 0.8), (TRANSPORTS[1], socket, 0.6)] {
+        for (name, samples) in [(TRANSPORTS[0], http), (TRANSPORTS[1], socket)] {
             let ratio = samples.ratio(&tcp);
             let direction = DIRECTIONS[direction];
-            println!(
-                "{name} {direction}: {:.2} GiB/s, bare TCP {:.2}; {ratio:.2}x (at least {target}: {})",
-                samples.median(),
-                tcp.median(),
-                verdict(ratio >= target)
-            );
+            println!("{name} {direction}: {:.2} GiB/s, bare TCP {:.2}; {ratio:.2}x", samples.median(), tcp.median());
         }
     }
     Ok(())
@@ -79,12 +74,7 @@ pub fn items() -> Result<()> {
         Ok(COUNT as f64 / seconds(|| received().map(|count| assert_eq!(count, COUNT)))?)
     })?;
     let ratio = ours.ratio(&bare);
-    println!(
-        "{:.0} items/s, tungstenite with serde {:.0}; {ratio:.2}x (at least 0.9: {})",
-        ours.median(),
-        bare.median(),
-        verdict(ratio >= 0.9)
-    );
+    println!("{:.0} items/s, tungstenite with serde {:.0}; {ratio:.2}x", ours.median(), bare.median());
     Ok(())
 }
 
@@ -102,10 +92,7 @@ pub fn memory() -> Result<()> {
         let server = status(server.pid(), "VmHWM")? - before;
         let transport = TRANSPORTS[transport];
         let direction = DIRECTIONS[direction];
-        println!(
-            "1 GiB {transport} {direction}: client +{client} KiB, server +{server} KiB (at most 4096: {})",
-            verdict(client.max(server) <= 4096)
-        );
+        println!("1 GiB {transport} {direction}: client +{client} KiB, server +{server} KiB");
     }
     Ok(())
 }

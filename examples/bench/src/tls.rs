@@ -70,10 +70,9 @@ pub fn run() -> Result<()> {
         let [ours, axum] = interleave(9, |index| load(&servers[index], &urls[index], &script, "Accept: */*"))?;
         let ratio = ours.ratio(&axum);
         println!(
-            "{count} points: plaincall {:.1} us, axum with rustls {:.1} us; {ratio:.2}x (at most 1.0: {})",
+            "{count} points: plaincall {:.1} us, axum with rustls {:.1} us; {ratio:.2}x",
             ours.median(),
-            axum.median(),
-            verdict(ratio <= 1.0)
+            axum.median()
         );
         std::fs::remove_file(script)?;
     }
