@@ -103,7 +103,8 @@ impl TrackedItems {
 
     fn position(&mut self, cursor: Option<String>) -> Position {
         let (is_tracked, follows_gap) = self.context.resumption(|resumption| {
-            (resumption.sources <= 1 && !resumption.is_untracked, std::mem::take(&mut resumption.has_gap))
+            let is_tracked = resumption.is_enabled && resumption.sources <= 1 && !resumption.is_untracked;
+            (is_tracked, std::mem::take(&mut resumption.has_gap))
         });
         if is_tracked {
             self.has_given_cursor |= cursor.is_some();

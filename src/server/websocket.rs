@@ -103,7 +103,10 @@ pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
         let arguments = received?;
         if spec.result.kind == PayloadKind::Items {
             let cursor = arguments.position.cursor.as_deref().or(call.context.header(CURSOR_HEADER));
-            call.context.resumption(|resumption| resumption.enable(cursor, arguments.is_follower));
+            // An earlier release's browser client takes all that follows `"value":` for the item, a cursor included.
+            if arguments.is_follower || cursor.is_some() {
+                call.context.resumption(|resumption| resumption.enable(cursor, arguments.is_follower));
+            }
         }
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
         let mut reply = RESULT_OPENING.to_vec();

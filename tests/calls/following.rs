@@ -132,6 +132,23 @@ fn a_handler_can_keep_cursors_of_its_own() {
 }
 
 #[test]
+fn a_websocket_caller_gets_cursors_only_if_it_asks_for_them() {
+    let feed = filled(Feed::new(1), 7..8);
+    let service = Service::new("")
+        .websocket("feed", [], move || Ok(feed.subscribe_from_latest()))
+        .websocket("own", [], || Ok(Stream::with_cursors([Ok(("row".to_owned(), 7))])));
+    let (server, _) = start(service);
+    for path in ["/feed", "/own"] {
+        let has_cursor = [r#"{"type":"args"}"#, r#"{"type":"args","follow":true}"#].map(|arguments| {
+            let mut socket = Socket::new(&server, path);
+            assert_eq!(socket.send(&[arguments]).json()["type"], "stream");
+            socket.json().get("cursor").is_some()
+        });
+        assert_eq!(has_cursor, [false, true]);
+    }
+}
+
+#[test]
 fn an_event_has_its_cursor_as_its_id() {
     let server = serve(WAYS[1], &filled(Feed::new(5), 7..10), |items| items);
     let read = |cursor: &str| {
