@@ -9,6 +9,9 @@ pub(crate) const CURSOR_HEADER: &str = "last-event-id";
 /// Its sender comes back by itself after a shutdown, and can read NaN and the infinities.
 pub(crate) const FOLLOW_HEADER: &str = "plaincall-follow";
 
+/// The longest silence that its sender wants, in milliseconds.
+pub(crate) const HEARTBEAT_HEADER: &str = "plaincall-heartbeat";
+
 pub(crate) const COMMENT: &[u8] = b":\n\n";
 
 /// An event without data would not be dispatched, so these have some.

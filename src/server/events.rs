@@ -1,20 +1,15 @@
 //! Serves an item stream as server-sent events.
 
-use std::time::Duration;
-
 use super::call::RoutedCall;
 use super::exchange::ReplyFraming;
-use super::keep_alive::KeepAlive;
+use super::keep_alive::{KeepAlive, LONGEST_SILENCE, asked_interval};
 use super::request::LentBody;
 use crate::endpoint::marshal::ItemWriter;
 use crate::endpoint::{Context, OLDEST, Position, TrackedItems};
 use crate::error::Result;
-use crate::http::events::{self, COMMENT, CONTENT_TYPE, CURSOR_HEADER, END, FOLLOW_HEADER};
+use crate::http::events::{self, COMMENT, CONTENT_TYPE, CURSOR_HEADER, END, FOLLOW_HEADER, HEARTBEAT_HEADER};
 use crate::http::framing::Chunk;
 use crate::wire::non_finite_to_null;
-
-/// The standard advises a comment every 15 s, for proxies.
-const LONGEST_SILENCE: Duration = Duration::from_secs(15);
 
 /// To be called before the handler, so that its feed can go on where the caller left off.
 pub(super) fn enable_resumption(context: &Context) {
@@ -60,7 +55,8 @@ pub(super) fn send(routed: RoutedCall<'_, '_>, items: ItemWriter, upload: Option
     }
     let is_chunked = responder.framing == ReplyFraming::Chunked;
     let comment = if is_chunked { Chunk::new(COMMENT).parts().concat() } else { COMMENT.to_vec() };
-    let interval = LONGEST_SILENCE.min(settings.limits.stall_timeout / 4);
+    let asked = call.context.header(HEARTBEAT_HEADER).and_then(|text| text.parse().ok());
+    let interval = asked.map_or(LONGEST_SILENCE, asked_interval).min(settings.limits.stall_timeout / 4);
     let keep_alive = KeepAlive::start(responder.exchange.share_output(), comment, interval, &call.context);
     let outcome = loop {
         match first.take().map_or_else(&mut next, Ok) {

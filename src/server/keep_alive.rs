@@ -12,6 +12,14 @@ use crate::sync::{lock, wait};
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
 
+/// The standard for event streams advises a comment every 15 s, for proxies.
+pub(super) const LONGEST_SILENCE: Duration = Duration::from_secs(15);
+
+/// The interval for a caller that has asked for heartbeats. It has a floor, since all replies share one thread.
+pub(super) fn asked_interval(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds.max(200)).min(LONGEST_SILENCE)
+}
+
 static WATCHED: Mutex<Watched> = Mutex::new(Watched { replies: Vec::new(), interval: None });
 static CHANGED: Condvar = Condvar::new();
 

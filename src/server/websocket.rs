@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::call::{RoutedCall, TypedHandler};
 use super::exchange::{Gateway, Upgraded};
+use super::keep_alive::{KeepAlive, asked_interval};
 use super::request;
 use super::response::Responder;
 use super::settings::ServerSettings;
@@ -108,6 +109,7 @@ pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
                 call.context.resumption(|resumption| resumption.enable(cursor, arguments.is_follower));
             }
         }
+        let _heartbeats = start_heartbeats(&session, spec, &arguments);
         let json = arguments.json.as_ref().map_or(&[][..], |json| json.0.as_bytes());
         let mut reply = RESULT_OPENING.to_vec();
         let outbound = handler(Incoming { json, ..incoming }, &mut reply)?;
@@ -118,6 +120,16 @@ pub(super) fn serve_websocket(routed: RoutedCall<'_, '_>, spec: &Spec, handler: 
         })
     });
     close(&session, responder, settings, outcome)
+}
+
+/// A page cannot see pings, so it asks for messages that tell a quiet stream from a dead connection.
+fn start_heartbeats(session: &Arc<Session>, spec: &Spec, arguments: &Message) -> Option<KeepAlive> {
+    // Items are whole frames, so a heartbeat cannot split one. On tiny_http it would wait behind the read of a stream.
+    let is_possible = spec.result.kind == PayloadKind::Items && spec.at(Location::Stream).next().is_none();
+    let interval = asked_interval(arguments.heartbeat.filter(|_| is_possible)?);
+    let sender = session.clone();
+    let send = Box::new(move |message: &[u8]| sender.send_heartbeat(message));
+    Some(KeepAlive::start(Some(send), br#"{"type":"heartbeat"}"#.into(), interval, &session.settings.context))
 }
 
 fn open(responder: &mut Responder<'_>, settings: &ServerSettings) -> Result<Arc<Session>> {

@@ -33,6 +33,8 @@ pub(crate) struct Message {
     /// In `args`, where the caller wants to go on. In `stream`, where that starts.
     pub position: Position,
     pub is_follower: bool,
+    /// In `args`, the longest silence that the caller wants, in milliseconds.
+    pub heartbeat: Option<u64>,
     text: Vec<u8>,
     _reservation: Option<Reservation>,
 }
@@ -86,6 +88,7 @@ impl Message {
                 "absent" => Wire::decode(input).map(|absent| message.absent = absent),
                 "json" => Wire::decode(input).map(|json| message.json = json),
                 "follow" => Wire::decode(input).map(|follows| message.is_follower = follows),
+                "heartbeat" => Wire::decode(input).map(|interval| message.heartbeat = interval),
                 _ => read_position(key, input, &mut message.position),
             })
         });

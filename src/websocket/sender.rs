@@ -158,6 +158,18 @@ impl Sender {
         written
     }
 
+    /// Sends a text message unless that would mean waiting. Like a ping, it does not count as data that the peer takes.
+    pub fn heartbeat(&self, message: &[u8]) -> io::Result<()> {
+        let written = match self.output.try_lock() {
+            Ok(mut output) if self.connection.transport().has_room() => {
+                self.write(&mut output, OpCode::Data(Data::Text), true, message)
+            }
+            _ => Ok(()),
+        };
+        self.flush_queued();
+        written
+    }
+
     /// Sends now if no frame is being written, or else right after that one.
     pub fn control(&self, kind: Control, payload: Vec<u8>) {
         let mut queued = lock(&self.queued);

@@ -167,6 +167,10 @@ impl Session {
         self.sent(self.sender.data(Data::Text, true, &json))
     }
 
+    pub fn send_heartbeat(&self, message: &[u8]) -> std::io::Result<()> {
+        self.sender.heartbeat(message)
+    }
+
     /// Sends a call's result, and calls `release` once little of it is left.
     pub fn send_last_text(&self, mut json: Vec<u8>, release: impl FnOnce()) -> Result<()> {
         self.settings.json_pass.inspect(|pass| pass(&mut json));

@@ -149,6 +149,23 @@ fn a_websocket_caller_gets_cursors_only_if_it_asks_for_them() {
 }
 
 #[test]
+fn a_quiet_stream_has_heartbeats_as_often_as_its_caller_asks_on_both_hosts() {
+    let feed = Feed::<u64>::new(1);
+    let quiet = move || Ok(feed.subscribe());
+    for server in on_each_host(|| Service::new("").websocket("watch", [], quiet.clone()).into()) {
+        let started = std::time::Instant::now();
+        let mut socket = Socket::new(&server, "/watch");
+        socket.send(&[r#"{"type":"args","heartbeat":0}"#]);
+        assert_eq!((0..4).filter(|_| socket.json()["type"] == "heartbeat").count(), 3);
+        let mut peer = Peer::new(&server);
+        peer.send(head("GET /watch", &["Accept: text/event-stream", "Plaincall-Heartbeat: 0"])).reply_head();
+        assert_eq!((0..5).filter(|_| peer.chunk() == ":\n\n").count(), 4);
+        // Six have come, with at least 100 ms before each. Unasked, a comment takes more than 7 s.
+        assert!((600..14_000).contains(&started.elapsed().as_millis()));
+    }
+}
+
+#[test]
 fn an_event_has_its_cursor_as_its_id() {
     let server = serve(WAYS[1], &filled(Feed::new(5), 7..10), |items| items);
     let read = |cursor: &str| {
