@@ -237,9 +237,15 @@ impl Writer<'_> {
             PayloadKind::TextStream | PayloadKind::Stream => format!("AsyncGenerator<{value}, void>"),
         };
         let function = format!("(values{mark}: {values}, options?: Options) => {result}");
-        let Some(errors) = endpoint.errors.as_ref().filter(|errors| !errors.cases.is_empty()) else { return function };
-        let codes = list(errors.cases.iter().map(|case| &case.code), " | ");
-        format!("({function}) & Failing<{codes}, {}>", self.expression(&errors.data.value, indent))
+        let mut additions = String::new();
+        if matches!(endpoint.result.kind, PayloadKind::TextStream | PayloadKind::Stream) {
+            additions += &format!(" & {{follow(values{mark}: {values}, options?: FollowOptions): Follower<{value}>}}");
+        }
+        if let Some(errors) = endpoint.errors.as_ref().filter(|errors| !errors.cases.is_empty()) {
+            let codes = list(errors.cases.iter().map(|case| &case.code), " | ");
+            additions += &format!(" & Failing<{codes}, {}>", self.expression(&errors.data.value, indent));
+        }
+        if additions.is_empty() { function } else { format!("({function}){additions}") }
     }
 
     fn route(&self, endpoint: &EndpointInfo, indent: &str) -> String {
@@ -269,6 +275,7 @@ impl Writer<'_> {
         let flags = [
             (" isMultipart: true,", endpoint.body() == Body::Multipart),
             (" isByName: true,", endpoint.is_by_name),
+            (" isIdempotent: true,", endpoint.is_idempotent),
             (" hasLegacyFiles: true,", self.description.has_legacy_files()),
             (" readsLines: true,", self.floats.are_in_stream_of(endpoint)),
         ];

@@ -3,7 +3,7 @@
 //   import {connect} from "/documentation-service/client.js";
 //   const api = await connect();
 //   const sum = await api.math.add({a: 1, b: 2});
-//   for await (const reading of api.greenhouse.watch()) console.log(reading);
+//   for await (const reading of api.greenhouse.watch.follow()) console.log(reading);
 //
 // client.ts is the source. After a change, `tests/interop/check_types --write` makes client.js from it.
 
@@ -12,6 +12,10 @@ const PIECE = 64 << 10;
 const UNSENT = 1 << 20;
 /** A browser cannot hold a WebSocket's sender back, so a reader may fall this far behind. */
 const UNREAD = 64 << 20;
+/** A timer that is set for longer than this fires at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+/** How long a server may take to answer when the client would otherwise wait for it without end. */
+const PATIENCE = 10000;
 /** The server's refusal, or with the code `disconnected` a connection that failed. */
 export class CallError extends Error {
   status;
@@ -21,14 +25,21 @@ export class CallError extends Error {
   data;
   /** The problem document as it came. */
   json;
+  /** It is false only if the handler surely has not begun. A browser does not tell whether a failed request has left. */
+  mayHaveRun;
+  /** The reply's `Retry-After`, in milliseconds. */
+  retryAfter;
+  /** The credentials that a 401 asks for: "bearer" for a token, or "basic" for a password. */
+  scheme;
   constructor(problem, json = "") {
-    super(problem.detail ?? problem.message);
+    super(problem.detail ?? problem.message, problem.cause && { cause: problem.cause });
     this.name = "CallError";
     this.status = problem.status;
     this.code = problem.code;
     this.errors = problem.errors ?? [];
     this.data = problem.data;
     this.json = json;
+    this.mayHaveRun = problem.ran !== false;
   }
 }
 /** JSON text that is sent as it is. */
@@ -38,7 +49,7 @@ export class RawJson {
     this.text = text;
   }
 }
-const disconnected = (detail) => new CallError({ code: "disconnected", detail });
+const disconnected = (detail, cause) => new CallError({ code: "disconnected", detail, cause });
 function refusal(text, status) {
   try {
     const problem = parse(text);
@@ -48,7 +59,17 @@ function refusal(text, status) {
   catch {
     // A proxy answers in its own way.
   }
-  return new CallError({ status, detail: text || `status ${status}` });
+  const isReadable = text.trim() && !text.trimStart().startsWith("<");
+  return new CallError({ status, detail: isReadable ? text : `the server answered with status ${status}` });
+}
+async function refusalOf(reply) {
+  const error = refusal(await reply.text().catch(() => ""), reply.status);
+  const asked = reply.headers.get("retry-after") ?? "";
+  const wait = /^\d+$/.test(asked) ? 1000 * Number(asked) : Date.parse(asked) - Date.now();
+  error.retryAfter = Number.isNaN(wait) ? undefined : Math.max(0, wait);
+  error.mayHaveRun = !reply.headers.has("plaincall-not-run");
+  error.scheme = reply.headers.get("www-authenticate")?.split(" ")[0].toLowerCase();
+  return error;
 }
 /** As `JSON.parse`, but it takes `NaN` and `Infinity`, and an integer that a number would round becomes a `BigInt`. */
 export function parse(json) {
@@ -104,15 +125,34 @@ export function stringify(value) {
   return `{${members.map(([key, member]) => `${JSON.stringify(String(key))}:${stringify(member)}`)}}`;
 }
 const headersOf = ({ token, headers }) => ({ ...token ? { Authorization: "Bearer " + token } : {}, ...headers });
+/** Each byte of the text's UTF-8 as one character, which is how headers and `btoa` take bytes. */
+const utf8Bytes = (text) => String.fromCharCode(...new TextEncoder().encode(text));
+/** `fetch` reports such a mistake as it does a lost connection, though no retry can mend it. */
+function checkRequest(url, headers) {
+  try {
+    new Request(url, { headers });
+  }
+  catch (cause) {
+    throw new CallError({ code: "invalid_request", detail: "the URL, the token or a header is not valid in HTTP", ran: false, cause });
+  }
+}
 async function fetchOrFail(url, request) {
   try {
     return await fetch(url, { cache: "no-store", ...request });
   }
   catch (error) {
     request.signal?.throwIfAborted();
-    throw disconnected(`the server did not answer: ${error}`);
+    checkRequest(url, request.headers);
+    throw disconnected("the server did not answer", error);
   }
 }
+/** Gives what the promise gives, unless the signal comes first. */
+const unlessAborted = (promise, signal) => new Promise((resolve, reject) => {
+  const abort = () => reject(signal.reason);
+  signal.addEventListener("abort", abort);
+  promise.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  signal.throwIfAborted();
+});
 function urlText(value) {
   const json = stringify(value);
   return json.startsWith('"') ? JSON.parse(json) : json;
@@ -217,20 +257,28 @@ async function requestBody(operation, { json, contents }, headers) {
 /** As `fetch`, which cannot tell an upload's progress. */
 const upload = (url, body, headers, { signal, onProgress }) => new Promise((resolve, reject) => {
   const request = new XMLHttpRequest();
+  signal?.throwIfAborted();
+  checkRequest(url, headers);
   request.open("POST", url);
+  request.responseType = "blob";
   for (const [name, value] of Object.entries(headers))
     request.setRequestHeader(name, value);
   request.upload.onprogress = ({ loaded }) => onProgress?.(loaded);
-  request.onload = () => resolve(new Response(request.responseText || null, { status: request.status }));
-  request.onerror = () => reject(disconnected("the upload failed"));
+  request.onload = () => {
+    const fields = [...request.getAllResponseHeaders().matchAll(/^([^:\r\n]+): (.*)$/gm)];
+    const headers = fields.map(([, name, value]) => [name, value]);
+    resolve(new Response(request.response?.size ? request.response : null, { status: request.status, headers }));
+  };
+  request.onerror = () => reject(disconnected("the connection was lost during the upload"));
   request.onabort = () => reject(signal?.reason);
   signal?.addEventListener("abort", () => request.abort());
   request.send(body);
 });
-async function* linesOf(chunks) {
+async function* linesOf(chunks, onData) {
   const decoder = new TextDecoder();
   let unfinished = "";
   for await (const chunk of chunks) {
+    onData?.();
     const lines = decoder.decode(chunk, { stream: true }).split("\n");
     lines[0] = unfinished + lines[0];
     unfinished = lines.pop() ?? "";
@@ -244,20 +292,33 @@ async function* readLines(chunks) {
     for (const json of lines)
       yield { kind: "item", json };
 }
-async function* readEvents(chunks) {
-  let name = "";
-  for await (const lines of linesOf(chunks)) {
+async function* readEvents(chunks, { following }) {
+  yield { kind: "position" };
+  let event = {};
+  for await (const lines of linesOf(chunks, following?.onData)) {
     for (const line of lines) {
       if (line.startsWith("event: "))
-        name = line.slice("event: ".length);
-      if (!line.startsWith("data: "))
+        event.name = line.slice("event: ".length);
+      if (line.startsWith("id: "))
+        event.cursor = line.slice("id: ".length);
+      if (line.startsWith("data: "))
+        event.json = line.slice("data: ".length);
+      // An item's cursor comes after it. A follower that took the item without it would get the item again after a cut.
+      const isComplete = line === "" || (!following && event.json !== undefined);
+      if (!isComplete)
         continue;
-      const json = line.slice("data: ".length);
+      const { name, json, cursor } = event;
+      event = {};
       if (name === "end")
         return;
       if (name === "error")
-        throw refusal(json);
-      yield { kind: "item", json };
+        throw refusal(json ?? "");
+      if (name === "gap")
+        yield { kind: "position", gap: true };
+      else if (json !== undefined)
+        yield { kind: "item", json, cursor };
+      else if (cursor !== undefined)
+        yield { kind: "position", cursor };
     }
   }
   throw disconnected("the stream was cut");
@@ -266,35 +327,44 @@ function fileName(disposition) {
   const encoded = disposition.match(/filename\*=UTF-8''([^;]*)/i)?.[1];
   return encoded ? decodeURIComponent(encoded) : disposition.match(/filename="([^"]*)"/)?.[1] ?? "";
 }
+const hasEvents = (operation, { following }) => operation.result === "items" && (!!following || !operation.readsLines);
 async function* overHttp(operation, call, options) {
+  const { signal, endsAt, following } = options;
   const headers = headersOf(options);
-  if (operation.result === "items" && !operation.readsLines)
+  if (hasEvents(operation, options))
     headers.Accept = "text/event-stream";
-  const body = await requestBody(operation, call, headers);
-  const canTell = typeof body === "object" && operation.result === "value" && "XMLHttpRequest" in globalThis;
+  if (following)
+    Object.assign(headers, { "plaincall-follow": "1", "plaincall-heartbeat": String(following.heartbeat) });
+  if (following?.cursor)
+    headers["last-event-id"] = utf8Bytes(following.cursor);
+  const body = await unlessAborted(requestBody(operation, call, headers), signal);
+  if (endsAt < Infinity)
+    headers["plaincall-deadline"] = String(Math.max(1, Math.ceil(endsAt - performance.now())));
+  const canTell = typeof body === "object" && ["value", "file"].includes(operation.result) && "XMLHttpRequest" in globalThis;
   const reply = canTell && options.onProgress
     ? await upload(call.url, body, headers, options)
-    : await fetchOrFail(call.url, { method: operation.method === "POST" ? "POST" : "GET", headers, body, signal: options.signal });
+    : await fetchOrFail(call.url, { method: operation.method === "POST" ? "POST" : "GET", headers, body, signal });
   try {
     if (!reply.ok)
-      throw refusal(await reply.text(), reply.status);
+      throw await refusalOf(reply);
     if (body instanceof Blob)
       options.onProgress?.(body.size);
-    if (operation.result === "value" || !reply.body)
+    if (operation.result === "value")
       return yield { kind: "value", json: await reply.text() };
-    const type = reply.headers.get("Content-Type") ?? "";
+    const chunks = chunksOf(reply.body ?? new Blob().stream());
     if (operation.result === "items")
-      return yield* (operation.readsLines ? readLines : readEvents)(chunksOf(reply.body));
+      return yield* hasEvents(operation, options) ? readEvents(chunks, options) : readLines(chunks);
+    const type = reply.headers.get("Content-Type") ?? "";
     yield { kind: "opening", type, name: fileName(reply.headers.get("Content-Disposition") ?? "") };
-    for await (const bytes of chunksOf(reply.body))
+    for await (const bytes of chunks)
       yield { kind: "bytes", bytes };
   }
   catch (error) {
-    options.signal?.throwIfAborted();
-    throw error instanceof CallError ? error : disconnected(`the reply was cut: ${error}`);
+    signal.throwIfAborted();
+    throw error instanceof CallError ? error : disconnected("the reply was cut", error);
   }
 }
-async function sendArguments(socket, operation, { json, contents }, { onProgress }) {
+async function sendArguments(socket, operation, { json, contents }, { onProgress, following }) {
   let queued = 0;
   /** `most` is what may be left in the buffer. */
   async function send(data, most = UNSENT) {
@@ -312,7 +382,8 @@ async function sendArguments(socket, operation, { json, contents }, { onProgress
   }
   const files = contents.filter(({ kind }) => kind === "file");
   const absent = files.filter(({ value }) => value === undefined).map(({ name }) => name);
-  await send(stringify({ type: "args", json: new RawJson(json ?? "{}"), absent }));
+  const wishes = following && { follow: true, cursor: following.cursor, heartbeat: following.heartbeat };
+  await send(stringify({ type: "args", json: new RawJson(json ?? "{}"), absent, ...wishes }));
   for (const { name, value } of files.filter(({ value }) => value !== undefined)) {
     await send(stringify({ type: "file", name, filename: value.name, content_type: value.type || null }));
     const pieces = operation.hasLegacyFiles ? [await gather(value)] : piecesOf(value);
@@ -334,16 +405,29 @@ async function sendArguments(socket, operation, { json, contents }, { onProgress
 }
 /** A browser cannot give a WebSocket an Authorization header. */
 function bearerProtocol(token) {
-  const base64 = btoa(String.fromCharCode(...new TextEncoder().encode(token)));
+  const base64 = btoa(utf8Bytes(token));
   return "bearer." + base64.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 /** A browser does not say why a handshake failed. The same URL over HTTP does. */
-async function whyRefused(url, options) {
+async function failAsOverHttp(url, options) {
   const reply = await fetchOrFail(url, { headers: headersOf(options), signal: options.signal });
-  return reply.status === 426 ? disconnected("the server refused the WebSocket") : refusal(await reply.text(), reply.status);
+  if (reply.ok || reply.status === 426)
+    throw disconnected("the server refused the WebSocket");
+  throw await refusalOf(reply);
 }
-/**
- */
+/** A text message's part. A value stays the text that it came as, so that no digit of it is lost. */
+function partOf(type, message, operation) {
+  if (type === "stream") {
+    const { cursor, gap, content_type, filename } = JSON.parse(message);
+    return operation.result === "items" ? { kind: "position", cursor, gap } : { kind: "opening", type: content_type ?? "", name: filename ?? "" };
+  }
+  if (type !== "result" && type !== "item")
+    return undefined;
+  // A value's own member of such a name is followed by the value's closing brace, so it cannot match here.
+  const ending = message.match(/(?:,"cursor":("(?:\\.|[^"\\])*"))?(,"gap":true)?\}$/);
+  const json = message.slice(`{"type":"${type}","value":`.length, ending?.index);
+  return { kind: type === "item" ? "item" : "value", json, cursor: ending?.[1] && JSON.parse(ending[1]), gap: !!ending?.[2] };
+}
 async function* overWebSocket(operation, call, options, Socket) {
   const socket = new Socket(call.url.replace(/^http/, "ws"), options.token ? ["plaincall", bearerProtocol(options.token)] : []);
   socket.binaryType = "arraybuffer";
@@ -366,72 +450,336 @@ async function* overWebSocket(operation, call, options, Socket) {
     sendArguments(socket, operation, call, options).catch(error => socket.readyState === socket.OPEN && fail(error));
   };
   socket.onmessage = ({ data }) => {
+    options.following?.onData();
     inbox.push(data);
     unread += sizeOf(data);
-    if (unread > UNREAD && inbox.length > 1)
+    if (unread > UNREAD && unread > sizeOf(data))
       fail(disconnected("the stream came faster than it was read"));
     wake();
   };
   socket.onclose = socket.onerror = () => fail(disconnected("the connection closed before the call ended"));
-  options.signal?.addEventListener("abort", () => fail(options.signal?.reason));
+  const abort = () => fail(options.signal.reason);
+  options.signal.addEventListener("abort", abort);
   try {
     for (;;) {
-      options.signal?.throwIfAborted();
-      const data = inbox.shift();
-      if (data === undefined) {
+      options.signal.throwIfAborted();
+      if (!inbox.length) {
         if (failures.length)
-          throw hasOpened ? failures[0] : await whyRefused(call.url, options);
+          throw hasOpened ? failures[0] : await failAsOverHttp(call.url, options);
         await new Promise(resolve => wake = () => resolve(null));
-        continue;
       }
-      unread -= sizeOf(data);
-      if (typeof data !== "string") {
-        yield { kind: "bytes", bytes: new Uint8Array(data) };
-        continue;
-      }
-      const [, type, json] = data.match(/^\{"type":"(\w+)"(?:,"value":(.*)\}$)?/s) ?? [];
-      if (type === "error")
-        throw refusal(data);
-      if (type === "end")
-        return;
-      if (type === "result")
-        return yield { kind: "value", json };
-      if (type === "item")
-        yield { kind: "item", json };
-      if (type === "stream") {
-        const opening = JSON.parse(data);
-        yield { kind: "opening", type: opening.content_type ?? "", name: opening.filename ?? "" };
+      // Taking the messages one by one from the front of a long array would be slow.
+      for (const data of inbox.splice(0)) {
+        unread -= sizeOf(data);
+        if (typeof data !== "string") {
+          yield { kind: "bytes", bytes: new Uint8Array(data) };
+          continue;
+        }
+        const type = data.match(/^\{"type":"(\w+)"/)?.[1];
+        if (type === "error")
+          throw refusal(data);
+        if (type === "end")
+          return;
+        const part = partOf(type, data, operation);
+        if (part)
+          yield part;
+        if (type === "result")
+          return;
       }
     }
   }
+  catch (error) {
+    // A handler waits for the arguments, and they leave only once the socket is open.
+    if (error instanceof CallError && !hasOpened)
+      error.mayHaveRun = false;
+    throw error;
+  }
   finally {
+    options.signal.removeEventListener("abort", abort);
     fail(null);
   }
 }
-/** Makes a call, and gives the reply's parts as they come. Leaving the loop cancels it. */
-export async function* exchange(operation, values, options = {}) {
-  options.signal?.throwIfAborted();
+/** Lets the browser handle input and draw. A timer would do that too, but in a hidden tab it takes a second or more. */
+const nextTask = () => new Promise(resolve => {
+  const { port1, port2 } = new MessageChannel();
+  port1.onmessage = () => resolve(port1.close());
+  port2.postMessage(null);
+});
+/** Makes one try of a call. */
+async function* tryOnce(operation, call, options) {
+  options.signal.throwIfAborted();
+  const Socket = options.WebSocket ?? globalThis.WebSocket;
+  const isEventSource = hasEvents(operation, options) && !call.json && !call.contents.length;
+  const isHttp = operation.method !== "WS" || (!Socket && isEventSource);
+  if (!isHttp && !Socket)
+    throw new TypeError(`${operation.path} needs a WebSocket: use Node 22, or give the option WebSocket`);
+  let pausedAt = performance.now();
+  for await (const part of isHttp ? overHttp(operation, call, options) : overWebSocket(operation, call, options, Socket)) {
+    yield part;
+    // Parts that have arrived already are given without a break, so a fast stream would freeze the page.
+    if (performance.now() - pausedAt > 20 && "document" in globalThis) {
+      await nextTask();
+      pausedAt = performance.now();
+    }
+    if (part.kind !== "value")
+      options.signal.throwIfAborted();
+  }
+}
+/** Gives a call a signal of its own, which joins the caller's and the deadline. `release` must be called at its end. */
+function begin({ signal, deadline = Infinity, ...others }) {
+  signal?.throwIfAborted();
+  const late = (ran) => new CallError({ code: "deadline_exceeded", detail: `the call did not finish within ${deadline / 1000} s`, ran });
+  if (!(deadline > 0))
+    throw late(false);
+  const controller = new AbortController();
+  const forward = () => controller.abort(signal?.reason);
+  signal?.addEventListener("abort", forward);
+  const hasDeadline = deadline <= LONGEST_TIMER;
+  const timer = hasDeadline ? setTimeout(() => controller.abort(late(true)), deadline) : undefined;
+  const options = { ...others, signal: controller.signal, endsAt: hasDeadline ? performance.now() + deadline : Infinity };
+  function release() {
+    signal?.removeEventListener("abort", forward);
+    clearTimeout(timer);
+  }
+  return { options, controller, release };
+}
+const mayPass = (error) => error instanceof CallError &&
+  (["disconnected", "deadline_exceeded"].includes(error.code ?? "") || [408, 429, 502, 503, 504].includes(error.status ?? 0));
+const policyOf = ({ retry }) => typeof retry === "object" ? retry : {};
+/** The wait after this many earlier ones. A random part is taken off, so that pages that failed together come back apart. */
+function waitAfter(earlier, error, options) {
+  const { firstWait = 100, longestWait = 10000 } = policyOf(options);
+  const own = Math.min(firstWait * 2 ** Math.min(earlier, 32), longestWait) * (1 - Math.random() / 2);
+  return Math.max(own, Math.min(error.retryAfter ?? 0, Math.max(60000, longestWait)));
+}
+/** Waits before the next try. The wait ends early when the network or the user comes back, unless the server asked for it. */
+function pause(wait, error, { signal, onRetry }) {
+  onRetry?.(error);
+  signal?.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    const listening = new AbortController();
+    const end = () => {
+      clearTimeout(timer);
+      listening.abort();
+      if (signal?.aborted)
+        reject(signal.reason);
+      else
+        resolve();
+    };
+    const timer = setTimeout(end, Math.min(wait, LONGEST_TIMER));
+    signal?.addEventListener("abort", end, { signal: listening.signal });
+    if (error.retryAfter)
+      return;
+    for (const name of ["online", "visibilitychange"])
+      globalThis.addEventListener?.(name, end, { signal: listening.signal });
+  });
+}
+/** Gives a function for a call's failures, which waits for the next try, or throws if there is to be none. */
+function retrier(options) {
+  const most = options.retry ? policyOf(options).tries ?? 5 : 1;
+  let tries = 0;
+  let mayHaveRun = false;
+  return async (error, mayRepeat) => {
+    if (!(error instanceof CallError))
+      throw error;
+    const wait = waitAfter(tries++, error, options);
+    mayHaveRun ||= error.mayHaveRun;
+    const hasTime = wait >= (error.retryAfter ?? 0) && performance.now() + wait < options.endsAt && !options.signal.aborted;
+    if (mayRepeat && mayPass(error) && tries < most && hasTime)
+      return pause(wait, error, options);
+    error.mayHaveRun = mayHaveRun;
+    if (tries > 1)
+      error.message += ` (after ${tries} tries)`;
+    throw error;
+  };
+}
+function completePlan(operation, values) {
   const call = plan(operation, values);
   const missing = call.contents.find(({ required, value }) => required && value === undefined);
   if (missing)
     throw new TypeError(`${operation.path} needs the argument ${missing.name}`);
-  // A signal of the call's own, so that the caller's keeps no listener for each call.
-  const ending = new AbortController();
-  const abort = () => ending.abort(options.signal?.reason);
-  options.signal?.addEventListener("abort", abort);
-  const own = { ...options, signal: ending.signal };
-  const Socket = options.WebSocket ?? globalThis.WebSocket;
-  const hasEvents = operation.result === "items" && !operation.readsLines && !call.json && !call.contents.length;
+  return call;
+}
+const canResend = ({ contents }) => contents.every(({ value }) => value === undefined || isWhole(value) || Array.isArray(value));
+/** Makes a call, and gives the reply's parts as they come. Leaving the loop cancels it. */
+export async function* exchange(operation, values, given = {}) {
+  given.signal?.throwIfAborted();
+  const call = completePlan(operation, values);
+  const { options, release } = begin(given);
+  const afterFailure = retrier(options);
+  let hasGivenPart = false;
   try {
-    if (operation.method !== "WS" || (!Socket && hasEvents))
-      yield* overHttp(operation, call, own);
-    else if (Socket)
-      yield* overWebSocket(operation, call, own, Socket);
-    else
-      throw new TypeError(`${operation.path} needs a WebSocket: use Node 22, or give the option WebSocket`);
+    for (;;) {
+      try {
+        for await (const { cursor, gap, ...part } of tryOnce(operation, call, options)) {
+          if (part.kind === "position")
+            continue;
+          hasGivenPart = true;
+          yield part;
+        }
+        return;
+      }
+      catch (error) {
+        const isSafe = operation.method === "GET" || operation.isIdempotent || (error instanceof CallError && !error.mayHaveRun);
+        await afterFailure(error, isSafe && !hasGivenPart && canResend(call));
+      }
+    }
   }
   finally {
-    options.signal?.removeEventListener("abort", abort);
+    release();
+  }
+}
+/** Calls `onSilence` when `reset` has not been called for too long. The function `limit` tells how long that is now. */
+function watchdog(limit, onSilence) {
+  // The wall clock goes on while the computer sleeps, and the other cannot be set back.
+  let [wall, steady] = [Date.now(), performance.now()];
+  let wasOverdue = false;
+  const timer = setInterval(() => {
+    const isOverdue = Math.max(Date.now() - wall, performance.now() - steady) > limit();
+    // After the page has been busy, this timer may run before data that is waiting. So it takes a second look.
+    if (isOverdue && wasOverdue)
+      onSilence();
+    wasOverdue = isOverdue;
+  }, 250);
+  function reset() {
+    [wall, steady, wasOverdue] = [Date.now(), performance.now(), false];
+  }
+  return { reset, stop: () => clearInterval(timer) };
+}
+/**
+ * The items of a stream, across cuts, restarts, refusals for lack of room, silence and sleep. An endpoint's `follow`
+ * makes one.
+ *
+ * It connects when a loop begins to read it, and again for as long as failures may pass. The handler runs once for each
+ * connection. The loop ends when the stream does, and throws any other failure, such as a 401. Another loop over the
+ * same follower goes on where the last one ended.
+ *
+ * From a feed it gets each item once, or is told of a gap. The items after a gap are the oldest that the feed has kept.
+ * A stream without cursors has a gap at each new connection, and starts anew after it.
+ */
+export class Follower {
+  /** The place after the last item that it has given, if the stream has cursors. */
+  cursor;
+  /** How many gaps there have been. */
+  gaps = 0;
+  isLive = false;
+  #route;
+  #call;
+  #options;
+  /** Whether a new connection has to go on from somewhere. */
+  #hasBegun;
+  /** Whether the server has named a cursor on this connection, which shows that it has looked at ours. */
+  #isConfirmed = false;
+  #isBeingRead = false;
+  /** The failures since the last sign that the stream works. */
+  #failures = 0;
+  constructor(route, values, options) {
+    this.#route = route;
+    this.#call = completePlan(route, values);
+    if (!canResend(this.#call))
+      throw new TypeError(`${route.path} cannot be followed with an argument that can be read only once`);
+    this.#options = options;
+    this.cursor = options.cursor || undefined;
+    this.#hasBegun = !!this.cursor && this.cursor !== "oldest";
+  }
+  async *[Symbol.asyncIterator]() {
+    if (this.#isBeingRead)
+      throw new TypeError("another loop is reading this follower");
+    this.#isBeingRead = true;
+    try {
+      for (;;) {
+        try {
+          return yield* this.#connect();
+        }
+        catch (error) {
+          await this.#recover(error);
+        }
+      }
+    }
+    finally {
+      this.#isBeingRead = false;
+      if (this.isLive)
+        this.#tell({ isLive: false });
+    }
+  }
+  #tell(state) {
+    this.isLive = state.isLive;
+    this.#options.onState?.(state);
+  }
+  /** Gives the items of one connection. */
+  async *#connect() {
+    const { silence = 10000 } = this.#options;
+    const { options, controller, release } = begin({ ...this.#options, deadline: Infinity });
+    // Nothing is read while the loop's body works on an item, so that time is no silence of the server's.
+    let isReading = true;
+    const limit = () => !isReading ? Infinity : this.isLive ? silence : Math.max(silence, PATIENCE);
+    const timer = watchdog(limit, () => controller.abort(disconnected(`the server has been silent for ${limit() / 1000} s`)));
+    options.following = { cursor: this.cursor, heartbeat: Math.ceil(Math.min(silence / 3, 60000)), onData: timer.reset };
+    this.#isConfirmed = false;
+    try {
+      for await (const part of tryOnce(this.#route, this.#call, options)) {
+        this.#advance(part);
+        if (part.kind === "item") {
+          isReading = false;
+          yield parse(part.json);
+          isReading = true;
+        }
+        timer.reset();
+      }
+    }
+    finally {
+      timer.stop();
+      release();
+    }
+  }
+  /** Takes note of a part's place in the stream, before its item is given. */
+  #advance({ kind, cursor, gap }) {
+    if (!this.isLive) {
+      this.#tell({ isLive: true });
+      if (this.#hasBegun && !this.cursor)
+        this.#startAnew();
+    }
+    if (gap)
+      this.#noteGap();
+    if (cursor !== undefined) {
+      this.#isConfirmed = true;
+      this.cursor = cursor || undefined;
+    }
+    else if (kind === "item" && !this.#isConfirmed && this.cursor) {
+      if (this.cursor !== "oldest")
+        this.#startAnew();
+      this.cursor = undefined;
+    }
+    if (kind === "item" || this.#isConfirmed)
+      this.#failures = 0;
+    this.#hasBegun = true;
+  }
+  #startAnew() {
+    this.cursor = undefined;
+    this.#hasBegun = false;
+    this.#noteGap(new CallError({ code: "gap", detail: "the stream has started anew, since it has no cursors" }));
+  }
+  /** `error` is thrown if the page has not said what to do about a gap. */
+  #noteGap(error) {
+    this.gaps++;
+    if (error && !this.#options.onGap)
+      throw error;
+    this.#options.onGap?.();
+  }
+  /** Returns when it is time to connect again, and throws if the failure is final. */
+  async #recover(error) {
+    this.#options.signal?.throwIfAborted();
+    const isRefusedCursor = error instanceof CallError && error.code === "gap" && error.status !== undefined;
+    // A server that refuses even its oldest item would do so for ever.
+    if (isRefusedCursor && (this.cursor !== "oldest" || this.#isConfirmed)) {
+      this.cursor = "oldest";
+      this.#noteGap(error);
+    }
+    else if (!mayPass(error)) {
+      throw error;
+    }
+    this.#tell({ isLive: false, error });
+    await pause(waitAfter(this.#failures++, error, this.#options), error, this.#options);
   }
 }
 async function* streamOf(parts) {
@@ -455,25 +803,67 @@ async function resultOf(parts) {
   }
   return new File(chunks, opening.name, { type: opening.type });
 }
-/** The function that calls an endpoint. */
+/** The function that calls an endpoint. If its result is a stream of items, the function has the member `follow`. */
 function caller(route, shared) {
   const read = ["items", "bytes"].includes(route.result) ? streamOf : resultOf;
-  return (values = {}, options = {}) => read(exchange(route, values, { ...shared, ...options }));
+  const call = (values = {}, options = {}) => read(exchange(route, values, { ...shared, ...options }));
+  const follow = (values = {}, options = {}) => new Follower(route, values, { ...shared, ...options });
+  return route.result === "items" ? Object.assign(call, { follow }) : call;
 }
-/** Loads a server's description. By default the server is the one that this module came from. */
-export async function describe(url, options = {}) {
+async function fetchDescription(url, options) {
   const load = (place) => fetchOrFail(place, { headers: headersOf(options), signal: options.signal });
   const below = (server) => `${server.replace(/\/+$/, "")}/${options.documentation ?? "documentation-service"}/openapi`;
   let place = url === undefined ? new URL("openapi", import.meta.url).href : below(url);
   let reply = await load(place);
   // This module may be a copy that is served from another folder.
-  if (url === undefined && !reply.headers.get("Content-Type")?.startsWith("application/json")) {
-    reply = await load(place = below(new URL("..", import.meta.url).href));
+  const usual = url === undefined ? below(new URL("..", import.meta.url).href) : place;
+  if (usual !== place && !reply.headers.get("Content-Type")?.startsWith("application/json")) {
+    const second = await load(usual);
+    if (second.status !== 404)
+      [place, reply] = [usual, second];
   }
-  const text = await reply.text();
   if (!reply.ok)
-    throw refusal(text, reply.status);
-  const document = JSON.parse(text);
+    throw await refusalOf(reply);
+  const text = await reply.text().catch(error => {
+    options.signal?.throwIfAborted();
+    throw disconnected("the reply was cut", error);
+  });
+  try {
+    return { place, text, document: JSON.parse(text) };
+  }
+  catch (cause) {
+    throw new CallError({ detail: `${place} is not the description of a server`, cause });
+  }
+}
+async function retryDescription(url, given) {
+  const { options, release } = begin(given);
+  const afterFailure = retrier(options);
+  try {
+    for (;;) {
+      const loaded = await fetchDescription(url, options).catch(error => afterFailure(error, true));
+      if (loaded)
+        return loaded;
+    }
+  }
+  finally {
+    release();
+  }
+}
+async function waitForDescription(url, options) {
+  for (let failures = 0;; failures++) {
+    try {
+      return await retryDescription(url, { ...options, retry: false, deadline: options.deadline ?? PATIENCE });
+    }
+    catch (error) {
+      if (!mayPass(error))
+        throw error;
+      await pause(waitAfter(failures, error, options), error, options);
+    }
+  }
+}
+/** Loads a server's description. By default the server is the one that this module came from. */
+export async function describe(url, options = {}) {
+  const { place, text, document } = await (options.waitForServer ? waitForDescription : retryDescription)(url, options);
   const base = (url ?? new URL(document.servers[0].url, place).href).replace(/\/+$/, "");
   const plain = Object.entries(document.paths).flatMap(([path, methods]) => Object.entries(methods).map(([method, openapi]) => operationOf(base, path, method.toUpperCase(), openapi)));
   const sockets = Object.entries(document["x-websocket-paths"]).map(([path, openapi]) => operationOf(base, path, "WS", openapi));
@@ -503,6 +893,7 @@ function operationOf(base, template, method, openapi) {
     contents: openapi["x-content-arguments"],
     isMultipart: Boolean(form),
     isByName: openapi["x-by-name"],
+    isIdempotent: openapi["x-idempotent"],
     openapi,
   };
 }
@@ -510,7 +901,8 @@ const identifier = (name) => name.replace(/[^\p{L}\p{N}_]/gu, "_");
 /**
  * Gives an object with each service, and in that a function for each endpoint. Those of a service without a name are
  * at the top. A function takes an object of arguments and the options. It returns a promise of a value or a `File`,
- * or for a stream an async iterable of items or `Uint8Array`s.
+ * or for a stream an async iterable of items or `Uint8Array`s. A function that gives items has the member `follow`,
+ * which takes the same arguments and gives a `Follower`.
  *
  * By default the server is the one that this module came from.
  */
