@@ -14,8 +14,9 @@ macro_rules! modules {
 }
 
 const MODULES: &[(&str, &[u8])] = modules!(
-    "client.js" "explorer/command.js" "explorer/dom.js" "explorer/endpoint.js" "explorer/example.js" "explorer/form.js"
-    "explorer/main.js" "explorer/plot.js" "explorer/reply.js" "explorer/schema.js"
+    "client.js" "page.js" "explorer/command.js" "explorer/dom.js" "explorer/download.js" "explorer/drafts.js"
+    "explorer/endpoint.js" "explorer/example.js" "explorer/form.js" "explorer/items.js" "explorer/main.js"
+    "explorer/plot.js" "explorer/reply.js" "explorer/schema.js" "explorer/search.js" "explorer/text.js"
 );
 
 /// The page loads nothing from elsewhere, and cannot be framed.
@@ -25,9 +26,36 @@ const PAGE_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'uns
 impl ServerBuilder {
     /// Mounts `documentation-service`, which describes all the other services.
     ///
-    /// `/documentation-service/html` is the explorer page, `/client.js` a client for browsers, `/description` the
-    /// [`Description`], `/openapi` OpenAPI 3.1, and `/json` kaia's form. For a title, a version or another path, use
-    /// [`Description::into_service`] instead.
+    /// `/documentation-service/html` is the explorer page, `/client.js` and `/page.js` the client for browsers,
+    /// `/description` the [`Description`], `/openapi` OpenAPI 3.1, and `/json` kaia's form. For a title, a version or
+    /// another path, use [`Description::into_service`] instead.
+    ///
+    /// # OpenAPI extensions
+    ///
+    /// OpenAPI has no form for some of the protocol, so the document has these extensions:
+    ///
+    /// | Extension | Holds |
+    /// |---|---|
+    /// | `x-websocket-paths` | WebSocket endpoints by path, as operations whose request body is the `args` message's `json` |
+    /// | `x-content-arguments` | an operation's files and stream, in order |
+    /// | `x-service`, `x-result` | an operation's service, and whether it returns a `value`, `file`, `bytes` or `items` |
+    /// | `x-item-schema` | the schema of one JSON line or WebSocket item |
+    /// | `x-path-like` | marks a parameter that may hold slashes |
+    /// | `x-legacy-files` | the server's WebSocket file dialect |
+    /// | `x-idempotent`, `x-by-name` | an operation's declarations |
+    /// | `x-argument` | a path parameter's own name, where two operations share a path and its spelling |
+    /// | `x-schema` | the type of a parameter that may be text or JSON, which OpenAPI can only call a string |
+    /// | `x-rules` | what a caller in Rust checks in a result, though the server does not |
+    /// | `x-unknown` | marks a part of a serde type whose schema could not be found out |
+    /// | `x-pattern` | a pattern as it was written, where validators need another form or have none |
+    /// | `x-key` | the type of a map's keys |
+    /// | `x-other`, `x-other-variant` | the variant that stands for unknown ones |
+    ///
+    /// A list or record in the query is described as JSON.
+    ///
+    /// Most HTTP clients drop a path segment that is `.` or `..`, which would move the arguments behind it. So a text
+    /// argument that is not the last in its path is described in the query, with those after it. Where another route
+    /// could take that shorter path, they stay in the path and the schema rules the dots out.
     pub fn documentation(mut self) -> Self {
         self.describer = Some(|builder| builder.description().into_service());
         self

@@ -24,7 +24,7 @@ function credentials({openapi: {security}}, hasToken) {
 }
 
 /** @param {Operation} operation @param {Plan} call */
-function bodyWords(operation, {json, contents}) {
+function bodyWords(operation, {url, json, contents}) {
   const files = contents.filter(({value, required}) => value || required);
   const paths = files.map(({value}) => "./" + (value?.name ?? "FILE"));
   if (operation.isMultipart) {
@@ -32,7 +32,11 @@ function bodyWords(operation, {json, contents}) {
     return ["--form-string", quote("json_arguments=" + (json ?? "{}")), ...parts];
   }
   if (files.length) {
-    return ["-H", quote("Content-Type: " + (files[0].value?.type || "application/octet-stream")), "--data-binary", quote("@" + paths[0])];
+    // `--data-binary @FILE` would send an empty body if the file is missing, and `-T` fails. But `-T` adds the file's
+    // name to a path that ends in a slash, so there the shell opens the file.
+    const source = new URL(url).pathname.endsWith("/") ? ["-T", "-", "<"] : ["-T"];
+    const type = files[0].value?.type || "application/octet-stream";
+    return ["-X", "POST", "-H", quote("Content-Type: " + type), ...source, quote(paths[0])];
   }
   if (json) return ["--data-raw", quote(json)];
   return operation.method === "POST" ? ["-X", "POST"] : [];
@@ -41,6 +45,8 @@ function bodyWords(operation, {json, contents}) {
 /** @param {Operation} operation @param {Plan} call @param {boolean} hasToken */
 export function commandLine(operation, call, hasToken) {
   if (operation.method === "WS") return messages(call);
-  const flags = [...operation.result === "value" ? [] : ["-N"], ...call.url.includes("[") ? ["-g"] : []];
+  // Without `-g`, curl reads brackets and braces in the URL and in an upload's name as patterns.
+  const hasPattern = [call.url, ...call.contents.map(({value}) => value?.name ?? "")].some(text => /[[\]{}]/.test(text));
+  const flags = [...operation.result === "value" ? [] : ["-N"], ...hasPattern ? ["-g"] : []];
   return ["curl", ...flags, quote(call.url), ...credentials(operation, hasToken), ...bodyWords(operation, call)].join(" ");
 }

@@ -1,9 +1,20 @@
 // Loads the description, lists the endpoints, and shows the one that the address names.
 
 import {CallError, describe} from "../client.js";
+import {tabToken} from "../page.js";
 import {byId, element, methodBadge, paragraph} from "./dom.js";
 import {EndpointPage} from "./endpoint.js";
 import {definitions} from "./schema.js";
+import {relevance, searchTexts} from "./search.js";
+
+/**
+ * @typedef {object} Entry
+ * @property {import("../client.js").Operation} operation
+ * @property {HTMLAnchorElement} link
+ * @property {HTMLElement} badge
+ * @property {import("./search.js").SearchTexts} texts
+ * @property {EndpointPage} [page] It is made when the endpoint is first opened.
+ */
 
 /** The server's URL, once the description is loaded. */
 let base = "";
@@ -11,83 +22,128 @@ let base = "";
 /** @type {any} The OpenAPI document. */
 let api;
 
-/** @type {{operation: import("../client.js").Operation, link: HTMLAnchorElement}[]} */
+/** @type {{name: string, description?: string}[]} */
+let services = [];
+
+/** @type {Entry[]} */
 let entries = [];
 
 /** @type {EndpointPage | undefined} */
 let page;
 
-/** @returns {string} */
-const token = () => byId("token").value;
+/** @type {AbortController | undefined} The latest try to load the description. */
+let loading;
 
-/** @param {string} tag */
-const entriesOf = tag => entries.filter(({operation}) => operation.openapi.tags[0] === tag);
+/** @param {Entry} entry @returns {string} */
+const serviceOf = entry => entry.operation.openapi.tags[0];
 
-function overview() {
-  /** @type {{name: string, description?: string}[]} */
-  const tags = api.tags;
-  const sections = tags.map(({name, description}) => element("section", {},
+/** @param {string} hash */
+function readable(hash) {
+  try {
+    return decodeURIComponent(hash.slice(1));
+  } catch {
+    return hash.slice(1);
+  }
+}
+
+/** @param {string} unknown The name in the address, if it has one. */
+function overview(unknown) {
+  const sections = services.map(({name, description}) => element("section", {},
     element("h3", {}, name),
     paragraph(description),
-    paragraph(entriesOf(name).map(({operation}) => operation.openapi.summary).join(", "), "dim")));
+    paragraph(entries.filter(entry => serviceOf(entry) === name).map(({operation}) => operation.openapi.summary).join(", "), "dim")));
+  const warning = unknown && element("p", {className: "doc bad", role: "alert"}, `This server has no endpoint named ${unknown}.`);
   const hint = paragraph(`${entries.length} endpoints at ${base}. Pick one to read about it and to call it.`, "dim");
-  return element("div", {}, element("h2", {}, api.info.title), hint, sections);
+  return element("div", {}, element("h2", {}, api.info.title), warning, hint, sections);
 }
 
 /** @param {string} hash */
 function show(hash) {
   const chosen = entries.find(({link}) => link.hash === hash);
-  if (chosen && chosen.operation === page?.operation) return;
-  page?.stop();
-  entries.forEach(({link}) => link.removeAttribute("aria-current"));
-  chosen?.link.setAttribute("aria-current", "page");
-  page = chosen && new EndpointPage(chosen.operation, token);
-  byId("main").replaceChildren(page?.node ?? overview());
+  const main = byId("main");
+  if (!chosen || !page || chosen.page !== page) {
+    page?.leave();
+    entries.forEach(({link}) => link.removeAttribute("aria-current"));
+    chosen?.link.setAttribute("aria-current", "page");
+    page = chosen && (chosen.page ??= new EndpointPage(chosen.operation, chosen.badge));
+    main.replaceChildren(page?.node ?? overview(readable(hash)));
+    page?.enter();
+  }
+  document.title = chosen ? `${chosen.operation.method} ${chosen.operation.path} · ${api.info.title}` : api.info.title;
+  chosen?.link.scrollIntoView({block: "nearest"});
+  // On a wide screen `main` scrolls by itself, and on a narrow one it lies below the list.
+  main.scrollTop = 0;
+  if (!hash) return;
+  main.scrollIntoView({block: "start"});
+  main.focus({preventScroll: true});
 }
 
 function filter() {
   /** @type {string[]} */
-  const words = byId("search").value.toLowerCase().split(/\s+/);
-  const groups = api.tags.flatMap((/** @type {{name: string}} */ {name}) => {
-    const found = entriesOf(name).filter(({operation: {path, openapi}}) =>
-      words.every(word => `${path} ${openapi.summary} ${openapi.description ?? ""}`.toLowerCase().includes(word)));
-    return found.length ? [element("h2", {}, name), ...found.map(({link}) => link)] : [];
-  });
+  const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
+  const scored = entries.map(entry => ({entry, score: relevance(entry.texts, words)}));
+  const found = scored.filter(({score}) => score).sort((a, b) => b.score - a.score).map(({entry}) => entry);
+  const groups = [...new Set(found.map(serviceOf))].flatMap(name =>
+    [element("h2", {}, name), ...found.filter(entry => serviceOf(entry) === name).map(({link}) => link)]);
   byId("list").replaceChildren(...groups.length ? groups : [paragraph("No endpoint matches.", "dim")]);
 }
 
 /** @param {unknown} error */
 function showFailure(error) {
-  const needsToken = error instanceof CallError && (error.status === 401 || error.status === 403);
+  const {status, scheme} = error instanceof CallError ? error : {};
+  const needsPassword = scheme === "basic";
+  const needsToken = status === 401 && !needsPassword;
+  byId("token").hidden = needsPassword;
+  const heading = needsPassword ? "This server needs a user and a password" : needsToken ? "This server needs a token" : "The description cannot be loaded";
   byId("main").replaceChildren(element("section", {},
-    element("h3", {}, needsToken ? "This server needs a token" : "The description cannot be loaded"),
+    element("h3", {}, heading),
+    needsPassword && paragraph("The browser asks for them when you try again."),
     needsToken && paragraph("Type it into the box at the top and press Enter."),
-    paragraph(/** @type {Error} */ (error).message, "dim")));
-  if (needsToken) byId("token").focus();
+    status === 403 && paragraph("If the server takes a token, type it into the box at the top and press Enter."),
+    paragraph(/** @type {Error} */ (error).message, "dim field"),
+    element("button", {onclick: load}, "Try again")));
+  if (needsToken) byId("token").select();
 }
 
-/** @param {import("../client.js").Operation} operation */
-function linkTo({method, openapi}) {
-  const link = element("a", {href: "#" + openapi.operationId}, methodBadge(method), element("span", {}, openapi.summary));
-  // At once, since a key may be pressed before the address has changed.
-  link.onclick = () => {
-    show(link.hash);
-    byId("main").focus();
+/** @param {import("../client.js").Operation} operation @returns {Entry} */
+function entryFor(operation) {
+  const {method, openapi} = operation;
+  const badge = element("small");
+  const link = element("a", {href: "#" + openapi.operationId}, methodBadge(method), element("span", {className: "name"}, openapi.summary), badge);
+  // At once, since a key may be pressed before the address has changed. With a modifier, the link opens elsewhere.
+  link.onclick = event => {
+    if (!event.ctrlKey && !event.metaKey && !event.shiftKey) show(link.hash);
   };
-  return link;
+  const description = services.find(({name}) => name === openapi.tags[0])?.description ?? "";
+  return {operation, link, badge, texts: searchTexts(operation, description)};
+}
+
+/** @param {Awaited<ReturnType<typeof describe>>} loaded */
+function showDescription(loaded) {
+  api = loaded.document;
+  base = loaded.base;
+  services = api.tags;
+  Object.assign(definitions, api.components.schemas);
+  Object.assign(byId("download"), {href: URL.createObjectURL(new Blob([loaded.text], {type: "application/json"})), download: "openapi.json"});
+  entries = services.flatMap(({name}) => loaded.operations.filter(({openapi}) => openapi.tags[0] === name)).map(entryFor);
+  const schemes = loaded.operations.flatMap(({openapi}) => Object.keys(openapi.security?.[0] ?? {}));
+  byId("token").hidden = schemes.includes("basic") && !schemes.includes("bearer") && !tabToken.get();
+  byId("title").textContent = api.info.title;
+  filter();
+  show(location.hash);
 }
 
 async function load() {
-  const loaded = await describe(undefined, {token: token()}).catch(showFailure);
-  if (!loaded) return;
-  api = loaded.document;
-  base = loaded.base;
-  Object.assign(definitions, api.components.schemas);
-  Object.assign(byId("download"), {href: URL.createObjectURL(new Blob([loaded.text], {type: "application/json"})), download: "openapi.json"});
-  entries = loaded.operations.map(operation => ({operation, link: linkTo(operation)}));
-  document.title = byId("title").textContent = api.info.title;
-  filter();
-  show(location.hash);
+  loading?.abort();
+  const {signal} = loading = new AbortController();
+  try {
+    showDescription(await describe(undefined, {token: tabToken.get(), signal, deadline: 60000}));
+  } catch (error) {
+    if (signal.aborted) return;
+    // A token would take the place of the password that the browser sends.
+    if (error instanceof CallError && error.scheme === "basic") tabToken.set(byId("token").value = "");
+    showFailure(error);
+  }
 }
 
 /** @param {KeyboardEvent} event */
@@ -98,27 +154,37 @@ function moveInList(event) {
     event.preventDefault();
     stops[stops.indexOf(event.target) + step]?.focus();
   }
-  if (event.key === "Enter" && event.target === stops[0] && !event.ctrlKey && !event.metaKey) stops[1]?.click();
+  if (event.key === "Enter" && event.target === stops[0]) stops[1]?.click();
 }
 
 /** @param {KeyboardEvent} event */
 function shortcut(event) {
-  const isTyping = event.target instanceof Element && event.target.matches("input, textarea, select");
-  if (event.key === "/" && !isTyping) {
+  const target = /** @type {Element} */ (event.target);
+  if (event.key === "/" && !target.matches("input, textarea, select")) {
     event.preventDefault();
     byId("search").select();
   }
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey) && page) {
+  // A user who types in the search or the token is not looking at the open endpoint.
+  if (!page || event.composedPath().some(node => node instanceof Element && node.matches("nav, header"))) return;
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) {
     event.preventDefault();
-    page.form.requestSubmit();
+    if (!event.repeat) page.submit();
   }
-  if (event.key === "Escape") page?.stop();
+  if (event.key === "Escape") page.stop();
 }
 
 byId("search").oninput = () => api && filter();
-byId("token").oninput = () => page?.showCommand();
+byId("token").value = tabToken.get();
+byId("token").oninput = () => {
+  tabToken.set(byId("token").value);
+  entries.forEach(entry => entry.page?.noteNewToken());
+};
 byId("token").onchange = () => api || load();
 document.querySelector("nav")?.addEventListener("keydown", moveInList);
 addEventListener("keydown", shortcut);
-addEventListener("hashchange", () => api && show(location.hash));
+addEventListener("hashchange", () => {
+  // A click on a link has shown its endpoint already, and the focus may have moved on since.
+  const isShown = page && entries.some(entry => entry.page === page && entry.link.hash === location.hash);
+  if (api && !isShown) show(location.hash);
+});
 load();

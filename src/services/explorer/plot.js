@@ -2,22 +2,28 @@
 
 import {element} from "./dom.js";
 
-const KEPT_POINTS = 200;
+export const KEPT_POINTS = 200;
 const MOST_TRACES = 6;
 const SVG = "http://www.w3.org/2000/svg";
 
-/** The numbers in an item, by their paths. @param {unknown} value @returns {[string, number][]} */
+/** The numbers in an item, by their paths. @param {unknown} value @returns {[string, number | bigint][]} */
 function numbersIn(value, path = "", depth = 0) {
-  if (typeof value === "number") return [[path || "value", value]];
+  if (typeof value === "number" || typeof value === "bigint") return [[path || "value", value]];
   if (typeof value !== "object" || value === null || depth > 2) return [];
   const members = Object.entries(value).slice(0, 32);
   return members.flatMap(([key, member]) => numbersIn(member, path ? `${path}.${key}` : key, depth + 1));
 }
 
+/** @param {number | bigint | undefined} point @returns {point is number | bigint} */
+const isFinitePoint = point => Number.isFinite(Number(point));
+
+/** Large integers are subtracted before they are rounded. @param {number | bigint} a @param {number | bigint} b */
+const difference = (a, b) => typeof a === "bigint" && typeof b === "bigint" ? Number(a - b) : Number(a) - Number(b);
+
 class Trace {
   /** @param {string} name */
   constructor(name) {
-    /** @type {number[]} NaN stands for an item without this field. */
+    /** @type {(number | bigint | undefined)[]} Undefined stands for an item without this field. */
     this.points = [];
     this.latest = element("b");
     this.range = element("span", {className: "dim"});
@@ -30,20 +36,18 @@ class Trace {
   }
 
   draw() {
-    const finite = this.points.filter(Number.isFinite);
-    const low = Math.min(...finite);
-    const high = Math.max(...finite);
+    const finite = this.points.filter(isFinitePoint);
+    const low = finite.reduce((least, point) => point < least ? point : least, finite[0]);
+    const high = finite.reduce((most, point) => point > most ? point : most, finite[0]);
     const steps = this.points.map((point, index) => {
-      if (!Number.isFinite(point)) return "";
+      if (!isFinitePoint(point)) return "";
       const x = 100 * index / Math.max(1, this.points.length - 1);
-      const y = high > low ? 100 * (high - point) / (high - low) : 50;
-      return `${Number.isFinite(this.points[index - 1]) ? "L" : "M"}${x.toFixed(1)},${y.toFixed(1)}`;
+      const y = high > low ? 100 * (difference(high, point) / difference(high, low)) : 50;
+      return `${isFinitePoint(this.points[index - 1]) ? "L" : "M"}${x.toFixed(1)},${y.toFixed(1)}`;
     });
     this.line.setAttribute("d", steps.join(""));
-    /** @param {number} number */
-    const short = number => String(Number(number.toPrecision(6)));
-    this.latest.textContent = short(this.points.at(-1) ?? NaN);
-    this.range.textContent = finite.length ? `${short(low)} to ${short(high)}` : "";
+    this.latest.textContent = String(this.points.at(-1) ?? "–");
+    this.range.textContent = finite.length ? `${low} to ${high}` : "";
   }
 }
 
@@ -53,8 +57,6 @@ export class Plot {
     this.holder = holder;
     /** @type {Map<string, Trace>} */
     this.traces = new Map();
-    this.isDrawPending = false;
-    holder.replaceChildren();
   }
 
   /** @param {unknown} item */
@@ -67,13 +69,16 @@ export class Plot {
       this.holder.append(trace.node);
     }
     for (const [name, {points}] of this.traces) {
-      if (points.push(numbers.get(name) ?? NaN) > KEPT_POINTS) points.shift();
+      if (points.push(numbers.get(name)) > KEPT_POINTS) points.shift();
     }
-    if (this.isDrawPending) return;
-    this.isDrawPending = true;
-    requestAnimationFrame(() => {
-      this.isDrawPending = false;
-      this.traces.forEach(trace => trace.draw());
-    });
+  }
+
+  /** Forgets the points, for when the next item does not follow the last one. */
+  restart() {
+    this.traces.forEach(trace => trace.points = []);
+  }
+
+  draw() {
+    this.traces.forEach(trace => trace.draw());
   }
 }

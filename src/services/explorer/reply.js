@@ -1,125 +1,122 @@
-// Shows a reply as it arrives.
+// Shows one call: its upload, its reply as it arrives, and its outcome.
 
-import {parse} from "../client.js";
-import {element, paragraph} from "./dom.js";
-import {Plot} from "./plot.js";
+import {element} from "./dom.js";
+import {Download} from "./download.js";
+import {ItemList} from "./items.js";
+import {grouped, indented} from "./text.js";
 
-const KEPT_ITEMS = 1000;
-const KEPT_BYTES = 256 * 2 ** 20;
-const SHOWN_TEXT = 200000;
+/** The pause between two drawings, in milliseconds. It grows if drawing is slow, so that input gets its turn. */
+const SHORTEST_PAUSE = 100;
 
-/** @type {[RegExp, string][]} */
-const SIGNATURES = [
-  [/^\x89PNG/, "image/png"], [/^\xff\xd8\xff/, "image/jpeg"], [/^GIF8/, "image/gif"], [/^RIFF....WEBP/s, "image/webp"],
-  [/^RIFF....WAVE/s, "audio/wav"], [/^ID3/, "audio/mpeg"], [/^OggS/, "audio/ogg"], [/^fLaC/, "audio/flac"],
-];
-
-/** @type {string[]} The blobs of the reply that is shown. */
-const links = [];
-
-/** @param {string} text */
-const shortened = text => text.length > SHOWN_TEXT ? text.slice(0, SHOWN_TEXT) + "\n… (the rest is not shown)" : text;
-
-/** Works on the text, which may have been cut short. @param {string} json */
-function indent(json) {
-  let depth = 0;
-  const newLine = () => "\n" + "  ".repeat(Math.max(0, depth));
-  return json.replace(/"(?:\\.|[^"\\])*"|\[\]|\{\}|[[\]{},:]|\s+/g, token => {
-    switch (token) {
-      case "[": case "{":
-        depth++;
-        return token + newLine();
-      case "]": case "}":
-        depth--;
-        return newLine() + token;
-      case ",": return token + newLine();
-      case ":": return ": ";
-      default: return token.trim();
-    }
-  });
-}
+/** A reply that is larger than this is not kept while another endpoint is open. */
+const KEPT_WHILE_AWAY = 16 * 2 ** 20;
 
 export class ReplyView {
-  /** @param {HTMLElement} holder */
-  constructor(holder) {
-    links.splice(0).forEach(URL.revokeObjectURL);
+  /** @param {HTMLElement} holder @param {() => void} stop */
+  constructor(holder, stop) {
+    this.holder = holder;
+    // The page scrolls when a call begins, so the second half of a double click on Run could land here.
+    const onclick = (/** @type {MouseEvent} */ event) => event.detail < 2 && stop();
+    this.stopButton = element("button", {id: "stop", title: "Escape", onclick}, "Stop");
     this.status = element("div", {id: "status", role: "status"});
+    this.progress = element("progress", {hidden: true, "aria-label": "Upload"});
     this.output = element("pre", {id: "output", tabIndex: 0});
     this.media = element("div", {id: "media"});
-    this.plot = new Plot(element("div", {id: "plot"}));
-    holder.replaceChildren(element("h3", {}, "Reply"), this.status, this.plot.holder, this.output, this.media);
+    const plot = element("div", {id: "plot"});
+    this.body = element("div", {}, plot, this.output, this.media);
+    holder.replaceChildren(element("div", {className: "row"}, element("h3", {}, "Reply"), this.stopButton), this.status, this.progress, this.body);
     holder.hidden = false;
-    /** @type {Uint8Array<ArrayBuffer>[]} */
-    this.chunks = [];
-    this.opening = {type: "", name: ""};
-    this.items = 0;
-    this.size = 0;
+    this.items = new ItemList(this.output, plot);
+    /** @type {Download | undefined} */
+    this.download = undefined;
+    /** @type {(type: string) => string} */
+    this.fallbackName = () => "";
+    this.activity = "Waiting";
+    /** @type {"good" | "bad" | "dim" | undefined} How the call has ended. */
+    this.outcome = undefined;
+    this.hasParts = false;
+    /** @type {number | undefined} */
+    this.timer = undefined;
+    this.pause = 0;
+    this.say(this.activity);
   }
 
   /** @param {string} text */
   say(text, kind = "dim") {
-    const kept = this.items > KEPT_ITEMS ? `, the last ${KEPT_ITEMS} shown` : "";
-    const items = this.items ? ` · ${this.items} item${this.items === 1 ? "" : "s"}${kept}` : "";
-    const bytes = this.size ? ` · ${this.size.toLocaleString("en")} bytes` : "";
-    this.status.textContent = text + items + bytes;
+    const counts = [this.items.count && this.items.summary(), this.download?.size && `${grouped(this.download.size)} bytes`];
+    this.status.textContent = [text, ...counts].filter(Boolean).join(" · ");
     this.status.className = kind;
+  }
+
+  reveal() {
+    this.holder.scrollIntoView({block: "nearest"});
+  }
+
+  drawSoon() {
+    this.timer ??= setTimeout(() => {
+      const start = performance.now();
+      const isFirst = this.items.count > 0 && !this.items.drawnCount;
+      this.items.draw();
+      this.say(this.activity);
+      if (isFirst) this.reveal();
+      this.pause = Math.max(SHORTEST_PAUSE, 4 * (performance.now() - start));
+      this.timer = undefined;
+    }, this.pause);
+  }
+
+  /** @param {number} sent It may include a form's own bytes. @param {number} total */
+  showProgress(sent, total) {
+    if (this.outcome) return;
+    Object.assign(this.progress, {hidden: sent >= total, max: total}, sent ? {value: sent} : {});
+    if (!this.hasParts) this.activity = sent >= total ? "Waiting" : `Sending · ${sent ? grouped(sent) + " of " : ""}${grouped(total)} bytes`;
+    this.drawSoon();
   }
 
   /** @param {import("../client.js").Part} part */
   add(part) {
     if (part.kind === "value") this.showValue(part.json);
-    if (part.kind === "item") this.addItem(part.json);
-    if (part.kind === "opening") this.opening = part;
-    if (part.kind === "bytes") {
-      this.size += part.bytes.length;
-      if (this.size <= KEPT_BYTES) this.chunks.push(part.bytes);
-    }
-    this.say("Receiving");
+    if (part.kind === "item") this.items.add(part.json);
+    if (part.kind === "opening") this.download = new Download(part, this.fallbackName);
+    if (part.kind === "bytes") this.download?.add(part.bytes);
+    this.hasParts = true;
+    this.activity = "Receiving";
+    this.drawSoon();
   }
 
   /** @param {string} json */
   showValue(json) {
-    this.output.textContent = shortened(indent(json.slice(0, SHOWN_TEXT + 1)));
+    this.output.textContent = indented(json);
   }
 
-  /** @param {string} json */
-  addItem(json) {
-    const {output} = this;
-    const item = parse(json);
-    const isAtEnd = output.scrollTop + output.clientHeight >= output.scrollHeight - 8;
-    output.append(shortened(typeof item === "string" ? item : json) + "\n");
-    if (++this.items > KEPT_ITEMS) output.firstChild?.remove();
-    if (isAtEnd) output.scrollTop = output.scrollHeight;
-    this.plot.add(item);
+  /** @param {string} text @param {"good" | "bad" | "dim"} outcome */
+  async finish(text, outcome) {
+    clearTimeout(this.timer);
+    const {top, bottom} = this.holder.getBoundingClientRect();
+    this.outcome = outcome;
+    this.items.draw();
+    await this.download?.show(outcome === "good", this.output, this.media);
+    this.stopButton.disabled = this.progress.hidden = true;
+    this.say(text, outcome);
+    // A user who has scrolled elsewhere during a long call is left there.
+    if (bottom > 0 && top < innerHeight) this.reveal();
   }
 
-  /** @param {string} type */
-  link(type) {
-    const url = URL.createObjectURL(new Blob(this.chunks, {type}));
-    links.push(url);
-    return url;
+  /** Takes the outcome away, since the input that it was about has changed. */
+  outdate() {
+    if (!this.hasParts) this.output.replaceChildren();
+    const reply = this.outcome === "good" ? "reply" : "incomplete reply";
+    this.say(this.hasParts ? `This ${reply} is for earlier arguments` : "Not run with these arguments yet");
+    this.body.className = "outdated";
   }
 
-  async showFile() {
-    if (this.size > KEPT_BYTES) {
-      this.media.append(paragraph("This is too large to keep in the page. Use the command line.", "dim") ?? "");
-      return;
-    }
-    const whole = new Blob(this.chunks);
-    const start = new Uint8Array(await whole.slice(0, SHOWN_TEXT + 1).arrayBuffer());
-    const magic = String.fromCharCode(...start.slice(0, 12));
-    const type = SIGNATURES.find(([signature]) => signature.test(magic))?.[1] ?? this.opening.type;
-    if (type.startsWith("image/svg")) {
-      // A blob has this page's origin, and an SVG can hold a script.
-      this.media.append(element("img", {alt: "The reply", src: "data:image/svg+xml," + encodeURIComponent(await whole.text())}));
-    } else if (/^image\/\w+$/.test(type)) {
-      this.media.append(element("img", {alt: "The reply", src: this.link(type)}));
-    } else if (/^(audio|video)\/[\w-]+(;|$)/.test(type)) {
-      this.media.append(element(type.startsWith("audio") ? "audio" : "video", {controls: true, src: this.link(type)}));
-    } else if (!start.includes(0)) {
-      this.output.textContent = shortened(new TextDecoder().decode(start));
-    }
-    const {name} = this.opening;
-    this.media.append(element("a", {href: this.link("application/octet-stream"), download: name || "reply"}, "Save " + (name || "the reply")));
+  release() {
+    this.download?.release();
+  }
+
+  releaseIfLarge() {
+    if ((this.download?.size ?? 0) <= KEPT_WHILE_AWAY) return;
+    this.release();
+    this.output.replaceChildren();
+    this.media.replaceChildren(element("p", {className: "dim"}, "This reply was too large to keep while another endpoint was open."));
   }
 }

@@ -29,6 +29,18 @@ export const choices = schema => schema.anyOf ?? schema.oneOf;
 /** @param {Schema} schema @returns {[string, Schema][]} */
 export const fieldsOf = schema => Object.entries(schema.properties ?? {}).filter(([, field]) => !field["x-alias-of"]);
 
+/** A schema and all that it is made of, with each named type once. @param {Schema} schema @returns {Schema[]} */
+export function partsOf(schema) {
+  // The set grows while it is walked.
+  const parts = new Set([schema]);
+  for (const part of parts) {
+    const lists = [Object.values(part.properties ?? {}), part.prefixItems, part.anyOf, part.oneOf, part.allOf];
+    const inner = [part.$ref && definitions[referredName(part)], part.items, part.additionalProperties, part.contentSchema, ...lists.flat()];
+    inner.filter(one => one instanceof Object).forEach(one => parts.add(one));
+  }
+  return [...parts];
+}
+
 /** Of several JSON types, the first is the usual one. @param {Schema} schema @returns {string | undefined} */
 export const typeOf = schema => [schema.type].flat()[0];
 
@@ -85,7 +97,7 @@ export function summary(schema, found) {
 const comment = (text, indent) => text ? text.split("\n").map(line => `${indent}// ${line}\n`).join("") : "";
 
 /** @param {string} name @param {Set<string>} found */
-export function definitionText(name, found) {
+function definitionText(name, found) {
   const schema = definitions[name];
   const fields = fieldsOf(schema).map(([key, field]) => {
     const mark = field.readOnly || requires(schema, key) ? "" : "?";
@@ -94,4 +106,23 @@ export function definitionText(name, found) {
   const alternatives = choices(schema)?.map(choice => "\n  | " + summary(choice, found)).join("");
   const body = schema.properties ? `{\n${fields.join("")}}${alternatives ?? ""}` : "=" + (alternatives ?? " " + summary(schema, found));
   return `${comment(schema.description, "")}${name} ${body}`;
+}
+
+/** What an endpoint returns, and every named type that it uses. @param {import("../client.js").Operation} operation */
+export function typesText({openapi, result, body, parameters, contents}) {
+  /** @type {Set<string>} */
+  const found = new Set();
+  const [[mediaType, success]] = Object.entries(openapi.responses[200].content);
+  const returned = () => (result === "items" ? "a stream of " : "") + typeText(success["x-item-schema"] ?? success.schema, found);
+  const lines = [`Returns ${result === "file" || result === "bytes" ? `bytes (${mediaType})` : returned()}`];
+  for (const schema of [body, ...[...parameters, ...contents].map(({schema}) => schema)]) typeText(schema, found);
+  for (const [status, response] of Object.entries(openapi.responses)) {
+    const problem = response.content?.["application/problem+json"]?.schema;
+    if (!problem?.if) continue;
+    lines.push(`Fails with ${status}, ${problem.if.properties.code.enum.join(" or ")}: ${typeText(problem.then.properties.data, found)}`);
+  }
+  const paragraphs = [lines.join("\n")];
+  // The set grows while it is walked, and holds each name once, so a recursive type ends.
+  for (const name of found) paragraphs.push(definitionText(name, found));
+  return paragraphs.join("\n\n");
 }
