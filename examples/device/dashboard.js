@@ -1,74 +1,157 @@
-import {CallError, connect} from "./documentation-service/client.js";
+// The greenhouse's page. The browser client does the reconnecting, and `CallForm` looks after the forms.
 
-const KEPT_POINTS = 300;
+import {CallError, connect} from "./documentation-service/client.js";
+import {CallForm, tabToken} from "./documentation-service/page.js";
+import {Plot} from "./plot.js";
+
+/** The device has the same limit. Checking it here too spares the user a long upload that must fail. */
+const MAX_FIRMWARE = 64 << 20;
+
+const SHOWN_LOG_BYTES = 8000;
+
+/** A reading that is older than this is not shown, even if the connection is fine. */
+const FRESH_MS = 5000;
 
 /** @param {string} id @returns {any} */
 const byId = id => document.getElementById(id);
 
-const {greenhouse} = await connect();
+/** A screen reader announces a status whenever it is written, so it is written only when it changes. @param {string} id @param {string} text */
+function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
 
-/**
- * Gives `show` each item, and subscribes again whenever the stream ends, as it does when the device restarts.
- * @param {() => AsyncIterable<any>} subscribe @param {(item: any) => void} show
- */
-async function follow(subscribe, show) {
-  for (;;) {
-    try {
-      for await (const item of subscribe()) show(item);
-    } catch (error) {
-      if (!(error instanceof CallError)) throw error;
-    }
-    byId("link").textContent = "Reconnecting";
-    await new Promise(resolve => setTimeout(resolve, 1000));
+const plot = new Plot(byId("curve"), byId("scale"));
+
+/** @type {any} The device's services, while the page is in touch with it or is trying to be again. */
+let api;
+
+/** @typedef {"Connecting" | "Live" | "Reconnecting" | "Stopped"} Link */
+
+/** @type {Link} */
+let link = "Connecting";
+
+/** @type {{reading: any, arrivedAt: number} | undefined} */
+let latest;
+
+function draw() {
+  const reading = link === "Live" && latest && Date.now() - latest.arrivedAt < FRESH_MS ? latest.reading : undefined;
+  setText("link", link === "Live" && !reading ? "No readings" : link);
+  byId("link").className = reading ? "good" : link === "Connecting" ? "" : "bad";
+  setText("celsius", reading?.celsius?.toFixed(1) ?? "–");
+  setText("humidity", reading?.humidity?.toFixed(0) ?? "–");
+  setText("fan", !reading ? "–" : reading.fan_running ? "running" : "still");
+  byId("alarm").hidden = !reading?.too_warm;
+  plot.draw();
+}
+
+/** @param {Link} state */
+function setLink(state, reason = "") {
+  link = state;
+  setText("reason", reason);
+  byId("stopped").hidden = state !== "Stopped";
+}
+
+/** @param {Error} error */
+const sentence = ({message}) => `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
+
+/** After a cut the device sends the readings that were missed. Those that it no longer has stay a break in the plot. */
+async function followReadings() {
+  /** @param {import("./documentation-service/client.js").FollowerState} state */
+  const onState = ({isLive, error}) => setLink(isLive ? "Live" : "Reconnecting", error && sentence(error));
+  for await (const reading of api.greenhouse.watch.follow({}, {cursor: "oldest", silence: 3000, onState})) {
+    latest = {reading, arrivedAt: Date.now()};
+    plot.add(Date.parse(reading.at), reading.celsius);
   }
 }
 
-/** @type {number[]} */
-const temperatures = [];
-
-follow(greenhouse.watch, reading => {
-  byId("link").textContent = "Live";
-  byId("celsius").textContent = reading.celsius?.toFixed(1) ?? "–";
-  byId("humidity").textContent = reading.humidity?.toFixed(0) ?? "–";
-  byId("fan").textContent = reading.fan_running ? "running" : "still";
-  if (reading.celsius !== null && temperatures.push(reading.celsius) > KEPT_POINTS) temperatures.shift();
-  const high = Math.max(...temperatures);
-  const span = Math.max(0.2, high - Math.min(...temperatures));
-  byId("curve").setAttribute("points", temperatures.map((celsius, x) => `${x},${100 * (high - celsius) / span}`).join(" "));
-});
-
-follow(greenhouse.watch_settings, settings => {
-  document.title = byId("name").textContent = settings.name;
-  for (const [name, value] of Object.entries(settings)) byId("settings").elements[name].value = value;
-});
-
-/**
- * Runs a call when a form is sent, and shows its outcome.
- * @param {HTMLFormElement} form @param {HTMLOutputElement} output @param {(controls: any) => Promise<string>} call
- */
-function onSubmit(form, output, call) {
-  form.onsubmit = async event => {
-    event.preventDefault();
-    form.querySelectorAll("[aria-invalid]").forEach(control => control.removeAttribute("aria-invalid"));
-    output.value = "";
-    try {
-      output.value = await call(form.elements);
-    } catch (error) {
-      if (!(error instanceof CallError)) throw error;
-      output.value = error.errors[0]?.msg ?? error.message;
-      for (const {loc} of error.errors) /** @type {any} */ (form.elements)[loc.at(-1) ?? ""]?.setAttribute("aria-invalid", "true");
-    }
-  };
+async function followSettings() {
+  for await (const settings of api.greenhouse.watch_settings.follow({}, {silence: 3000})) {
+    document.title = byId("name").textContent = settings.name;
+    settingsForm.fill(settings);
+  }
 }
 
-onSubmit(byId("settings"), byId("saved"), async ({name, target_celsius, alarm_celsius, fan}) => {
+/** @param {Error} error */
+function showStop(error) {
+  const scheme = error instanceof CallError ? error.scheme : undefined;
+  const reasons = /** @type {Record<string, string>} */ ({
+    basic: "The device needs a user and a password. The browser asks for them when you connect.",
+    bearer: tabToken.get() ? "The token is wrong." : "The device needs a token.",
+  });
+  setLink("Stopped", reasons[scheme ?? ""] ?? sentence(error));
+  byId("token-field").hidden = scheme !== "bearer";
+  if (scheme === "bearer") byId("token").select();
+  // A token would take the place of the password that the browser sends.
+  if (scheme === "basic") tabToken.set(byId("token").value = "");
+}
+
+/** Keeps the page up to date until something fails that waiting cannot mend, such as a wrong password. */
+async function stayConnected() {
+  const session = new AbortController();
+  const onRetry = (/** @type {Error} */ error) => api || setLink("Connecting", sentence(error));
+  setLink("Connecting");
+  try {
+    api = await connect(undefined, {token: tabToken.get(), signal: session.signal, waitForServer: true, retry: {longestWait: 2000}, onRetry});
+    const followers = [followReadings(), followSettings()];
+    // When one has ended, the other must end too, or its last state would hide the reason.
+    await Promise.race(followers).finally(() => {
+      session.abort();
+      return Promise.allSettled(followers);
+    });
+    showStop(new Error("the device has ended its streams"));
+  } catch (error) {
+    showStop(/** @type {Error} */ (error));
+  }
+  api = undefined;
+}
+
+function connected() {
+  if (!api) throw new CallError({detail: "the page is not connected to the device", ran: false});
+  return api;
+}
+
+const settingsForm = new CallForm(byId("settings"), async signal => {
+  const {name, target_celsius, alarm_celsius, fan} = byId("settings").elements;
   const settings = {name: name.value, target_celsius: target_celsius.valueAsNumber, alarm_celsius: alarm_celsius.valueAsNumber, fan: fan.value};
-  await greenhouse.configure({settings});
+  await connected().greenhouse.configure({settings}, {signal, deadline: 10_000});
   return "Saved";
 });
 
-onSubmit(byId("firmware"), byId("uploaded"), async ({image: {files: [image]}}) => {
-  byId("progress").max = image.size;
-  const size = await greenhouse.update_firmware({image}, {onProgress: (/** @type {number} */ sent) => byId("progress").value = sent});
-  return `The device has all ${size} bytes`;
+function checkImage() {
+  byId("image").setCustomValidity(byId("image").files[0]?.size > MAX_FIRMWARE ? "An image has at most 64 MiB." : "");
+}
+
+new CallForm(byId("firmware"), async signal => {
+  const [image] = byId("image").files;
+  const bar = Object.assign(byId("progress"), {hidden: false, max: image.size || 1, value: 0});
+  try {
+    const size = await connected().greenhouse.update_firmware({image}, {signal, onProgress: (/** @type {number} */ sent) => bar.value = sent});
+    return `The device has all ${size} bytes`;
+  } finally {
+    bar.hidden = true;
+  }
 });
+
+// A plain link to the log could not carry the token.
+new CallForm(byId("events"), async signal => {
+  setText("log", "");
+  const options = {signal, deadline: 10_000, headers: {Range: `bytes=-${SHOWN_LOG_BYTES}`}};
+  const chunks = [];
+  for await (const chunk of connected().logs.open({filename: "events.log"}, options)) chunks.push(chunk);
+  const end = new Blob(chunks);
+  const isWhole = end.size < SHOWN_LOG_BYTES;
+  const lines = (await end.text()).trimEnd().split("\n").slice(isWhole ? 0 : 1);
+  setText("log", lines.reverse().join("\n"));
+  return `${isWhole ? "The log" : "The end of the log"} at ${new Date().toLocaleTimeString()}, newest first`;
+});
+
+byId("access").onsubmit = () => {
+  tabToken.set(byId("token").value);
+  stayConnected();
+};
+byId("token").value = tabToken.get();
+byId("image").addEventListener("change", checkImage);
+// The user may have chosen a file before this script arrived.
+checkImage();
+setInterval(draw, 100);
+stayConnected();

@@ -7,9 +7,12 @@ use std::time::{Duration, Instant};
 
 use plaincall::time::OffsetDateTime;
 use plaincall::wire::{self, FieldError};
-use plaincall::{ByteStream, Error, Feed, File, Result, Stream, enumeration, record, service};
+use plaincall::{ByteStream, Context, Error, Feed, File, Result, Stream, enumeration, record, service};
 
 const MAX_FIRMWARE: u64 = 64 << 20;
+
+/// A minute of readings. A subscriber that comes back within that time misses none.
+const KEPT_READINGS: usize = 600;
 
 enumeration! {
     #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,6 +29,8 @@ record! {
         /// Relative humidity, in percent.
         humidity: f64,
         fan_running: bool,
+        /// Whether the temperature is above the alarm setting.
+        too_warm: bool,
     }
 
     #[derive(Clone, Debug)]
@@ -37,6 +42,7 @@ record! {
         /// In automatic mode the fan runs above this temperature.
         #[wire(ge = 5.0, le = 35.0)]
         target_celsius: f64 = 22.0,
+        /// Above this temperature the readings say that it is too warm, and the log notes it.
         #[wire(le = 60.0)]
         alarm_celsius: f64 = 38.0,
         fan: Fan = Fan::Auto,
@@ -58,6 +64,8 @@ service! {
         fn reading(&self) -> Result<Reading>;
 
         /// Readings as they are taken, ten a second. `every_ms` thins them out.
+        ///
+        /// A caller that comes back with its cursor gets those of the last minute that it has missed.
         #[call(websocket)]
         fn watch(&self, #[wire(ge = 20, le = 60_000)] every_ms: Option<u64>) -> Result<Stream<Reading>>;
 
@@ -101,7 +109,7 @@ impl Controller {
     pub fn start(folder: &Path) -> Result<Arc<Controller>> {
         let controller = Arc::new(Controller {
             started: Instant::now(),
-            readings: Feed::skipping(50),
+            readings: Feed::skipping(KEPT_READINGS),
             settings: Feed::skipping(1),
             folder: folder.to_owned(),
             saving_settings: Mutex::new(()),
@@ -112,30 +120,56 @@ impl Controller {
             saved => saved?,
         };
         controller.settings.publish(wire::from_json(saved)?);
-        controller.note("started")?;
+        // A power cut during a save leaves its unfinished file.
+        for name in ["settings.json", "firmware.bin"] {
+            let _ = std::fs::remove_file(controller.unfinished(name));
+        }
+        controller.note("started");
         let sensor = controller.clone();
-        std::thread::spawn(move || {
-            while let Ok(reading) = sensor.reading() {
-                sensor.readings.publish(reading);
-                std::thread::sleep(Duration::from_millis(100));
-            }
-        });
+        std::thread::spawn(move || sensor.measure());
         Ok(controller)
+    }
+
+    fn measure(&self) {
+        let mut was_too_warm = false;
+        while let Ok(reading) = self.reading() {
+            if reading.too_warm != was_too_warm {
+                let change = if reading.too_warm { "began" } else { "ended" };
+                self.note(&format!("alarm {change} at {} degrees", reading.celsius));
+            }
+            was_too_warm = reading.too_warm;
+            self.readings.publish(reading);
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
+
+    fn unfinished(&self, name: &str) -> PathBuf {
+        self.folder.join(name).with_extension("part")
     }
 
     /// Replaces a file in one step, so that a power cut leaves the old one or the new.
     fn save<T>(&self, name: &str, write: impl FnOnce(&mut std::fs::File) -> Result<T>) -> Result<T> {
-        let unfinished = self.folder.join(name).with_extension("part");
+        let unfinished = self.unfinished(name);
         let mut file = std::fs::File::create(&unfinished)?;
-        let outcome = write(&mut file)?;
-        file.sync_all()?;
-        std::fs::rename(unfinished, self.folder.join(name))?;
-        Ok(outcome)
+        let outcome = write(&mut file).and_then(|outcome| {
+            file.sync_all()?;
+            std::fs::rename(&unfinished, self.folder.join(name))?;
+            Ok(outcome)
+        });
+        if outcome.is_err() {
+            let _ = std::fs::remove_file(unfinished);
+        }
+        outcome
     }
 
-    fn note(&self, event: &str) -> Result<()> {
-        let mut log = std::fs::File::options().create(true).append(true).open(self.folder.join("events.log"))?;
-        Ok(writeln!(log, "{} {event}", wire::DateTime::from(OffsetDateTime::now_utc().truncate_to_second()))?)
+    /// Adds a line to the log. The event has happened by now, so a failure here must not fail its call.
+    fn note(&self, event: &str) {
+        let line = format!("{} {event}\n", wire::DateTime::from(OffsetDateTime::now_utc().truncate_to_second()));
+        let log = std::fs::File::options().create(true).append(true).open(self.folder.join("events.log"));
+        if let Err(error) = log.and_then(|mut log| log.write_all(line.as_bytes())) {
+            // `eprintln!` would panic if standard error is on the same full disk.
+            let _ = write!(std::io::stderr(), "events.log cannot be written ({error}): {line}");
+        }
     }
 }
 
@@ -149,6 +183,7 @@ impl Greenhouse for Controller {
             celsius,
             humidity: (1250.0 - 30.0 * celsius).round() / 10.0,
             fan_running,
+            too_warm: celsius > settings.alarm_celsius,
         })
     }
 
@@ -181,23 +216,32 @@ impl Greenhouse for Controller {
     }
 
     fn update_firmware(&self, image: ByteStream) -> Result<u64> {
+        let too_large = || Error::new("an image has at most 64 MiB").with_status(413);
+        let announced = Context::current().header("Content-Length").and_then(|length| length.parse::<u64>().ok());
+        if announced.is_some_and(|size| size > MAX_FIRMWARE) {
+            return Err(too_large());
+        }
         let Ok(_alone) = self.saving_firmware.try_lock() else {
             return Err(Error::new("another update is running").with_status(409));
         };
         let size = self.save("firmware.bin", |file| {
             let mut image = image.take(MAX_FIRMWARE);
             let size = std::io::copy(&mut image, file)?;
+            if size == 0 {
+                return Err(Error::new("the image is empty").with_status(400));
+            }
             let is_whole = image.into_inner().fill_buf()?.is_empty();
-            if is_whole { Ok(size) } else { Err(Error::new("an image has at most 64 MiB").with_status(413)) }
+            if is_whole { Ok(size) } else { Err(too_large()) }
         })?;
-        self.note(&format!("took a firmware image of {size} bytes"))?;
+        self.note(&format!("took a firmware image of {size} bytes"));
         Ok(size)
     }
 
     fn configure(&self, settings: Settings) -> Result<Settings> {
         let _in_order = self.saving_settings.lock().unwrap();
-        self.save("settings.json", |file| Ok(wire::to_writer(file, &settings)?))?;
-        self.note(&format!("configured {}", wire::to_json(&settings)?))?;
+        let json = wire::to_json(&settings)?;
+        self.save("settings.json", |file| Ok(file.write_all(json.as_bytes())?))?;
+        self.note(&format!("configured {json}"));
         self.settings.publish(settings.clone());
         Ok(settings)
     }

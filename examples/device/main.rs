@@ -17,11 +17,12 @@ use greenhouse::{Controller, Greenhouse};
 use plaincall::services::{FolderStorage, Storage};
 use plaincall::{Error, Guard, Limits, Result, Server, ServerBuilder, Service};
 
-fn with_access(builder: ServerBuilder) -> ServerBuilder {
+fn with_access(builder: ServerBuilder, page: Service) -> ServerBuilder {
     match (env::var("DEVICE_PASSWORD"), env::var("DEVICE_TOKEN")) {
-        (Ok(password), _) => builder.guard(Guard::basic("admin", &password)),
-        (_, Ok(token)) => builder.guard(Guard::bearer(token)),
-        _ => builder,
+        (Ok(password), _) => builder.guard(Guard::basic("admin", &password)).service(page),
+        // A browser does not ask for a token, so the page has to load without one and ask by itself.
+        (_, Ok(token)) => builder.guard(Guard::bearer(token)).service(page.public()),
+        _ => builder.service(page),
     }
 }
 
@@ -41,15 +42,15 @@ fn main() -> Result<()> {
     let logs = FolderStorage::new(&folder)?.read_only().into_service().at("logs");
     let page = Service::new("")
         .embed("index.html", include_bytes!("index.html"))
-        .embed("dashboard.js", include_bytes!("dashboard.js"));
+        .embed("dashboard.js", include_bytes!("dashboard.js"))
+        .embed("plot.js", include_bytes!("plot.js"));
     let builder = Server::builder()
         .service(Controller::start(&folder)?.into_shared_service())
         .service(logs)
-        .service(page)
         .documentation()
         .limits(Limits::device())
         .non_finite_as_null();
-    let server = with_tls(with_access(builder))?.bind(env::args().nth(1).unwrap_or("127.0.0.1:0".into()))?;
+    let server = with_tls(with_access(builder, page))?.bind(env::args().nth(1).unwrap_or("127.0.0.1:0".into()))?;
     println!("Explorer: {}/documentation-service/html", server.url());
     println!("Dashboard: {}/", server.url());
     server.wait_for_signal(Duration::from_secs(2)).map(drop)
