@@ -134,9 +134,10 @@ fn a_handler_can_keep_cursors_of_its_own() {
 #[test]
 fn a_websocket_caller_gets_cursors_only_if_it_asks_for_them() {
     let feed = filled(Feed::new(1), 7..8);
-    let service = Service::new("")
-        .websocket("feed", [], move || Ok(feed.subscribe_from_latest()))
-        .websocket("own", [], || Ok(Stream::with_cursors([Ok(("row".to_owned(), 7))])));
+    let service =
+        Service::new("")
+            .websocket("feed", [], move || Ok(feed.subscribe_from_latest()))
+            .websocket("own", [], || Ok(Stream::with_cursors([Ok(("row".to_owned(), 7))])));
     let (server, _) = start(service);
     for path in ["/feed", "/own"] {
         let has_cursor = [r#"{"type":"args"}"#, r#"{"type":"args","follow":true}"#].map(|arguments| {
@@ -171,13 +172,16 @@ fn an_event_has_its_cursor_as_its_id() {
     let read = |cursor: &str| {
         let mut peer = Peer::new(&server);
         peer.send(head("GET /watch", &["Accept: text/event-stream", &format!("Last-Event-ID: {cursor}")])).reply_head();
-        [peer.chunk(), peer.chunk()]
+        assert_eq!(peer.chunk(), ":\n\n");
+        peer
     };
-    let [_, first] = read("oldest");
+    let mut oldest = read("oldest");
+    let first = std::iter::repeat_with(|| oldest.chunk()).find(|chunk| !chunk.starts_with("id: ")).unwrap();
     let id = first.strip_prefix("data: 7\nid: ").unwrap().trim();
-    let [opening, second] = read(id);
-    assert!(opening == format!(":\n\nid: {id}\n\n") && second.starts_with("data: 8\n"), "{opening:?} {second:?}");
-    let [_, gap] = read("nonsense");
+    let mut resumed = read(id);
+    let [opening, second] = [resumed.chunk(), resumed.chunk()];
+    assert!(opening == format!("id: {id}\n\n") && second.starts_with("data: 8\n"), "{opening:?} {second:?}");
+    let gap = read("nonsense").chunk();
     assert!(
         gap.starts_with("event: error\n") && gap.contains(r#""code":"gap""#) && gap.ends_with("id: oldest\n\n"),
         "{gap}"
