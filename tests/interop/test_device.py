@@ -40,8 +40,8 @@ def device(folder, port=0):
 def expect_a_moving_plot(tab):
     expect(tab.locator("#link")).to_have_text("Live")
     curve = tab.locator("#curve")
-    expect(curve).to_have_attribute("points", re.compile(r"^0,\S+ 1,\S+ 2,"))
-    expect(curve).not_to_have_attribute("points", curve.get_attribute("points"))
+    expect(curve).to_have_attribute("d", re.compile(r"^M.+L.+L"))
+    expect(curve).not_to_have_attribute("d", curve.get_attribute("d"))
 
 
 def test_two_tabs_follow_the_device_across_a_restart(browser, folder):
@@ -57,7 +57,7 @@ def test_two_tabs_follow_the_device_across_a_restart(browser, folder):
             expect_a_moving_plot(tab)
         first.fill("[name=alarm_celsius]", "10")
         first.click("text=Save")
-        expect(first.locator("#saved")).to_have_text("must be above the target")
+        expect(first.locator("[name=alarm_celsius] + .problem")).to_have_text("must be above the target")
         expect(first.locator("[aria-invalid]")).to_have_attribute("name", "alarm_celsius")
         first.fill("[name=alarm_celsius]", "40")
         first.fill("[name=name]", "<b>South</b>")

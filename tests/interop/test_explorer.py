@@ -10,12 +10,12 @@ import pytest
 import requests
 from playwright.sync_api import expect
 
+from browsing import EXPLORER, attach, run, visit
 from harness import showcase
 
 PIXEL = base64.b64decode(
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg=="
 )
-PAGE = "/documentation-service/html"
 
 
 @pytest.fixture(scope="module")
@@ -24,33 +24,8 @@ def shop(tmp_path_factory):
         yield target
 
 
-@pytest.fixture
-def page(browser):
-    page, faults = browser.new_page(), []
-    page.on("pageerror", faults.append)
-    yield page
-    injected = page.evaluate("() => window.injected")
-    page.close()
-    assert (faults, injected) == ([], None)
-
-
-def visit(page, shop, operation):
-    page.goto(f"{shop.url}{PAGE}#{operation}")
-    expect(page.locator("nav a[aria-current]")).to_have_attribute("href", "#" + operation)
-
-
-def run(page, outcome="Done"):
-    page.click("#run")
-    expect(page.locator("#status")).to_contain_text(outcome)
-    return page.text_content("#output")
-
-
-def attach(page, field, name, content):
-    page.set_input_files(f"[name={field}]", {"name": name, "mimeType": "application/octet-stream", "buffer": content})
-
-
 def test_a_call_by_keyboard_alone_and_markup_stays_text(page, shop):
-    page.goto(shop.url + PAGE)
+    page.goto(shop.url + EXPLORER)
     expect(page.locator("nav a")).to_have_count(19)
     page.keyboard.type("/two numbers")
     expect(page.locator("nav a")).to_have_count(1)
@@ -98,7 +73,7 @@ def test_serde_types_have_forms_and_a_declared_error_is_shown(page, shop):
 
 
 def test_ctrl_enter_runs_right_after_an_endpoint_is_picked(page, shop):
-    page.goto(f"{shop.url}{PAGE}/")
+    page.goto(f"{shop.url}{EXPLORER}/")
     page.click("a[href='#shop_add']")
     page.keyboard.press("Control+Enter")
     expect(page.locator("#output")).to_have_text("1")
@@ -155,7 +130,7 @@ def test_streams_show_as_they_arrive_and_can_be_stopped(page, shop):
 
 def test_a_token_opens_the_description_and_goes_with_calls_and_websockets(page, tmp_path):
     with showcase(tmp_path, "s3/cret+") as shop:
-        page.goto(f"{shop.url}{PAGE}#shop_scale")
+        page.goto(f"{shop.url}{EXPLORER}#shop_scale")
         expect(page.locator("main")).to_contain_text("needs a token")
         page.keyboard.type("s3/cret+\n")
         page.fill("[name=factor]", "10")
@@ -186,7 +161,7 @@ def test_it_works_behind_a_prefix_at_phone_width_and_asks_no_one_else(page, shop
 
     page.route(lambda url: url.startswith("http"), forward)
     page.set_viewport_size({"width": 360, "height": 700})
-    page.goto(f"{shop.url}/some/prefix{PAGE}#shop_add")
+    page.goto(f"{shop.url}/some/prefix{EXPLORER}#shop_add")
     assert run(page) == "1"
-    assert len(asked) == 13 and all(url.startswith(shop.url + "/some/prefix/") for url in asked)
+    assert len(asked) == 19 and all(url.startswith(shop.url + "/some/prefix/") for url in asked)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360

@@ -51,6 +51,8 @@ export const checkContract = async (url: string) => covering(await contract.conn
   same(await textOf(streams.binary_chunks({payload: "abcdefg"})), "abcdefg");
   same(await all(streams.text_lines({count: 2})), ["line:0", "line:1"]);
   same(await all(streams.token_stream({prompt: "a"})), [{text: "a", index: 0}]);
+  same(await all(streams.token_stream.follow({prompt: "a"}, {silence: 30000})), [{text: "a", index: 0}]);
+  same(await all(streams.text_lines.follow({count: 2})), ["line:0", "line:1"]);
 
   same(await probe.add({a: 2n ** 53n, b: 1}), 2n ** 53n + 1n);
   for (const text of ["a/b c?#%é", "..", ".", ""]) same(await probe.echo_path({text}), text);

@@ -6,6 +6,7 @@ mod behaviour;
 #[path = "../../../examples/interop_server/contract.rs"]
 mod contract;
 mod kaia;
+mod lab;
 mod models;
 mod network;
 mod oddities;
@@ -30,6 +31,7 @@ fn main() -> Result<()> {
         ["serde-sample"] => models::print_serde_sample(),
         ["ported", port, folder, kaia_url] => ported::relay(port.parse()?, folder, kaia_url),
         ["showcase", port, folder, ref token @ ..] => showcase::serve(port.parse()?, folder, token.first().copied()),
+        ["lab", port, folder, ref password @ ..] => lab::serve(port.parse()?, folder, password.first().copied()),
         ["oddities", port, _folder] => oddities::serve(port.parse()?),
         ["visits", port, allowed_origin] => visits::serve(port.parse()?, allowed_origin),
         #[cfg(target_os = "linux")]
@@ -39,7 +41,7 @@ fn main() -> Result<()> {
         ["by-environment", url] => network::call_by_environment(url),
         _ => Err(Error::new(
             "usage: call-kaia URL legacy|current, validate, serde-sample, ported PORT DIR URL, \
-             showcase PORT DIR [TOKEN], oddities PORT DIR, visits PORT ORIGIN, \
+             showcase PORT DIR [TOKEN], lab PORT DIR [PASSWORD], oddities PORT DIR, visits PORT ORIGIN, \
              known-clients PORT, by-environment URL, resume-kaia URL, resume-nginx URL DIR, or proxy DIR",
         )),
     }
