@@ -150,6 +150,7 @@ byId("access").onsubmit = () => {
   stayConnected();
 };
 byId("token").value = tabToken.get();
+byId("token").oninput = () => setText("reason", "The device needs a token.");
 byId("image").addEventListener("change", checkImage);
 // The user may have chosen a file before this script arrived.
 checkImage();

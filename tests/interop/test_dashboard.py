@@ -177,6 +177,7 @@ def test_the_page_takes_a_token_and_keeps_it_for_the_tab(page, tmp_path):
         page.keyboard.press("Enter")
         expect(page.locator("#reason")).to_contain_text("wrong")
         page.fill("[name=token]", " s3cret ")
+        expect(page.locator("#reason")).not_to_contain_text("wrong")
         page.keyboard.press("Enter")
         expect_link(page, "Live")
         page.reload()

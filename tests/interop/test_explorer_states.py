@@ -267,6 +267,14 @@ def test_the_reply_and_the_forms_top_come_into_view(page, shop, width):
     assert page.evaluate("document.documentElement.scrollWidth") == width
 
 
+def test_the_search_stays_in_view_above_a_long_list_on_a_phone(page, lab):
+    page.set_viewport_size({"width": 320, "height": 640})
+    visit(page, lab, "storage_upload")
+    page.evaluate("scrollTo(0, 0)")
+    expect(page.locator("nav a[aria-current]")).to_be_in_viewport()
+    expect(page.locator("#search")).to_be_in_viewport(ratio=1)
+
+
 def test_a_link_sets_the_title_and_the_focus_or_says_that_it_is_unknown(page, lab):
     visit(page, lab, "lab_launch")
     expect(page).to_have_title(re.compile("^POST /lab/launch"))
