@@ -79,7 +79,7 @@ def test_a_paused_device_is_not_live_and_its_outage_is_a_break_in_the_plot(page,
     expect_points(page, r"^M[^M]+M[^M]+L[^M]+$")
 
 
-def test_the_readings_of_a_cut_are_filled_in(page, relay):
+def test_the_readings_of_a_cut_are_filled_in(page, device, relay):
     def count():
         return page.get_attribute("#curve", "d").count("L")
 
@@ -89,7 +89,7 @@ def test_the_readings_of_a_cut_are_filled_in(page, relay):
     expect_link(page, "Reconnecting")
     before = count()
     # The plot breaks its line where readings are more than a second apart.
-    page.wait_for_timeout(1500)
+    kept_readings(device, 16, since=None)
     relay.is_down = False
     eventually(lambda: count() >= before + 15)
     expect_points(page, "^M[^M]+$")
