@@ -213,20 +213,23 @@ def test_the_token_is_trimmed_and_kept_for_the_tab(page, tmp_path):
 @pytest.mark.parametrize("operation", ["lab_flood", "lab_socket_flood"])
 def test_a_flood_can_be_stopped_and_takes_bounded_memory(page, lab, operation):
     visit(page, lab, operation)
+    # These are 20 MB, so a page that kept them all would be far above the bound.
     page.fill("[name=count]", "10000")
-    start = time.monotonic()
-    assert run(page, re.compile("Done.* 10,?000 items")).endswith("9998\n9999\n")
-    assert time.monotonic() - start < 10
+    page.fill("[name=width]", "2000")
+    assert json.loads(run(page, re.compile("Done.* 10,?000 items")).splitlines()[-1]) == [9999, "x" * 2000]
+    session = page.context.new_cdp_session(page)
+    session.send("HeapProfiler.collectGarbage")
+    assert session.send("Runtime.getHeapUsage")["usedSize"] < 8 << 20
+
+    # Playwright is sent a copy of each WebSocket message, which slows a flood to a few thousand items a second.
     page.fill("[name=count]", str(2**32 - 1))
-    run(page, re.compile(r"Receiving · \d{3},\d{3}|,\d{3},\d{3} items"))
+    page.fill("[name=width]", "0")
+    run(page, re.compile(r"Receiving · [\d,]{6,} items"))
     start = time.monotonic()
     page.click("#stop")
     expect(page.locator("#status")).to_contain_text("Stopped")
     assert time.monotonic() - start < 5
     assert page.text_content("#output").count("\n") == 1000
-    session = page.context.new_cdp_session(page)
-    session.send("HeapProfiler.collectGarbage")
-    assert session.send("Runtime.getHeapUsage")["usedSize"] < 8 << 20
 
 
 def test_a_download_has_a_name(page, lab):

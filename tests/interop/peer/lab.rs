@@ -58,7 +58,7 @@ fn feeds() -> Service {
 }
 
 pub fn serve(port: u16, folder: &str, password: Option<&str>) -> Result<()> {
-    let flood = |count: u32| Ok(Stream::from_items(0..count));
+    let flood = |count: u32, width: usize| Ok(Stream::from_items((0..count).map(move |n| (n, "x".repeat(width)))));
     let drip = || Ok(ByteStream::from(Stream::from_items(slowly(|_| b"0123456789".to_vec()))));
     let busy = || count_run().and(Err::<(), _>(Error::new("busy").with_status(503)));
     let lab = Service::new("lab")
@@ -74,8 +74,8 @@ pub fn serve(port: u16, folder: &str, password: Option<&str>) -> Result<()> {
         .get("time_left", [], || Ok(Context::current().time_left().map(|left| left.as_secs_f64())))
         .post("tune", ["tuning"], |tuning: Tuning| Ok(tuning))
         .post("sign_in", ["account"], |account: Account| Ok(account.user))
-        .get("flood", ["count"], flood)
-        .websocket("socket_flood", ["count"], flood)
+        .get("flood", ["count", "width"], flood)
+        .websocket("socket_flood", ["count", "width"], flood)
         .get("exact", ["number"], |number: i64| Ok(Stream::from_items([number - 1, number])))
         .get("drip", [], drip)
         .get("report", [], || Ok(File::from_bytes("a,b\n").with_content_type("text/csv")));
