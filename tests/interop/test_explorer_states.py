@@ -3,7 +3,6 @@
 import json
 import re
 import subprocess
-import time
 
 import pytest
 from playwright.sync_api import expect
@@ -221,14 +220,19 @@ def test_a_flood_can_be_stopped_and_takes_bounded_memory(page, lab, operation):
     session.send("HeapProfiler.collectGarbage")
     assert session.send("Runtime.getHeapUsage")["usedSize"] < 8 << 20
 
-    # Playwright is sent a copy of each WebSocket message, which slows a flood to a few thousand items a second.
     page.fill("[name=count]", str(2**32 - 1))
     page.fill("[name=width]", "0")
     run(page, re.compile(r"Receiving · [\d,]{6,} items"))
-    start = time.monotonic()
+    # Playwright is sent a copy of each WebSocket message and falls seconds behind, so the page does the timing.
+    page.evaluate("""() => {
+        const status = document.getElementById("status");
+        addEventListener("pointerdown", event => window.pressedAt ??= event.timeStamp);
+        const note = () => status.textContent.includes("Stopped") && (window.stoppedAt ??= performance.now());
+        new MutationObserver(note).observe(status, {childList: true});
+    }""")
     page.click("#stop")
     expect(page.locator("#status")).to_contain_text("Stopped")
-    assert time.monotonic() - start < 5
+    assert 0 < page.evaluate("stoppedAt - pressedAt") < 5000
     assert page.text_content("#output").count("\n") == 1000
 
 
