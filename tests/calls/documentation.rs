@@ -87,15 +87,16 @@ fn the_explorer_and_every_module_that_it_imports_are_served_and_small() {
         let reply = get(&server, &format!("/documentation-service/{path}"), &[]);
         assert_eq!(reply.status, 200, "{path}");
         total += reply.body.len();
+        let folder = if path.starts_with("explorer/") { "explorer/" } else { "" };
         let imports = reply.body.lines().filter(|line| line.starts_with("import "));
         for import in imports.filter_map(|line| line.split('"').nth(1)) {
-            let path = import.strip_prefix("../").map_or_else(|| import.replace("./", "explorer/"), str::to_owned);
+            let path = import.strip_prefix("../").map_or_else(|| import.replace("./", folder), str::to_owned);
             if !paths.contains(&path) {
                 paths.push(path);
             }
         }
     }
-    assert!(paths.len() == 11 && (10_000..72 << 10).contains(&total), "{total} bytes in {paths:?}");
+    assert!(paths.len() == 17 && (10_000..128 << 10).contains(&total), "{total} bytes in {paths:?}");
 }
 
 #[test]
