@@ -52,7 +52,7 @@ mod sync;
 pub mod systemd;
 pub mod testing;
 mod transport;
-mod websocket;
+pub mod websocket;
 pub mod wire;
 pub mod worker;
 

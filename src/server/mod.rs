@@ -30,7 +30,9 @@ mod settings;
 mod setup;
 mod streams;
 mod template;
+pub(crate) mod throttle;
 mod websocket;
+pub(crate) mod websocket_route;
 
 pub use builder::ServerBuilder;
 pub(crate) use call::RoutedCall;

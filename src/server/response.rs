@@ -67,6 +67,8 @@ pub(super) struct Responder<'a> {
     closes: bool,
     /// Headers that describe the result, and so are dropped if it fails before its first byte.
     result_headers: Vec<(String, String)>,
+    /// What sends each piece of the body. A test server puts its faults here.
+    pub piece_writer: fn(&mut Responder<'a>, &[u8]) -> Result<()>,
 }
 
 impl<'a> Responder<'a> {
@@ -89,6 +91,7 @@ impl<'a> Responder<'a> {
             framing: ReplyFraming::NotBegun,
             closes: false,
             result_headers: Vec::new(),
+            piece_writer: Responder::write_piece,
         }
     }
 
@@ -157,8 +160,16 @@ impl<'a> Responder<'a> {
         self.exchange.send(&[&std::mem::take(&mut self.head), first, second, third]).map_err(lost)
     }
 
+    pub fn send_head(&mut self) -> Result<()> {
+        if self.head.is_empty() { Ok(()) } else { self.send([&[]; 3]) }
+    }
+
     /// Sends a piece of the body that is not its last. In a chunked body it must not be empty.
     pub fn piece(&mut self, bytes: &[u8]) -> Result<()> {
+        (self.piece_writer)(self, bytes)
+    }
+
+    pub fn write_piece(&mut self, bytes: &[u8]) -> Result<()> {
         match self.framing {
             ReplyFraming::Chunked => self.send(Chunk::new(bytes).parts()),
             _ => self.send([bytes, &[], &[]]),
@@ -205,7 +216,7 @@ impl<'a> Responder<'a> {
             return self.end(&[]);
         }
         if at_once {
-            self.send([&[]; 3])?;
+            self.send_head()?;
         }
         loop {
             let left = size.and(content.size());

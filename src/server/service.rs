@@ -1,9 +1,11 @@
 //! A named group of endpoints.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::call::{RawHandler, ServeRaw, TypedHandler, serve_raw};
 use super::driver::Driver;
+use super::websocket_route;
 use crate::endpoint::marshal::Outbound;
 use crate::endpoint::spec::{Method, Spec};
 use crate::endpoint::{
@@ -11,6 +13,7 @@ use crate::endpoint::{
     send_result,
 };
 use crate::error::{Declaration, EndpointError, Result};
+use crate::websocket::WebSocket;
 use crate::wire::{Schema, Schemas};
 
 /// Endpoints under one prefix, to mount on a server.
@@ -34,7 +37,7 @@ pub struct Service {
     is_public: bool,
     /// What is done to each endpoint that is added. It is a pointer so that it is linked only where it is used.
     adjust: Option<fn(&mut Action)>,
-    /// What was wrong with a call of `public_route`.
+    /// What was wrong with a call of `public_route` or `websocket_route`.
     pub(super) mistake: Option<String>,
 }
 
@@ -271,6 +274,39 @@ impl Service {
             serve: serve_raw,
             run: Box::new(handler),
         })
+    }
+
+    /// Adds a raw WebSocket route, whose handler exchanges whole text and binary messages in a protocol of its own.
+    ///
+    /// `path` is written as for a [`route`](Self::route). The server agrees to the first of `subprotocols` that the client
+    /// offers. The connection stays open until the handler returns, and the [manual](crate::guide::websocket_routes) says
+    /// which close code the client gets.
+    ///
+    /// ```
+    /// let echo = plaincall::Service::new("").websocket_route("/echo", &[], |_request, socket| {
+    ///     while let Some(message) = socket.receive()? {
+    ///         socket.send(message)?;
+    ///     }
+    ///     Ok(())
+    /// });
+    /// ```
+    pub fn websocket_route(
+        mut self,
+        path: &str,
+        subprotocols: &[&str],
+        handler: impl Fn(Request, WebSocket) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        if let Err(problem) = websocket_route::check_subprotocols(subprotocols) {
+            self.mistake.get_or_insert(format!("cannot mount {path}: {problem}"));
+        }
+        let subprotocols: Arc<[String]> = subprotocols.iter().map(|&name| name.to_owned()).collect();
+        let handler = Arc::new(handler);
+        let run = Box::new(move |request| {
+            let handler = handler.clone();
+            Ok(Response::websocket(subprotocols.clone(), move |socket| handler(request, socket)))
+        });
+        let path = path.trim_matches('/').to_owned();
+        self.add(Action::Raw { method: "GET".into(), path, serve: websocket_route::serve, run })
     }
 
     /// For `service!`: adds a base's endpoints, but for those that this service has itself.

@@ -8,10 +8,11 @@ use super::keep_alive::{KeepAlive, asked_interval};
 use super::request;
 use super::response::Responder;
 use super::settings::ServerSettings;
+use crate::dispatch::Call;
 use crate::dispatch::budget::Reservation;
+use crate::endpoint::Incoming;
 use crate::endpoint::marshal::{Inbound, Outbound, PayloadKind};
 use crate::endpoint::spec::{Location, Spec};
-use crate::endpoint::{Context, Incoming};
 use crate::error::{Error, Result};
 use crate::http::events::CURSOR_HEADER;
 use crate::http::head::Version;
@@ -20,8 +21,9 @@ use crate::websocket::handshake::{DUPLEX_HEADER, accept_key, receipt_interval, w
 use crate::websocket::messages::{InboundStream, Message, RESULT_OPENING};
 use crate::websocket::{Role, Session, SessionSettings};
 
-/// The headers of the 101 reply.
-fn accept(context: &Context, version: Version, has_body: bool) -> Result<Vec<(String, String)>> {
+/// Fails unless the request is a WebSocket handshake. Returns its key.
+pub(super) fn check_handshake<'r>(responder: &Responder<'r>) -> Result<&'r str> {
+    let (context, version) = (&responder.call.context, responder.version);
     let head = context.request_headers();
     let is_upgrade =
         head.lists("upgrade", "websocket") && head.lists("connection", "upgrade") && version == Version::Http11;
@@ -35,19 +37,10 @@ fn accept(context: &Context, version: Version, has_body: bool) -> Result<Vec<(St
             "this endpoint takes WebSocket connections, of version 13",
         ));
     }
-    let key = match head.get("sec-websocket-key") {
-        Some(key) if key.len() == 24 && !has_body => key,
-        _ => {
-            return Err(Error::refusal(
-                400,
-                "bad_request",
-                "a WebSocket handshake needs a Sec-WebSocket-Key and no body",
-            ));
-        }
-    };
-    let mut headers = context.take_reply_headers();
-    headers.push(("sec-websocket-accept".into(), accept_key(key)));
-    Ok(headers)
+    match head.get("sec-websocket-key") {
+        Some(key) if key.len() == 24 && responder.exchange.announced() == Some(0) => Ok(key),
+        _ => Err(Error::refusal(400, "bad_request", "a WebSocket handshake needs a Sec-WebSocket-Key and no body")),
+    }
 }
 
 /// A WebSocket handshake that has been found good, and not yet answered.
@@ -69,7 +62,9 @@ impl<'r> RoutedCall<'_, 'r> {
 
 impl<'a, 'r> Handshake<'a, 'r> {
     fn check(responder: &'a mut Responder<'r>) -> Result<Self> {
-        let headers = accept(&responder.call.context, responder.version, responder.exchange.announced() != Some(0))?;
+        let key = check_handshake(responder)?;
+        let mut headers = responder.call.context.take_reply_headers();
+        headers.push(("sec-websocket-accept".into(), accept_key(key)));
         Ok(Handshake { responder, headers })
     }
 
@@ -145,18 +140,22 @@ fn open(responder: &mut Responder<'_>, settings: &ServerSettings) -> Result<Arc<
         handshake.add_header(DUPLEX_HEADER, &wanted_receipt_interval(settings.limits.stall_timeout));
     }
     let upgraded = handshake.accept()?;
-    let session_settings = SessionSettings {
+    let session = SessionSettings { receipt_interval, ..session_settings(call, settings) };
+    Ok(Session::open(upgraded.connection, upgraded.early, session, &settings.threads))
+}
+
+pub(super) fn session_settings(call: &Call, settings: &ServerSettings) -> SessionSettings {
+    SessionSettings {
         role: Role::Server,
         budget: call.reservation.budget.clone(),
         reading: settings.reading,
         legacy_files: settings.legacy_files,
         timeout: settings.limits.stall_timeout,
-        receipt_interval,
+        receipt_interval: None,
         ends_with_caller: true,
         context: call.context.clone(),
         json_pass: settings.json_pass,
-    };
-    Ok(Session::open(upgraded.connection, upgraded.early, session_settings, &settings.threads))
+    }
 }
 
 /// Tells the caller of a failure, and stays until it has read all. Returns the call's outcome.

@@ -38,7 +38,10 @@ impl ReadingThread {
         let error = self.read_until_error(receiver);
         let kind = error.kind();
         self.settings.context.cancel();
-        self.inbox.end(error);
+        self.inbox.end(error.clone());
+        if self.sender.is_raw() && kind != ErrorKind::Timeout {
+            self.sender.close_for(&error);
+        }
         match (kind, self.settings.role) {
             (ErrorKind::Timeout, _) => self.sender.connection.abort(),
             // Our input stream would otherwise run on until the caller has read up to here.

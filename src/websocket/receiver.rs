@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering;
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
+use super::raw_message::CloseFrame;
 use super::sender::{CloseCode, PIECE, RECEIPT, Role, Sender, apply_mask};
 use crate::dispatch::budget::{Budget, Reservation, UNCOUNTED};
 use crate::error::{Error, ErrorKind, Result};
@@ -184,10 +185,11 @@ impl Receiver {
             None => return self.violation("a close frame has half a code"),
         };
         let Ok(reason) = str::from_utf8(reason) else { return self.not_text() };
-        if !matches!(code, 1000..=1003 | 1007..=1014 | 3000..=4999) {
+        if !CloseFrame::is_valid_code(code) {
             return self.violation(&format!("{code} is not a code that a close frame may have"));
         }
-        self.sender.send_close();
+        let given = if payload.is_empty() { CloseFrame::NO_CODE } else { code };
+        self.sender.answer_close(CloseFrame { code: given, reason: reason.to_owned() });
         let why = if code == CloseCode::Normal as u16 { String::new() } else { format!(" (code {code} {reason:?})") };
         Error::of(ErrorKind::Disconnected, format!("the other side closed the WebSocket before the call ended{why}"))
     }

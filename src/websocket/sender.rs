@@ -4,12 +4,13 @@
 
 use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
+use super::raw_message::CloseFrame;
 use crate::dispatch::budget::UNCOUNTED;
 use crate::error::{Error, ErrorKind};
 use crate::os::random;
@@ -33,10 +34,25 @@ pub(crate) enum Role {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum CloseCode {
     Normal = 1000,
+    GoingAway = 1001,
     ProtocolError = 1002,
     InvalidText = 1007,
+    PolicyViolation = 1008,
     TooBig = 1009,
     InternalError = 1011,
+    TryAgainLater = 1013,
+}
+
+impl CloseCode {
+    /// The code that says most nearly what this error's status would say over HTTP.
+    pub fn of(error: &Error) -> CloseCode {
+        match error.status() {
+            Some(413) => CloseCode::TooBig,
+            Some(429 | 503) => CloseCode::TryAgainLater,
+            Some(400..500) => CloseCode::PolicyViolation,
+            _ => CloseCode::InternalError,
+        }
+    }
 }
 
 pub(super) fn apply_mask(bytes: &mut [u8], mask: [u8; 4]) {
@@ -53,6 +69,8 @@ pub(super) struct Sender {
     /// Held for the whole of a frame.
     output: Mutex<Vec<u8>>,
     closed: AtomicBool,
+    /// Whether it was a failed write that closed it.
+    failed: AtomicBool,
     /// What our close frame is to say.
     close_code: AtomicU16,
     /// A control frame that waits for the frame being written, so that the receiver never waits for the sender.
@@ -66,6 +84,8 @@ pub(super) struct Sender {
     pub overhead_received: AtomicU64,
     /// How often the peer wants a receipt, and when it last got one.
     receipts: Option<(Duration, Mutex<Instant>)>,
+    /// Only a raw WebSocket has this place for the peer's close frame.
+    peer_close: Option<OnceLock<CloseFrame>>,
 }
 
 impl Sender {
@@ -76,13 +96,28 @@ impl Sender {
             role,
             output: Mutex::default(),
             closed: false.into(),
+            failed: false.into(),
             close_code: (CloseCode::Normal as u16).into(),
             queued: Mutex::default(),
             has_queued: false.into(),
             activity: 0.into(),
             overhead_received: 0.into(),
             receipts: receipt_interval.map(|interval| (interval, Mutex::new(Instant::now()))),
+            peer_close: None,
         }
+    }
+
+    /// For a raw WebSocket. It has no error messages of ours, so its close frames must say what has happened.
+    pub fn raw(connection: Arc<Connection>, role: Role) -> Self {
+        Sender { peer_close: Some(OnceLock::new()), ..Sender::new(connection, role, None) }
+    }
+
+    pub fn is_raw(&self) -> bool {
+        self.peer_close.is_some()
+    }
+
+    pub fn peer_close(&self) -> Option<&CloseFrame> {
+        self.peer_close.as_ref()?.get()
     }
 
     /// Tells the write that is under way, if any, from all others.
@@ -92,6 +127,10 @@ impl Sender {
 
     pub fn is_closed(&self) -> bool {
         self.closed.load(Ordering::SeqCst)
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failed.load(Ordering::SeqCst)
     }
 
     pub fn data_sent(&self) -> u64 {
@@ -137,6 +176,39 @@ impl Sender {
 
     pub fn send_close(&self) {
         self.control(Control::Close, self.close_code.load(Ordering::SeqCst).to_be_bytes().to_vec());
+    }
+
+    pub fn close_with(&self, frame: &CloseFrame) {
+        self.control(Control::Close, frame.payload());
+    }
+
+    /// A raw WebSocket keeps the peer's close frame, and sends the same back.
+    pub fn answer_close(&self, frame: CloseFrame) {
+        match &self.peer_close {
+            Some(kept) => self.close_with(kept.get_or_init(|| frame)),
+            None => self.send_close(),
+        }
+    }
+
+    /// Ends the output of a raw WebSocket whose input has ended with `error`. The handler may be busy, or may only
+    /// send, so the peer is not left to wait for it.
+    pub fn close_for(&self, error: &Error) {
+        if error.kind() == ErrorKind::Refused {
+            self.set_close_code(CloseCode::of(error));
+            self.close_with(&CloseFrame::truncated(self.close_code.load(Ordering::SeqCst), error.message()));
+        }
+        self.end_output();
+    }
+
+    /// Waits for the frame that is being written and sends a close frame that is queued. Nothing can be sent after it.
+    pub fn end_output(&self) {
+        let mut output = lock(&self.output);
+        let queued = lock(&self.queued).take();
+        if let Some((Control::Close, payload)) = queued {
+            let _ = self.write(&mut output, OpCode::Control(Control::Close), true, &payload);
+        }
+        self.closed.store(true, Ordering::SeqCst);
+        self.connection.end_output();
     }
 
     /// Ends the connection. A control frame that another thread is writing goes first, so that TLS can say goodbye.
@@ -218,6 +290,7 @@ impl Sender {
         }
         // After a failure the frame may be half out, and nothing can follow it.
         if written.is_err() || opcode == OpCode::Control(Control::Close) {
+            self.failed.store(written.is_err(), Ordering::SeqCst);
             self.closed.store(true, Ordering::SeqCst);
         }
         written

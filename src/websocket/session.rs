@@ -69,8 +69,17 @@ impl Session {
         settings: SessionSettings,
         threads: &ThreadPool,
     ) -> Arc<Session> {
-        let is_duplex = connection.transport().is_duplex();
         let sender = Arc::new(Sender::new(connection, settings.role, settings.receipt_interval));
+        Session::with_sender(sender, early, settings, threads)
+    }
+
+    pub(super) fn with_sender(
+        sender: Arc<Sender>,
+        early: Vec<u8>,
+        settings: SessionSettings,
+        threads: &ThreadPool,
+    ) -> Arc<Session> {
+        let is_duplex = sender.connection.transport().is_duplex();
         let source = Box::new(PingingReader::new(sender.clone(), settings.timeout));
         let receiver = Receiver::new(sender.clone(), early, source, settings.budget.clone());
         let inbox = Arc::new(Inbox::new(Reservation::new(settings.budget.clone())));
@@ -119,6 +128,14 @@ impl Session {
             self.sender.send_receipt_if_due();
         }
         Ok(popped.map(|popped| popped.event))
+    }
+
+    /// For a raw WebSocket: waits once for input, and for at most `limit` if there is a reading thread.
+    pub(super) fn poll(&self, limit: Duration) -> Result<Option<Event>> {
+        match self.on_demand {
+            Some(_) => self.receive(limit).inspect_err(|error| self.sender.close_for(error)),
+            None => Ok(self.inbox.pop(limit)?.map(|popped| popped.event)),
+        }
     }
 
     fn wait_for_input(&self, timeout: Duration) -> Result<Option<Popped>> {
@@ -220,6 +237,12 @@ impl Session {
     pub fn close_after_output(&self) -> Result<()> {
         self.begin_closing();
         self.sender.send_close();
+        self.linger()
+    }
+
+    /// As [`close_after_output`](Self::close_after_output), once the output has been ended in another way.
+    pub(super) fn leave(&self) -> Result<()> {
+        self.begin_closing();
         self.linger()
     }
 

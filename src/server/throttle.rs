@@ -1,0 +1,116 @@
+//! Slows or cuts a reply on its way out, for a test server's faults. A call's context carries it as an identity.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::response::Responder;
+use crate::endpoint::Context;
+use crate::error::{Error, Result};
+
+/// The error that has the server drop a connection.
+pub(crate) fn hang_up() -> Error {
+    Error::new("an injected fault cut the connection").with_status(444).hanging_up()
+}
+
+/// Sleeps, but no longer than the caller of this call stays. Returns whether the whole time has passed.
+pub(crate) fn pause(context: &Context, time: Duration) -> bool {
+    let start = Instant::now();
+    while let Some(left) = time.checked_sub(start.elapsed()).filter(|left| !left.is_zero()) {
+        if context.is_cancelled() {
+            return false;
+        }
+        std::thread::sleep(left.min(Duration::from_millis(100)));
+    }
+    true
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Restriction {
+    /// A pause after each so many bytes.
+    Pace(usize, Duration),
+    Bytes(usize),
+    /// Only a raw WebSocket has these.
+    Messages(usize),
+}
+
+pub(crate) struct Throttle {
+    restriction: Restriction,
+    /// The bytes or messages that have passed.
+    passed: AtomicUsize,
+}
+
+impl Throttle {
+    pub fn new(restriction: Restriction) -> Throttle {
+        Throttle { restriction, passed: 0.into() }
+    }
+
+    /// How many of `wanted` bytes may go next, and the pause before them. With none, the connection is to be cut.
+    fn next_piece(&self, wanted: usize) -> (usize, Duration) {
+        let passed = self.passed.load(Relaxed);
+        let (room, wait) = match self.restriction {
+            Restriction::Pace(size, time) if passed > 0 && passed.is_multiple_of(size) => (size, time),
+            Restriction::Pace(size, _) => (size - passed % size, Duration::ZERO),
+            Restriction::Bytes(limit) => (limit.saturating_sub(passed), Duration::ZERO),
+            Restriction::Messages(_) => return (wanted, Duration::ZERO),
+        };
+        self.passed.fetch_add(room.min(wanted), Relaxed);
+        (room.min(wanted), wait)
+    }
+
+    /// Gives `size` bytes to `send`, as the ranges that may go.
+    fn pass(&self, context: &Context, size: usize, mut send: impl FnMut(usize, usize) -> Result<()>) -> Result<()> {
+        let mut start = 0;
+        while start < size {
+            let (count, wait) = self.next_piece(size - start);
+            if count == 0 || !pause(context, wait) {
+                return Err(hang_up());
+            }
+            send(start, start + count)?;
+            start += count;
+        }
+        Ok(())
+    }
+
+    /// A WebSocket client never sees a part of a message. So the message waits as long as its bytes would take, and one
+    /// that would be cut is not begun.
+    pub fn pass_message(&self, context: &Context, size: usize) -> Result<()> {
+        match self.restriction {
+            Restriction::Messages(limit) if self.passed.fetch_add(1, Relaxed) >= limit => Err(hang_up()),
+            _ => self.pass(context, size, |_, _| Ok(())),
+        }
+    }
+
+    /// A cut after some messages comes at the end if there are fewer.
+    pub fn pass_end(&self) -> Result<()> {
+        if let Restriction::Messages(_) = self.restriction { Err(hang_up()) } else { Ok(()) }
+    }
+}
+
+/// Takes the place of [`Responder::write_piece`] on a test server.
+pub(super) fn write_piece(responder: &mut Responder<'_>, bytes: &[u8]) -> Result<()> {
+    let context = &responder.call.context;
+    let Some(throttle) = context.identity::<Throttle>().filter(|_| !bytes.is_empty()) else {
+        return responder.write_piece(bytes);
+    };
+    responder.send_head()?;
+    throttle.pass(context, bytes.len(), |start, end| responder.write_piece(&bytes[start..end]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pace_counts_across_writes_and_never_pauses_before_the_first_byte() {
+        let (none, second) = (Duration::ZERO, Duration::from_secs(1));
+        let throttle = Throttle::new(Restriction::Pace(4, second));
+        let pieces = [3, 10, 9, 5, 1].map(|wanted| throttle.next_piece(wanted));
+        assert_eq!(pieces, [(3, none), (1, none), (4, second), (4, second), (1, second)]);
+    }
+
+    #[test]
+    fn a_limit_lets_exactly_its_bytes_pass() {
+        let throttle = Throttle::new(Restriction::Bytes(5));
+        assert_eq!([3, 3, 1].map(|wanted| throttle.next_piece(wanted).0), [3, 2, 0]);
+    }
+}
