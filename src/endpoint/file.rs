@@ -148,6 +148,19 @@ impl From<ByteStream> for File {
     }
 }
 
+macro_rules! from_bytes {
+    ($([$($generics:tt)*] $bytes:ty),*) => {$(
+        impl<$($generics)*> From<$bytes> for File {
+            fn from(bytes: $bytes) -> File {
+                File::from_bytes(bytes)
+            }
+        }
+    )*};
+}
+
+// Text is left out, so that a path cannot be sent by mistake in place of the file that it names.
+from_bytes!([] Vec<u8>, [] &[u8], [const N: usize] [u8; N], [const N: usize] &[u8; N]);
+
 impl From<File> for ByteStream {
     fn from(file: File) -> ByteStream {
         file.content

@@ -137,7 +137,7 @@ impl Response {
         Ok(asked)
     }
 
-    /// Sets the body to a [`File`] or a [`ByteStream`](super::ByteStream).
+    /// Sets the body to bytes, a [`File`] or a [`ByteStream`](super::ByteStream). Bytes have no content type.
     pub fn body(self, body: impl Into<File>) -> Response {
         Response { body: Ok(body.into()), is_json: false, ..self }
     }

@@ -2,38 +2,74 @@
 
 use std::io::{Cursor, Read};
 
-use super::call::RoutedCall;
+use super::call::{RoutedCall, TypedHandler};
+use super::driver::Driver;
 use super::exchange::RequestBody;
 use super::pattern::Pattern;
-use super::request;
 use super::route_tree::{RouteTree, Search, Step};
+use super::{request, throttle};
+use crate::endpoint::spec::Spec;
 use crate::endpoint::{Context, Response};
 use crate::error::Result;
 
-/// `None` leaves the request to its route. The flag says whether it has one.
+/// `None` leaves the request to its route. The flag is [`Arrival::is_allowed`].
 pub(crate) type Intercept = Box<dyn Fn(&mut RoutedCall<'_, '_>, bool) -> Option<Result<()>> + Send + Sync>;
+
+/// A request whose head has been read.
+#[derive(Clone, Copy)]
+pub(crate) struct Arrival<'a> {
+    pub context: &'a Context,
+    /// The mounted route that is to get it.
+    pub endpoint: Option<&'a str>,
+    /// Whether it has passed the checks of its Host and its Origin.
+    pub is_allowed: bool,
+}
+
+pub(crate) enum Answer {
+    Response(Response),
+    /// The request is served as a call to this endpoint, by the code that serves a mounted one.
+    Call(Box<Spec>, Box<TypedHandler>),
+}
 
 pub(crate) trait Interceptor: Send + Sync + 'static {
     /// Whether the body is to be read and shown to [`answer`](Self::answer). It is asked first for every request.
-    fn wants(&self, context: &Context, has_route: bool) -> bool;
+    fn wants(&self, arrival: Arrival<'_>) -> bool;
 
-    fn answer(&self, context: &Context, body: &[u8], has_route: bool) -> Option<Result<Response>>;
+    fn answer(&self, arrival: Arrival<'_>, body: &[u8]) -> Option<Result<Answer>>;
 }
 
 pub(crate) fn intercept(interceptor: impl Interceptor) -> Intercept {
-    Box::new(move |routed, has_route| {
-        let context = &routed.call.context;
-        if !interceptor.wants(context, has_route) {
+    Box::new(move |routed, is_allowed| {
+        routed.responder.piece_writer = throttle::write_piece;
+        let arrival = Arrival { context: &routed.call.context, endpoint: routed.responder.endpoint, is_allowed };
+        if !interceptor.wants(arrival) {
             return None;
         }
         let body = match request::whole_body(routed.responder.exchange, &routed.call.reservation) {
             Ok(body) => body,
             Err(error) => return Some(Err(error)),
         };
-        let answer = interceptor.answer(context, &body, has_route);
+        let answer = interceptor.answer(arrival, &body);
         routed.read_ahead = Some(Box::new(Cursor::new(body)));
-        answer.map(|response| routed.respond(response?))
+        answer.map(|answer| match answer? {
+            Answer::Response(response) => routed.respond(response),
+            Answer::Call(spec, handler) => serve_call(routed, &spec, &handler),
+        })
     })
+}
+
+/// The interceptor has seen the path and the body already, so neither is read into arguments.
+fn serve_call(routed: &mut RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
+    let routed = RoutedCall {
+        settings: routed.settings,
+        call: routed.call,
+        responder: routed.responder,
+        captures: &[],
+        read_body: |_, _, _, _, _, _| Ok(None),
+        read_ahead: None,
+        has_been_endless: None,
+    };
+    (Driver::of_spec(spec).serve)(routed, spec, handler)
 }
 
 impl RequestBody for Cursor<Vec<u8>> {

@@ -35,7 +35,7 @@ mod websocket;
 pub(crate) mod websocket_route;
 
 pub use builder::ServerBuilder;
-pub(crate) use call::RoutedCall;
+pub(crate) use call::{RoutedCall, TypedHandler};
 pub(crate) use exchange::{Closable, Gateway};
 pub use handle::{KeepRunning, ServerHandle};
 pub use limits::Limits;

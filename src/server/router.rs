@@ -105,11 +105,13 @@ impl RouterState {
         let call = responder.call;
         let context = &call.context;
         require_one_host(context, version)?;
-        if self.access.check(context, responder.exchange.is_loopback())? {
+        // A test server's mock may ask for a request that is refused here.
+        let access = self.access.check(context, responder.exchange.is_loopback());
+        if let Ok(true) = access {
             return responder.whole(204, None, Vec::new());
         }
         let mut search = Search::default();
-        let mounted = self.table.find(context.method(), context.path(), &mut search);
+        let mounted = self.table.find(context.method(), context.path(), &mut search).filter(|_| access.is_ok());
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
         let captures = &search.captures;
         let mut routed = RoutedCall {
@@ -121,9 +123,10 @@ impl RouterState {
             read_ahead: None,
             has_been_endless: mounted.map(|mounted| &mounted.has_been_endless),
         };
-        if let Some(outcome) = self.intercept.as_ref().and_then(|intercept| intercept(&mut routed, mounted.is_some())) {
+        if let Some(outcome) = self.intercept.as_ref().and_then(|intercept| intercept(&mut routed, access.is_ok())) {
             return outcome;
         }
+        access?;
         call.admit(mounted.map_or(&self.guards, |mounted| &mounted.guards))?;
         let Some(mounted) = mounted else { return Err(no_route(context, &self.table, search.other_methods)) };
         match &mounted.action {

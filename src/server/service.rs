@@ -279,7 +279,7 @@ impl Service {
     /// Adds a raw WebSocket route, whose handler exchanges whole text and binary messages in a protocol of its own.
     ///
     /// `path` is written as for a [`route`](Self::route). The server agrees to the first of `subprotocols` that the client
-    /// offers. The connection stays open until the handler returns, and the [manual](crate::guide::websocket_routes) says
+    /// offers. The connection stays open until the handler returns, and the [manual](crate::guide::streams#raw-websocket-routes) says
     /// which close code the client gets.
     ///
     /// ```

@@ -12,14 +12,14 @@ pub(crate) fn hang_up() -> Error {
     Error::new("an injected fault cut the connection").with_status(444).hanging_up()
 }
 
-/// Sleeps, but no longer than the caller of this call stays. Returns whether the whole time has passed.
-pub(crate) fn pause(context: &Context, time: Duration) -> bool {
+/// Sleeps, but stops early once `is_unwanted` holds. Returns whether the whole time has passed.
+pub(crate) fn pause(time: Duration, is_unwanted: impl Fn() -> bool) -> bool {
     let start = Instant::now();
     while let Some(left) = time.checked_sub(start.elapsed()).filter(|left| !left.is_zero()) {
-        if context.is_cancelled() {
+        if is_unwanted() {
             return false;
         }
-        std::thread::sleep(left.min(Duration::from_millis(100)));
+        std::thread::sleep(left.min(Duration::from_millis(50)));
     }
     true
 }
@@ -57,27 +57,24 @@ impl Throttle {
         (room.min(wanted), wait)
     }
 
-    /// Gives `size` bytes to `send`, as the ranges that may go.
-    fn pass(&self, context: &Context, size: usize, mut send: impl FnMut(usize, usize) -> Result<()>) -> Result<()> {
-        let mut start = 0;
-        while start < size {
-            let (count, wait) = self.next_piece(size - start);
-            if count == 0 || !pause(context, wait) {
-                return Err(hang_up());
-            }
-            send(start, start + count)?;
-            start += count;
-        }
-        Ok(())
+    /// Waits until some of `wanted` bytes may go, and returns how many.
+    pub fn pass(&self, context: &Context, wanted: usize) -> Result<usize> {
+        let (count, wait) = self.next_piece(wanted);
+        // A call that has failed counts as cancelled, and its error is to be slow too. A caller that has left makes the
+        // next write fail.
+        if count > 0 && pause(wait, || context.is_stopping()) { Ok(count) } else { Err(hang_up()) }
     }
 
     /// A WebSocket client never sees a part of a message. So the message waits as long as its bytes would take, and one
     /// that would be cut is not begun.
-    pub fn pass_message(&self, context: &Context, size: usize) -> Result<()> {
-        match self.restriction {
-            Restriction::Messages(limit) if self.passed.fetch_add(1, Relaxed) >= limit => Err(hang_up()),
-            _ => self.pass(context, size, |_, _| Ok(())),
+    pub fn pass_message(&self, context: &Context, mut size: usize) -> Result<()> {
+        if let Restriction::Messages(limit) = self.restriction {
+            return if self.passed.fetch_add(1, Relaxed) < limit { Ok(()) } else { Err(hang_up()) };
         }
+        while size > 0 && !context.is_cancelled() {
+            size -= self.pass(context, size)?;
+        }
+        Ok(())
     }
 
     /// A cut after some messages comes at the end if there are fewer.
@@ -87,13 +84,18 @@ impl Throttle {
 }
 
 /// Takes the place of [`Responder::write_piece`] on a test server.
-pub(super) fn write_piece(responder: &mut Responder<'_>, bytes: &[u8]) -> Result<()> {
+pub(super) fn write_piece(responder: &mut Responder<'_>, mut bytes: &[u8]) -> Result<()> {
     let context = &responder.call.context;
     let Some(throttle) = context.identity::<Throttle>().filter(|_| !bytes.is_empty()) else {
         return responder.write_piece(bytes);
     };
     responder.send_head()?;
-    throttle.pass(context, bytes.len(), |start, end| responder.write_piece(&bytes[start..end]))
+    while !bytes.is_empty() {
+        let (piece, rest) = bytes.split_at(throttle.pass(context, bytes.len())?);
+        responder.write_piece(piece)?;
+        bytes = rest;
+    }
+    Ok(())
 }
 
 #[cfg(test)]

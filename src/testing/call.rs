@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::endpoint::texts::{Source, Text, Texts};
-use crate::endpoint::{Context, Headers, query_pairs};
+use crate::endpoint::{Context, Headers};
 use crate::http::{disposition, multipart};
 use crate::wire::text::Reader;
 use crate::wire::{self, Base64, Decoder, Kind, RawJson, Reading, Wire};
+
+pub(super) const URL_ENCODED: &str = "application/x-www-form-urlencoded";
 
 crate::enumeration! { impl Source { Path, Query, Form, EmptyPath, Null, Misspelt } }
 
@@ -118,8 +120,21 @@ impl Input {
     }
 }
 
-fn decoded(pairs: &str) -> Vec<(String, String)> {
-    query_pairs(pairs).filter_map(|(name, value)| Some((name?.into_owned(), value?.into_owned()))).collect()
+/// The fields of a query or of a URL-encoded form. A value need not be UTF-8.
+pub(super) fn url_fields(text: &[u8]) -> Vec<(String, Vec<u8>)> {
+    let decode = |text: &[u8]| -> Vec<u8> {
+        let spaced: Vec<u8> = text.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+        percent_encoding::percent_decode(&spaced).collect()
+    };
+    let field = |pair: &[u8]| {
+        let (name, value) = pair.split_at(memchr::memchr(b'=', pair).unwrap_or(pair.len()));
+        (String::from_utf8_lossy(&decode(name)).into_owned(), decode(value.get(1..).unwrap_or_default()))
+    };
+    text.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()).map(field).collect()
+}
+
+fn as_texts(fields: Vec<(String, Vec<u8>)>) -> Vec<(String, String)> {
+    fields.into_iter().filter_map(|(name, value)| Some((name, String::from_utf8(value).ok()?))).collect()
 }
 
 impl Call {
@@ -137,30 +152,35 @@ impl Call {
         }
     }
 
-    pub(super) fn query_pairs(&self) -> Vec<(String, String)> {
-        decoded(self.target.split_once('?').map_or("", |(_, query)| query))
+    /// The query as it was sent.
+    pub(super) fn raw_query(&self) -> &str {
+        self.target.split_once('?').map_or("", |(_, query)| query)
     }
 
-    pub(super) fn form_pairs(&self) -> Vec<(String, String)> {
+    pub(super) fn query_fields(&self) -> Vec<(String, Vec<u8>)> {
+        url_fields(self.raw_query().as_bytes())
+    }
+
+    pub(super) fn form_fields(&self) -> Vec<(String, Vec<u8>)> {
         let content_type = self.header("content-type");
-        if disposition::has_type(content_type, "application/x-www-form-urlencoded") {
-            return decoded(&String::from_utf8_lossy(self.body()));
+        if disposition::has_type(content_type, URL_ENCODED) {
+            return url_fields(self.body());
         }
-        let mut pairs = Vec::new();
+        let mut fields = Vec::new();
         // A form that breaks off has the fields before that.
         let _ = multipart::parse(content_type.unwrap_or_default(), self.body(), |part| {
-            pairs.push((part.name, String::from_utf8_lossy(part.content).into_owned()));
+            fields.push((part.name, part.content.to_vec()));
             Ok(())
         });
-        pairs
+        fields
     }
 
     /// A raw route declares only its path's parameters, and the rest may be anywhere.
     fn undeclared<T: Wire>(&self, name: &str) -> Option<Result<T, wire::Error>> {
         let mut input = Input::default();
         input.declared.push(Declared { name: name.into(), usual: None, is_structured: T::KIND == Kind::Structured });
-        for (source, pairs) in [(Source::Query, self.query_pairs()), (Source::Form, self.form_pairs())] {
-            for (_, value) in pairs.into_iter().filter(|(key, _)| key == name) {
+        for (source, fields) in [(Source::Query, self.query_fields()), (Source::Form, self.form_fields())] {
+            for (_, value) in as_texts(fields).into_iter().filter(|(key, _)| key == name) {
                 input.texts.push(RecordedText { index: 0, source, is_blank: value.is_empty(), value: Some(value) });
             }
         }
@@ -189,7 +209,7 @@ impl Call {
 
     /// The first decoded value of this name in the query. For all of them, ask for a list as an [`argument`](Self::argument).
     pub fn query(&self, name: &str) -> Option<String> {
-        self.query_pairs().into_iter().find(|(key, _)| key == name).map(|(_, value)| value)
+        as_texts(self.query_fields()).into_iter().find(|(key, _)| key == name).map(|(_, value)| value)
     }
 
     /// All request headers, as they came.

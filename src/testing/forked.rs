@@ -1,12 +1,12 @@
-//! Test servers in a child process. The child answers for its recorder on a second port.
+//! Test servers in a child process. The child answers for its spy on a second port.
 
 use std::any::TypeId;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::TestServer;
-use super::recorder::{Control, ControlClient};
-use super::server::{Address, Running, record};
+use super::server::{Address, Running, start_spying};
+use super::spy::{Control, ControlClient};
 use crate::client::Client;
 use crate::error::Result;
 use crate::fork::{Child, Options, Parent, Process};
@@ -48,11 +48,11 @@ macro_rules! fork_server {
     };
 }
 
-/// The server under test with its address, and the server that answers for its recorder.
+/// The server under test with its address, and the server that answers for its spy.
 fn start_servers(setup: impl Setup) -> Result<(Server, Address, Server)> {
-    let (server, address, recorder) = record(setup.into_builder()?)?;
+    let (server, address, spy) = start_spying(setup.into_builder()?)?;
     let limits = Limits::default().body(usize::MAX).buffered(usize::MAX);
-    let control = Server::builder().service(recorder.into_shared_service()).limits(limits).bind("127.0.0.1:0")?;
+    let control = Server::builder().service(spy.into_shared_service()).limits(limits).bind("127.0.0.1:0")?;
     Ok((server, address, control))
 }
 

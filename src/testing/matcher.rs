@@ -1,169 +1,239 @@
-//! Which requests a mock takes, and how another differs.
+//! What one value must be like: a header, a parameter, a body or a WebSocket message.
 
 use std::fmt;
+use std::sync::Arc;
 
+use memchr::memmem;
 use serde_json::Value;
 
-use super::call::Call;
-use crate::server::intercept::PathPattern;
-use crate::wire;
+use super::closure::Closure;
+use super::json_difference::{Comparison, shown};
+use crate::wire::{self, Base64, ToJson};
+
+/// What a header, a query parameter, a form field, a body or a WebSocket message must be like.
+///
+/// ```
+/// use plaincall::testing::{Matcher, Mock};
+///
+/// let search = Mock::new("GET", "/search")
+///     .header_matches("authorization", Matcher::wildcard("Bearer *"))
+///     .query_matches("q", Matcher::any())
+///     .query_matches("debug", Matcher::missing());
+/// ```
+///
+/// Where a name has several values, one that fits is enough. All but a [`predicate`](Self::predicate) work on a forked
+/// server too.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Matcher(pub(super) Test);
+
+type Predicate = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 crate::union! {
     #[derive(Clone, Debug)]
     #[wire(keyed)]
-    pub(super) enum Condition {
-        Parameter(String, String),
-        /// Without a value, it must not be there.
-        Query(String, Option<String>),
-        Header(String, String),
-        Form(String, String),
-        Body(String),
-        BodyPart(String),
+    pub(super) enum Test {
+        Any,
+        Missing,
+        Text(String),
+        Bytes(Base64),
+        Contains(String),
+        Wildcard(String),
+        Regex(String),
         Json(String),
         JsonPart(String),
+        Predicate(String, Closure<Predicate>),
     }
 }
 
-crate::record! {
-    #[derive(Clone, Debug)]
-    pub(super) struct Matcher {
-        pub method: String,
-        pub path: String,
-        pub conditions: Vec<Condition>,
+#[track_caller]
+fn json_text(value: &(impl ToJson + ?Sized)) -> String {
+    match wire::json_of(value) {
+        Ok(json) => json,
+        Err(error) => panic!("this value cannot be written as JSON: {error}"),
     }
-}
-
-/// How a request misses a matcher. Less is closer.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Distance {
-    /// The segments in which a path that does not fit differs.
-    path: usize,
-    count: usize,
-    pub differences: Vec<String>,
-}
-
-/// Text from a request or a test, cut to a length that a message can hold.
-fn shown(text: impl fmt::Display) -> String {
-    let text = text.to_string();
-    format!("{text:.200}{}", if text.chars().nth(200).is_some() { "…" } else { "" })
 }
 
 impl Matcher {
-    pub fn parameters(&self, path: &str) -> Option<Vec<(String, String)>> {
-        if path == self.path && !path.contains('{') {
-            return Some(Vec::new());
-        }
-        PathPattern::new(&self.path).ok()?.parameters(path)
+    /// It must be there, with any value.
+    pub fn any() -> Matcher {
+        Matcher(Test::Any)
     }
 
-    pub fn takes_method(&self, method: &str) -> bool {
-        self.method == method || self.method == "*" || (self.method == "GET" && method == "HEAD")
+    /// It must not be there.
+    pub fn missing() -> Matcher {
+        Matcher(Test::Missing)
     }
 
-    pub fn specificity(&self, method: &str) -> usize {
-        let weight =
-            |condition: &Condition| if let Condition::Body(_) | Condition::Json(_) = condition { 3 } else { 2 };
-        let of_path = PathPattern::new(&self.path).map_or(0, |pattern| pattern.specificity());
-        of_path + 2 * usize::from(self.method == method) + self.conditions.iter().map(weight).sum::<usize>()
+    /// Exactly this text. A WebSocket message must be a text message.
+    pub fn text(text: impl Into<String>) -> Matcher {
+        Matcher(Test::Text(text.into()))
     }
 
-    pub fn distance(&self, call: &Call) -> Distance {
-        let mut differences = Vec::new();
-        if !self.takes_method(&call.method) {
-            differences.push(format!("the method is {}, not {}", call.method, self.method));
+    /// Exactly these bytes. A WebSocket message must be a binary message.
+    pub fn bytes(bytes: impl Into<Vec<u8>>) -> Matcher {
+        Matcher(Test::Bytes(Base64(bytes.into())))
+    }
+
+    /// It must contain this text.
+    pub fn contains(text: impl Into<String>) -> Matcher {
+        Matcher(Test::Contains(text.into()))
+    }
+
+    /// All of it must fit this pattern, in which each `*` stands for any text or none. No other character is special.
+    pub fn wildcard(pattern: impl Into<String>) -> Matcher {
+        Matcher(Test::Wildcard(pattern.into()))
+    }
+
+    /// It must contain a match of this regular expression. Use `^` and `$` to match all of it. Needs the `pattern` feature.
+    ///
+    /// # Panics
+    /// If the regex-lite crate cannot compile the expression.
+    #[cfg(feature = "pattern")]
+    #[track_caller]
+    pub fn regex(pattern: &str) -> Matcher {
+        if let Err(error) = regex_lite::Regex::new(pattern) {
+            panic!("the pattern {pattern} is not valid: {error}");
         }
-        let parameters = self.parameters(call.path());
-        let mut path = 0;
-        if parameters.is_none() {
-            differences.push(format!("the path is {}, not {}", shown(call.path()), self.path));
-            let [own, given] = [&self.path, call.path()].map(|path| path.split('/').collect::<Vec<_>>());
-            let alike = own.iter().zip(&given).filter(|(own, given)| own == given || own.contains('{')).count();
-            path = 1 + own.len().max(given.len()) - alike;
-        }
-        let parameters = parameters.unwrap_or_default();
-        differences.extend(self.conditions.iter().filter_map(|condition| condition.difference(call, &parameters)));
-        Distance { path, count: differences.len(), differences }
+        Matcher(Test::Regex(pattern.into()))
+    }
+
+    /// It must be this JSON value, in any spacing and order of keys.
+    #[track_caller]
+    pub fn json(value: &(impl ToJson + ?Sized)) -> Matcher {
+        Matcher(Test::Json(json_text(value)))
+    }
+
+    /// It must be JSON that has at least these members and items, at any depth.
+    ///
+    /// Items may come in any order, and each wanted item needs an item of its own.
+    #[track_caller]
+    pub fn json_contains(value: &(impl ToJson + ?Sized)) -> Matcher {
+        Matcher(Test::JsonPart(json_text(value)))
+    }
+
+    /// Its bytes must pass `predicate`, which may be asked more than once. A failure names it by its `label`.
+    pub fn predicate(label: &str, predicate: impl Fn(&[u8]) -> bool + Send + Sync + 'static) -> Matcher {
+        Matcher(Test::Predicate(label.into(), Closure::new(Arc::new(predicate))))
     }
 }
 
-impl Condition {
-    fn difference(&self, call: &Call, parameters: &[(String, String)]) -> Option<String> {
-        let text = || String::from_utf8_lossy(call.body());
-        match self {
-            Condition::Parameter(name, value) => among("the path's", parameters, name, Some(value)),
-            Condition::Query(name, value) => among("the query's", &call.query_pairs(), name, value.as_ref()),
-            Condition::Form(name, value) => among("the form's", &call.form_pairs(), name, Some(value)),
-            Condition::Header(name, value) => {
-                let headers: Vec<_> =
-                    call.headers().map(|(name, value)| (name.to_ascii_lowercase(), value.into())).collect();
-                among("the header", &headers, &name.to_ascii_lowercase(), Some(value))
+/// As [`Matcher::text`].
+impl From<&str> for Matcher {
+    fn from(text: &str) -> Matcher {
+        Matcher::text(text)
+    }
+}
+
+/// As [`Matcher::text`].
+impl From<String> for Matcher {
+    fn from(text: String) -> Matcher {
+        Matcher::text(text)
+    }
+}
+
+/// As [`Matcher::json`].
+impl From<Value> for Matcher {
+    fn from(value: Value) -> Matcher {
+        Matcher::json(&value)
+    }
+}
+
+/// Whether `text` fits a pattern in which each `wildcard` stands for anything.
+pub(super) fn fits_pattern(text: &[u8], pattern: &str, wildcard: &str) -> bool {
+    let parts: Vec<&[u8]> = pattern.split(wildcard).map(str::as_bytes).collect();
+    let [first, middle @ .., last] = &parts[..] else { return text == pattern.as_bytes() };
+    let inner = text.strip_prefix(*first).and_then(|rest| rest.strip_suffix(*last));
+    // The earliest place for each part leaves the most room for those after it.
+    let rest =
+        |inner| middle.iter().try_fold(inner, |rest: &[u8], part| rest.get(memmem::find(rest, part)? + part.len()..));
+    inner.and_then(rest).is_some()
+}
+
+#[cfg(feature = "pattern")]
+fn fits_regex(text: &[u8], pattern: &str) -> bool {
+    regex_lite::Regex::new(pattern).is_ok_and(|regex| regex.is_match(&String::from_utf8_lossy(text)))
+}
+
+/// Without the feature, no matcher holds a regular expression.
+#[cfg(not(feature = "pattern"))]
+fn fits_regex(_: &[u8], _: &str) -> bool {
+    false
+}
+
+/// A value as a message shows it.
+pub(super) fn quoted(value: &[u8]) -> String {
+    match str::from_utf8(value) {
+        Ok(text) => format!("{:?}", shown(text)),
+        Err(_) => format!("b\"{}\"", shown(value[..value.len().min(201)].escape_ascii())),
+    }
+}
+
+impl Test {
+    pub fn is_closure(&self) -> bool {
+        matches!(self, Test::Predicate(..))
+    }
+
+    /// Whether only one value fits.
+    pub fn is_exact(&self) -> bool {
+        matches!(self, Test::Text(_) | Test::Bytes(_) | Test::Json(_))
+    }
+
+    /// As [`difference`](Self::difference), for a name that may have any number of values.
+    pub fn difference_among<'a>(&self, subject: &str, values: impl Iterator<Item = &'a [u8]>) -> Option<String> {
+        let mut first = None;
+        for value in values {
+            first.get_or_insert(self.difference(subject, value)?);
+        }
+        first.or_else(|| (!matches!(self, Test::Missing)).then(|| format!("{subject} is missing, not {self}")))
+    }
+
+    /// Why a value does not fit. `subject` names it, as `the body` does.
+    pub fn difference(&self, subject: &str, value: &[u8]) -> Option<String> {
+        let fits = match self {
+            Test::Any => true,
+            Test::Missing => false,
+            Test::Text(text) => value == text.as_bytes(),
+            Test::Bytes(bytes) => value == &bytes[..],
+            Test::Wildcard(pattern) => fits_pattern(value, pattern, "*"),
+            Test::Regex(pattern) => fits_regex(value, pattern),
+            Test::Predicate(_, predicate) => predicate.run(|predicate| predicate(value)) == Some(true),
+            Test::Contains(part) => {
+                let is_lacking = memmem::find(value, part.as_bytes()).is_none();
+                return is_lacking.then(|| format!("{subject} does not contain {:?}", shown(part)));
             }
-            Condition::Body(whole) | Condition::Json(whole) if call.body() == whole.as_bytes() => None,
-            Condition::Body(whole) => Some(format!("the body is {:?}, not {:?}", shown(text()), shown(whole))),
-            Condition::BodyPart(part) => {
-                (!text().contains(part)).then(|| format!("the body does not contain {:?}", shown(part)))
-            }
-            Condition::Json(json) | Condition::JsonPart(json) => {
-                match (wire::from_json(call.body()), wire::from_json(json)) {
-                    (Ok(found), Ok(wanted)) => {
-                        json_difference("body", &found, &wanted, matches!(self, Condition::Json(_)))
-                    }
-                    (Err(error), _) | (_, Err(error)) => Some(format!("the body cannot be compared as JSON: {error}")),
-                }
-            }
-        }
+            Test::Json(json) => return json_difference(subject, value, json, Comparison::WHOLE),
+            Test::JsonPart(json) => return json_difference(subject, value, json, Comparison::PART),
+        };
+        (!fits).then(|| format!("{subject} is {}, not {self}", quoted(value)))
     }
 }
 
-fn among(kind: &str, pairs: &[(String, String)], name: &str, wanted: Option<&String>) -> Option<String> {
-    let found: Vec<_> = pairs.iter().filter(|(key, _)| key == name).map(|(_, value)| value).collect();
-    let quoted = |value: Option<&String>| value.map_or("missing".into(), |value| format!("{:?}", shown(value)));
-    let fits = wanted.map_or(found.is_empty(), |wanted| found.contains(&wanted));
-    (!fits).then(|| format!("{kind} {name} is {}, not {}", quoted(found.first().copied()), quoted(wanted)))
-}
-
-/// The first place where `found` is not `wanted` or, unless it must be `whole`, does not contain it.
-fn json_difference(place: &str, found: &Value, wanted: &Value, whole: bool) -> Option<String> {
-    match (found, wanted) {
-        (Value::Object(found), Value::Object(wanted)) => {
-            let member = |(key, wanted)| match found.get(key) {
-                Some(found) => json_difference(&format!("{place}.{key}"), found, wanted, whole),
-                None => Some(format!("{place}.{key} is missing")),
-            };
-            let extra = found.keys().find(|key| whole && !wanted.contains_key(*key));
-            wanted.iter().find_map(member).or(extra.map(|key| format!("{place}.{} is not expected", shown(key))))
+fn json_difference(subject: &str, found: &[u8], wanted: &str, comparison: Comparison) -> Option<String> {
+    if found == wanted.as_bytes() {
+        return None;
+    }
+    match (wire::from_json(found), wire::from_json(wanted)) {
+        (Ok(found), Ok(wanted)) => {
+            comparison.difference(subject.rsplit(' ').next().unwrap_or(subject), &found, &wanted)
         }
-        (Value::Array(found), Value::Array(wanted)) if !whole => {
-            let lacks =
-                |wanted: &&Value| found.iter().all(|found| json_difference(place, found, wanted, false).is_some());
-            wanted.iter().find(lacks).map(|wanted| format!("{place} has no item like {}", shown(wanted)))
-        }
-        (Value::Array(found), Value::Array(wanted)) if found.len() == wanted.len() => {
-            let mut items = found.iter().zip(wanted).enumerate();
-            items
-                .find_map(|(index, (found, wanted))| json_difference(&format!("{place}[{index}]"), found, wanted, true))
-        }
-        // JSON does not tell 1 from 1.0.
-        (Value::Number(one), Value::Number(other))
-            if one.is_f64() != other.is_f64() && one.as_f64() == other.as_f64() =>
-        {
-            None
-        }
-        _ => (found != wanted).then(|| format!("{place} is {}, not {}", shown(found), shown(wanted))),
+        (Err(error), _) | (_, Err(error)) => Some(format!("{subject} cannot be compared as JSON: {error}")),
     }
 }
 
-impl fmt::Display for Matcher {
+/// What is wanted, in words that can follow "is" or "not".
+impl fmt::Display for Test {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.method, self.path)?;
-        self.conditions.iter().try_for_each(|condition| match condition {
-            Condition::Query(_, None) => Ok(()),
-            Condition::Parameter(name, value) | Condition::Query(name, Some(value)) | Condition::Form(name, value) => {
-                write!(f, " [{name}={}]", shown(value))
-            }
-            Condition::Header(name, value) => write!(f, " [{name}: {}]", shown(value)),
-            Condition::Body(text) | Condition::Json(text) => write!(f, " [{}]", shown(text)),
-            Condition::BodyPart(text) | Condition::JsonPart(text) => write!(f, " [… {} …]", shown(text)),
-        })
+        match self {
+            Test::Any => f.write_str("any value"),
+            Test::Missing => f.write_str("missing"),
+            Test::Text(text) => f.write_str(&quoted(text.as_bytes())),
+            Test::Bytes(bytes) => f.write_str(&quoted(bytes)),
+            Test::Wildcard(pattern) => write!(f, "like {:?}", shown(pattern)),
+            Test::Regex(pattern) => write!(f, "like /{}/", shown(pattern)),
+            Test::Json(json) => f.write_str(&shown(json)),
+            Test::Contains(part) | Test::JsonPart(part) => write!(f, "… {} …", shown(part)),
+            Test::Predicate(label, _) => write!(f, "`{label}`"),
+        }
     }
 }

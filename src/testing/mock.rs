@@ -6,11 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::call::Call;
-use super::canned::Typed;
+use super::closure::Closure;
 use super::fault::Fault;
-use super::matcher::{Condition, Matcher};
+use super::matcher::{Matcher, Test};
 use super::mock_table::{Rule, shortfall};
-use super::recorder::Control;
+use super::request_matcher::{Condition, RequestMatcher};
+use super::script::Script;
+use super::signature::Signature;
+use super::spy::Control;
 use crate::client::{Captured, Client};
 use crate::endpoint::spec::{BodyKind, Location, Method};
 use crate::endpoint::{Response, is_token, query_pairs};
@@ -18,7 +21,7 @@ use crate::error::Result;
 use crate::http::multipart::JSON_PART;
 use crate::http::url::push_endpoint_name;
 use crate::server::intercept::PathPattern;
-use crate::wire::{self, ToJson};
+use crate::wire::ToJson;
 
 /// The requests that one reply is for. [`TestServer::mock`](super::TestServer::mock) adds it to a running server.
 ///
@@ -35,11 +38,15 @@ use crate::wire::{self, ToJson};
 /// ```
 ///
 /// Of the mocks that fit a request the most specific answers, and of those the latest. Each condition, each literal
-/// part of the path and an exact method count towards that. A mock goes before a mounted route and its guards.
+/// part of the path and an exact method count towards that, and an exact value counts for more than a pattern. A mock
+/// goes before a mounted route and its guards.
+///
+/// A trailing slash is ignored, unless both `/items` and `/items/` are mocked. Like any server, a test server refuses
+/// a request with a foreign `Origin` or `Host`. A mock gets such a request if it has a condition on one of those headers,
+/// or a [predicate](Self::matching).
 #[must_use = "a mock does nothing until it is given to a server"]
 pub struct Mock<R = Response> {
     pub(super) rule: Rule,
-    pub(super) typed: Typed,
     reply: PhantomData<fn(R)>,
 }
 
@@ -68,11 +75,21 @@ impl Mock {
             panic!("cannot mock {path}: {problem}");
         }
         let text = |text: Option<std::borrow::Cow<'_, str>>| text.expect("a mock's query is UTF-8").into_owned();
-        let conditions = query_pairs(query).map(|(name, value)| Condition::Query(text(name), Some(text(value))));
+        let conditions = query_pairs(query).map(|(name, value)| Condition::Query(text(name), Test::Text(text(value))));
         let path = ["/", path.trim_start_matches('/')].concat();
-        let matcher = Matcher { method: method.to_ascii_uppercase(), path, conditions: conditions.collect() };
-        let rule = Rule { matcher, times: None, sequence: None, is_optional: false, faults: Vec::new() };
-        Mock { rule, typed: Typed(None), reply: PhantomData }
+        let method = method.to_ascii_uppercase();
+        let matcher = RequestMatcher { method, path, conditions: conditions.collect(), is_websocket_call: false };
+        let rule =
+            Rule { matcher, signature: None, times: None, sequence: None, is_optional: false, faults: Vec::new() };
+        Mock { rule, reply: PhantomData }
+    }
+}
+
+impl Mock<Script> {
+    /// WebSocket handshakes at this path, which is written as for [`new`](Mock::new). Its reply is a [`Script`].
+    #[track_caller]
+    pub fn websocket(path: &str) -> Self {
+        Mock { rule: Mock::new("GET", path).rule, reply: PhantomData }.with(Condition::Handshake)
     }
 }
 
@@ -91,46 +108,52 @@ impl<T, E> Mock<Result<T, E>> {
     /// # Ok::<(), plaincall::Error>(())
     /// ```
     ///
-    /// The values among the arguments must be the same; files and streams are not compared.
+    /// The values among the arguments must be the same; files and streams are not compared. The result is sent by the
+    /// code that serves a mounted endpoint, over HTTP or WebSocket.
+    ///
+    /// Some arguments of a WebSocket call come only after its handshake. So if that endpoint is mounted as well, its guards
+    /// run before the mock is chosen.
     ///
     /// # Panics
-    /// If it makes no call, or one over WebSocket. Mount such an endpoint instead.
+    /// If it makes no call.
     #[track_caller]
     pub fn call(call: impl FnOnce(Client) -> Result<T, E>) -> Self {
         let captured = expect(Client::new("http://localhost")).capture(|client| drop(call(client)));
         let Captured { spec, mut prefix, target, json } = captured.expect("the closure makes a call that can be sent");
-        assert!(
-            spec.method != Method::WebSocket,
-            "the WebSocket endpoint {} cannot be mocked; mount it instead",
-            spec.name
-        );
         push_endpoint_name(&mut prefix, spec.name);
         for parameter in spec.in_path() {
             prefix += &format!("/{{{}{}}}", if parameter.place == Location::Rest { "*" } else { "" }, parameter.name);
         }
         let (path, query) = target.split_once('?').unwrap_or((&target, ""));
         let Mock { mut rule, .. } =
-            Mock::new(if spec.method == Method::Get { "GET" } else { "POST" }, &format!("{prefix}?{query}"));
+            Mock::new(if spec.method == Method::Post { "POST" } else { "GET" }, &format!("{prefix}?{query}"));
         let parameters = rule.matcher.parameters(path).unwrap_or_default();
         let conditions = &mut rule.matcher.conditions;
         conditions.extend(parameters.into_iter().map(|(name, value)| Condition::Parameter(name, value)));
         let is_left_out = |name: &&str| query_pairs(query).all(|(given, _)| given.as_deref() != Some(name));
         let left_out = spec.at(Location::Query).map(|parameter| parameter.name).filter(is_left_out);
-        conditions.extend(left_out.map(|name| Condition::Query(name.into(), None)));
+        conditions.extend(left_out.map(|name| Condition::LeftOut(name.into())));
         let json = String::from_utf8_lossy(&json).into_owned();
-        match spec.body() {
-            BodyKind::Json => conditions.push(Condition::Json(json)),
-            BodyKind::Multipart if spec.at(Location::Json).next().is_some() => {
-                conditions.push(Condition::Form(JSON_PART.into(), json))
+        let has_json = spec.at(Location::Json).next().is_some();
+        match (spec.method, spec.body()) {
+            (Method::WebSocket, _) => conditions.extend(has_json.then_some(Condition::Body(Test::Json(json)))),
+            (_, BodyKind::Json) => conditions.push(Condition::Body(Test::Json(json))),
+            (_, BodyKind::Multipart) if has_json => {
+                conditions.push(Condition::Form(JSON_PART.into(), Test::Json(json)))
             }
             _ => {}
         }
-        Mock { rule, typed: Typed(Some(spec)), reply: PhantomData }
+        rule.matcher.is_websocket_call = spec.method == Method::WebSocket;
+        rule.signature = Some(Signature::of(&spec));
+        Mock { rule, reply: PhantomData }
     }
 
     /// Takes a call to that endpoint whatever its arguments are.
     pub fn any_arguments(mut self) -> Self {
-        self.rule.matcher.conditions.retain(|condition| matches!(condition, Condition::Header(..)));
+        self.rule
+            .matcher
+            .conditions
+            .retain(|condition| matches!(condition, Condition::Header(..) | Condition::Predicate(..)));
         self
     }
 }
@@ -141,41 +164,86 @@ impl<R> Mock<R> {
         self
     }
 
-    /// The query must have this name with this decoded value.
+    /// The query must have this name with this decoded value. It may have other parameters too.
     pub fn query(self, name: &str, value: impl ToString) -> Self {
-        self.with(Condition::Query(name.into(), Some(value.to_string())))
+        self.query_matches(name, Matcher::text(value.to_string()))
+    }
+
+    /// A decoded value of this name in the query must fit `matcher`.
+    pub fn query_matches(self, name: &str, matcher: Matcher) -> Self {
+        self.with(Condition::Query(name.into(), matcher.0))
+    }
+
+    /// The query must have exactly the parameters of this one, such as `page=2&tag=a%20b`. An empty one allows none.
+    ///
+    /// Both are decoded before they are compared. Order matters only among the values of one name.
+    pub fn exact_query(self, query: &str) -> Self {
+        self.with(Condition::ExactQuery(query.strip_prefix('?').unwrap_or(query).into()))
+    }
+
+    /// The path must also fit `matcher`. It is compared as it was sent, still percent-encoded and without the query.
+    pub fn path_matches(self, matcher: Matcher) -> Self {
+        self.with(Condition::Path(matcher.0))
     }
 
     /// A header with this name, in any case, must have exactly this value.
     pub fn header(self, name: &str, value: impl ToString) -> Self {
-        self.with(Condition::Header(name.into(), value.to_string()))
+        self.header_matches(name, Matcher::text(value.to_string()))
+    }
+
+    /// A header with this name, in any case, must fit `matcher`.
+    pub fn header_matches(self, name: &str, matcher: Matcher) -> Self {
+        self.with(Condition::Header(name.to_ascii_lowercase(), matcher.0))
     }
 
     /// The body must be a URL-encoded or multipart form that has this field.
     pub fn form(self, name: &str, value: impl ToString) -> Self {
-        self.with(Condition::Form(name.into(), value.to_string()))
+        self.form_matches(name, Matcher::text(value.to_string()))
+    }
+
+    /// A field of this name in a URL-encoded or multipart form must fit `matcher`.
+    pub fn form_matches(self, name: &str, matcher: Matcher) -> Self {
+        self.with(Condition::Form(name.into(), matcher.0))
     }
 
     /// The body must be exactly this text.
     pub fn body(self, text: impl Into<String>) -> Self {
-        self.with(Condition::Body(text.into()))
+        self.body_matches(Matcher::text(text))
     }
 
     /// The body must contain this text.
     pub fn body_contains(self, text: impl Into<String>) -> Self {
-        self.with(Condition::BodyPart(text.into()))
+        self.body_matches(Matcher::contains(text))
+    }
+
+    /// The body must fit `matcher`. An empty body counts as [missing](Matcher::missing).
+    pub fn body_matches(self, matcher: Matcher) -> Self {
+        self.with(Condition::Body(matcher.0))
     }
 
     /// The body must be this JSON value, in any spacing and order of keys.
     #[track_caller]
     pub fn json(self, value: &(impl ToJson + ?Sized)) -> Self {
-        self.with(Condition::Json(expect(wire::json_of(value).map_err(Into::into))))
+        self.body_matches(Matcher::json(value))
     }
 
-    /// The body must be JSON that has at least these members and items, at any depth.
+    /// The body must be JSON that has at least these members and items. See [`Matcher::json_contains`].
     #[track_caller]
     pub fn json_contains(self, value: &(impl ToJson + ?Sized)) -> Self {
-        self.with(Condition::JsonPart(expect(wire::json_of(value).map_err(Into::into))))
+        self.body_matches(Matcher::json_contains(value))
+    }
+
+    /// The request must pass `predicate`. A failure names it by its `label`.
+    ///
+    /// ```
+    /// # use plaincall::testing::Mock;
+    /// let large = Mock::new("GET", "/orders/{id}").matching("an id over 100", |call| call.argument::<u32>("id") > 100);
+    /// ```
+    ///
+    /// It is asked only about requests that meet the other conditions, and may be asked more than once. If it panics, the
+    /// request does not fit and [`verify`](super::TestServer::verify) fails. A forked server cannot be given a closure.
+    pub fn matching(self, label: &str, predicate: impl Fn(&Call) -> bool + Send + Sync + 'static) -> Self {
+        self.with(Condition::Predicate(label.into(), Closure::new(Arc::new(predicate))))
     }
 
     /// Answers this many calls, and then fits no more. [`verify`](super::TestServer::verify) expects them all.
@@ -203,7 +271,7 @@ impl<R> Mock<R> {
 
 impl<R> Clone for Mock<R> {
     fn clone(&self) -> Self {
-        Mock { rule: self.rule.clone(), typed: Typed(self.typed.0), reply: PhantomData }
+        Mock { rule: self.rule.clone(), reply: PhantomData }
     }
 }
 

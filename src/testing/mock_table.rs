@@ -1,18 +1,26 @@
 //! A test server's mocks: choosing one for a request, and saying why none fits.
+//!
+//! The table and each mock have a lock of their own. Neither is held while a test's closure runs.
 
-use std::sync::Arc;
+use std::cmp::Reverse;
+use std::sync::{Arc, Mutex};
 
 use super::call::Call;
+use super::canned::Canned;
 use super::fault::Fault;
-use super::matcher::Matcher;
-use crate::endpoint::{Request, Response};
+use super::path_index::PathIndex;
+use super::request_matcher::RequestMatcher;
+use super::signature::Signature;
 use crate::error::{Error, Result};
+use crate::sync::lock;
 
 crate::record! {
     /// All of a mock but its reply.
     #[derive(Clone, Debug)]
     pub(super) struct Rule {
-        pub matcher: Matcher,
+        pub matcher: RequestMatcher,
+        /// The endpoint of a typed mock.
+        pub signature: Option<Signature>,
         pub times: Option<usize>,
         /// How many replies a sequence has.
         pub sequence: Option<usize>,
@@ -21,117 +29,184 @@ crate::record! {
     }
 }
 
-pub(super) type Respond = Arc<dyn Fn(Request) -> Result<Response> + Send + Sync>;
+pub(super) struct Entry {
+    pub id: usize,
+    pub rule: Rule,
+    progress: Mutex<Progress>,
+}
 
-struct Entry {
-    rule: Rule,
+struct Progress {
     /// The last one is repeated, if the rule allows more calls.
-    replies: Vec<Respond>,
+    replies: Vec<Arc<Canned>>,
+    faults: Vec<Fault>,
     call_count: usize,
     /// The calls that a fault has answered in place of a reply.
     skipped: usize,
     is_removed: bool,
 }
 
-/// A mock's id is its index.
 #[derive(Default)]
-pub(super) struct MockTable(Vec<Entry>);
+pub(super) struct MockTable(Mutex<Entries>);
+
+#[derive(Default)]
+struct Entries {
+    /// A mock's id is its index.
+    all: Vec<Arc<Entry>>,
+    by_path: PathIndex,
+    removed: usize,
+}
 
 /// What is to answer one request.
 pub(super) struct Turn {
     pub id: usize,
     pub parameters: Vec<(String, String)>,
     pub fault: Option<Fault>,
-    pub respond: Respond,
+    pub reply: Arc<Canned>,
+}
+
+impl Progress {
+    /// How many calls it answers, if there is a limit.
+    fn limit(&self, rule: &Rule) -> Option<usize> {
+        rule.times.or(rule.sequence.map(|replies| replies + self.skipped))
+    }
+
+    fn is_used_up(&self, rule: &Rule) -> bool {
+        self.limit(rule).is_some_and(|times| self.call_count >= times)
+    }
 }
 
 impl Entry {
-    /// How many calls it answers, if there is a limit.
-    fn limit(&self) -> Option<usize> {
-        self.rule.times.or(self.rule.sequence.map(|replies| replies + self.skipped))
+    fn is_present(&self) -> bool {
+        !lock(&self.progress).is_removed
     }
 
     fn is_used_up(&self) -> bool {
-        self.limit().is_some_and(|times| self.call_count >= times)
+        lock(&self.progress).is_used_up(&self.rule)
+    }
+
+    /// Counts the call if it fits, unless another has used the mock up in the meantime.
+    pub fn take(&self, call: &Call) -> Option<Turn> {
+        let parameters = self.rule.matcher.parameters(call.path()).filter(|_| self.rule.matcher.fits(call))?;
+        let mut progress = lock(&self.progress);
+        if progress.is_removed || progress.is_used_up(&self.rule) {
+            return None;
+        }
+        let reply = progress.replies.get(progress.call_count - progress.skipped).or(progress.replies.last())?.clone();
+        progress.call_count += 1;
+        let fault = progress.faults.iter_mut().find_map(Fault::take_turn);
+        progress.skipped += usize::from(fault.is_some_and(|fault| fault.skips_handler()));
+        Some(Turn { id: self.id, parameters, fault, reply })
+    }
+
+    /// The calls that it expects and those that it has had, if it is still waiting for some.
+    pub fn shortfall(&self) -> Option<(usize, usize)> {
+        let progress = lock(&self.progress);
+        let expected = if self.rule.is_optional { 0 } else { progress.limit(&self.rule).unwrap_or(1) };
+        (progress.call_count < expected).then_some((expected, progress.call_count))
     }
 }
 
 impl MockTable {
-    pub fn add(&mut self, rule: Rule, replies: Vec<Respond>) -> usize {
-        self.0.push(Entry { rule, replies, call_count: 0, skipped: 0, is_removed: false });
-        self.0.len() - 1
+    pub fn add(&self, rule: Rule, replies: Vec<Canned>) -> usize {
+        let replies = replies.into_iter().map(Arc::new).collect();
+        let progress = Progress { replies, faults: rule.faults.clone(), call_count: 0, skipped: 0, is_removed: false };
+        let mut entries = lock(&self.0);
+        let id = entries.all.len();
+        entries.by_path.insert(rule.matcher.segments(), id);
+        entries.all.push(Arc::new(Entry { id, rule, progress: progress.into() }));
+        id
     }
 
-    pub fn remove(&mut self, id: usize) -> Result<()> {
-        self.0.get_mut(id).map(|entry| entry.is_removed = true).ok_or_else(|| Error::new("there is no such mock"))
+    pub fn get(&self, id: usize) -> Result<Arc<Entry>> {
+        lock(&self.0).all.get(id).cloned().ok_or_else(|| Error::new("there is no such mock"))
     }
 
-    /// Takes all replies, and with them what their closures own.
-    pub fn take_replies(&mut self) -> Vec<Respond> {
-        self.0.iter_mut().flat_map(|entry| std::mem::take(&mut entry.replies)).collect()
+    pub fn remove(&self, id: usize) -> Result<()> {
+        let was_removed = std::mem::replace(&mut lock(&self.get(id)?.progress).is_removed, true);
+        lock(&self.0).removed += usize::from(!was_removed);
+        Ok(())
     }
 
-    fn present(&self) -> impl Iterator<Item = (usize, &Entry)> {
-        self.0.iter().enumerate().filter(|(_, entry)| !entry.is_removed)
+    /// Drops all replies, and with them what their closures own.
+    pub fn drop_replies(&self) {
+        let all = lock(&self.0).all.clone();
+        for entry in all {
+            let replies = std::mem::take(&mut lock(&entry.progress).replies);
+            // A user's `Drop` must not run under the lock.
+            drop(replies);
+        }
+    }
+
+    pub fn present(&self) -> Vec<Arc<Entry>> {
+        let all = lock(&self.0).all.clone();
+        all.into_iter().filter(|entry| entry.is_present()).collect()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.present().next().is_none()
+        let entries = lock(&self.0);
+        entries.all.len() == entries.removed
     }
 
-    /// Whether the rest of the request could make one fit.
-    pub fn may_take(&self, method: &str, path: &str) -> bool {
-        let mut open = self.present().filter(|(_, entry)| !entry.is_used_up()).map(|(_, entry)| &entry.rule.matcher);
-        open.any(|matcher| matcher.takes_method(method) && matcher.parameters(path).is_some())
+    fn near(&self, path: &str) -> Vec<Arc<Entry>> {
+        let entries = lock(&self.0);
+        entries.by_path.candidates(path).into_iter().map(|id| entries.all[id].clone()).collect()
     }
 
-    /// Counts the call for the most specific mock that fits, and of those the latest.
-    pub fn take(&mut self, call: &Call) -> Option<Turn> {
-        let fits = |entry: &Entry| !entry.is_used_up() && entry.rule.matcher.distance(call).differences.is_empty();
-        let fitting = self.present().filter(|(_, entry)| fits(entry));
-        let rank = |(id, entry): &(usize, &Entry)| (entry.rule.matcher.specificity(&call.method), *id);
-        let (id, _) = fitting.max_by(|one, other| rank(one).cmp(&rank(other)))?;
-        let entry = &mut self.0[id];
-        let respond = entry.replies.get(entry.call_count - entry.skipped).or(entry.replies.last())?.clone();
-        entry.call_count += 1;
-        let fault = entry.rule.faults.iter_mut().find_map(Fault::take_turn);
-        entry.skipped += usize::from(fault.is_some_and(|fault| fault.skips_handler()));
-        Some(Turn { id, parameters: entry.rule.matcher.parameters(call.path())?, fault, respond })
+    /// The mocks that the rest of a request could make fit. The most specific comes first, and of those the latest.
+    pub fn candidates(&self, method: &str, path: &str, is_allowed: bool) -> Vec<Arc<Entry>> {
+        let mut near = self.near(path);
+        near.retain(|entry| {
+            let matcher = &entry.rule.matcher;
+            entry.is_present() && matcher.takes_method(method) && matcher.parameters(path).is_some()
+        });
+        let is_spelt_alike = |own: &str| own.ends_with('/') == path.ends_with('/');
+        let paths = near.iter().map(|entry| &entry.rule.matcher.path);
+        let claimed: Vec<_> = paths.filter(|own| is_spelt_alike(own)).cloned().collect();
+        near.retain(|entry| {
+            let own = &entry.rule.matcher.path;
+            let is_twin = |other: &String| other.trim_end_matches('/') == own.trim_end_matches('/');
+            let yields_to_twin = !is_spelt_alike(own) && claimed.iter().any(is_twin);
+            !yields_to_twin && !entry.is_used_up() && (is_allowed || entry.rule.matcher.takes_foreign_requests())
+        });
+        near.sort_by_cached_key(|entry| Reverse((entry.rule.matcher.specificity(method), entry.id)));
+        near
     }
 
-    /// The mock that comes closest to a request, and why it does not take it.
-    pub fn closest_to(&self, call: &Call) -> Option<String> {
-        let distances = self.present().map(|(_, entry)| (entry.rule.matcher.distance(call), entry));
+    /// The id of the mock that comes closest to a request, and why it does not take it.
+    pub fn closest_to(&self, call: &Call) -> Option<(usize, String)> {
+        let distances = self.present().into_iter().map(|entry| (entry.rule.matcher.distance(call), entry));
         let (mut distance, entry) = distances.min_by(|(one, _), (other, _)| one.cmp(other))?;
+        let matcher = &entry.rule.matcher;
         if entry.is_used_up() {
-            distance.differences.push(format!("it has had its {}", calls(entry.call_count)));
+            distance.differences.push(format!("it has had its {}", calls(lock(&entry.progress).call_count)));
         } else if distance.differences.is_empty() {
-            distance.differences.push("it was added later".into());
+            distance.differences.push(why_not_taken(matcher, call, "it was added later").into());
         }
-        Some(format!("the closest mock is {}, but {}", entry.rule.matcher, distance.differences.join(", and ")))
+        Some((entry.id, format!("the closest mock is {matcher}, but {}", distance.differences.join(", and "))))
     }
 
-    /// A mock, with the request that came closest to it among those that it did not answer.
-    pub fn describe(&self, id: usize, all: &[Call]) -> String {
-        let Some(Entry { rule: Rule { matcher, .. }, .. }) = self.0.get(id) else { return String::new() };
-        let others = all.iter().filter(|call| call.mock != Some(id)).map(|call| (matcher.distance(call), call));
-        let Some((distance, call)) = others.min_by(|(one, _), (other, _)| one.cmp(other)) else {
-            return format!("{matcher}\n  no other request arrived");
-        };
-        let reason = match call.mock.and_then(|other| self.0.get(other)) {
+    /// The request that came closest to a mock among those that it did not answer, and why it did not.
+    pub fn closest_request<'a>(&self, entry: &Entry, all: &'a [Call]) -> Option<(&'a Call, String)> {
+        let matcher = &entry.rule.matcher;
+        let others = all.iter().filter(|call| call.mock != Some(entry.id)).map(|call| (matcher.distance(call), call));
+        let (distance, call) = others.min_by(|(one, _), (other, _)| one.cmp(other))?;
+        let reason = match call.mock.and_then(|other| self.get(other).ok()) {
             _ if !distance.differences.is_empty() => distance.differences.join(", and "),
             Some(other) => format!("{} took it", other.rule.matcher),
-            None => "the mock was not there at that time, or was used up".into(),
+            None => why_not_taken(matcher, call, "the mock was not there at that time, or was used up").into(),
         };
-        format!("{matcher}\n  the closest request is {call:?}, but {reason}")
+        Some((call, format!("the closest request is {call:?}, but {reason}")))
     }
+}
 
-    /// A line for each mock that is still waiting for a call.
-    pub fn unmet(&self, all: &[Call]) -> impl Iterator<Item = String> {
-        self.present().filter_map(|(id, entry)| {
-            let expected = if entry.rule.is_optional { 0 } else { entry.limit().unwrap_or(1) };
-            (entry.call_count < expected).then(|| shortfall(expected, entry.call_count, &self.describe(id, all)))
-        })
+/// For a request that meets all of a mock's conditions.
+fn why_not_taken(matcher: &RequestMatcher, call: &Call, usual: &'static str) -> &'static str {
+    if call.status == 403 && call.endpoint.is_none() && !matcher.takes_foreign_requests() {
+        "the server refused its Origin or Host; give the mock a condition on that header"
+    } else if call.path().ends_with('/') != matcher.path.ends_with('/') {
+        "it differs in its trailing slash"
+    } else {
+        usual
     }
 }
 
@@ -141,4 +216,28 @@ fn calls(count: usize) -> String {
 
 pub(super) fn shortfall(expected: usize, found: usize, mock: &str) -> String {
     format!("expected {}, and got {found}, to the mock {mock}", calls(expected))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Endpoint;
+    use crate::testing::Mock;
+
+    #[test]
+    fn a_request_is_compared_with_one_of_thousands_of_mocks_of_different_paths() {
+        const PRICE: Endpoint<(u32,), u8> = Endpoint::get("price", ["item"]);
+        let table = MockTable::default();
+        for number in 0..1250 {
+            for path in [format!("/a/{number}"), format!("/{{tenant}}/b/{number}"), format!("/c/{number}/{{*rest}}")] {
+                table.add(Mock::new("GET", &path).rule, Vec::new());
+            }
+            table.add(Mock::call(|client| client.call(&PRICE, (number,))).rule, Vec::new());
+        }
+        for (path, id) in
+            [("/a/7", 28), ("/a/%37/", 28), ("/x/b/7", 29), ("/c/7", 30), ("/c/7/d/e", 30), ("/price/7", 31)]
+        {
+            assert_eq!(table.near(path).iter().map(|entry| entry.id).collect::<Vec<_>>(), [id], "{path}");
+        }
+    }
 }

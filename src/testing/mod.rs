@@ -19,23 +19,34 @@
 
 mod call;
 mod canned;
+mod closure;
+mod conversation;
+mod event;
 mod fault;
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
 mod forked;
+mod json_difference;
 mod matcher;
 mod mock;
 mod mock_table;
-mod recorder;
+mod path_index;
 mod relay;
 mod replies;
+mod request_matcher;
+mod script;
 mod server;
+mod signature;
+mod spy;
 
 pub use call::Call;
 pub use canned::MockReply;
+pub use event::Event;
 pub use fault::Fault;
+pub use matcher::Matcher;
 pub use mock::{Mock, MockHandle};
 pub use relay::{Relay, Trouble};
 pub use replies::Replies;
+pub use script::Script;
 pub use server::TestServer;
 
 #[cfg(feature = "tls")]

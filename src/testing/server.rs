@@ -1,17 +1,19 @@
 //! The handle of a test server.
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::recorder::{Control, Recorder};
+use super::canned::{Canned, CannedReplies};
+use super::closure::Closure;
+use super::spy::{Control, Spy};
 use super::{Call, Fault, Mock, MockHandle, MockReply};
 use crate::client::Client;
 use crate::endpoint::{Request, Response};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::server::{Server, ServerBuilder};
-use crate::sync::lock;
 
 /// A server on a free loopback port that records its calls. It stops when it is dropped.
 ///
@@ -33,19 +35,17 @@ pub struct TestServer {
 }
 
 pub(super) enum Running {
-    Here(Server, OwnRecorder),
+    Here(Server, #[expect(dead_code, reason = "it is only dropped")] OwnSpy),
     #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
     Forked(crate::fork::Child<(Address, String)>),
 }
 
-/// Drops the mocks' closures once the server has stopped. A handle or a thread may keep the recorder for longer.
-pub(super) struct OwnRecorder(Arc<Recorder>);
+/// Drops the mocks' closures once the server has stopped. A handle or a thread may keep the spy for longer.
+pub(super) struct OwnSpy(Arc<Spy>);
 
-impl Drop for OwnRecorder {
+impl Drop for OwnSpy {
     fn drop(&mut self) {
-        let replies = lock(&self.0.mocks).take_replies();
-        // A user's `Drop` must not run under the lock.
-        drop(replies);
+        self.0.mocks.drop_replies();
     }
 }
 
@@ -53,26 +53,28 @@ crate::record! {
     /// Where a server is, and the PEM certificates that it shows.
     pub(super) struct Address {
         url: String,
+        socket: SocketAddr,
         chain: Vec<String>,
     }
 }
 
-pub(super) fn record(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<Recorder>)> {
-    let recorder = Recorder::attach(&mut builder);
+pub(super) fn start_spying(mut builder: ServerBuilder) -> Result<(Server, Address, Arc<Spy>)> {
+    let spy = Spy::attach(&mut builder);
     #[cfg(feature = "tls-no-provider")]
     let chain = builder.certificate.as_ref().map(|certificate| certificate.chain()).unwrap_or_default();
     #[cfg(not(feature = "tls-no-provider"))]
     let chain = Vec::new();
     let server = builder.bind("127.0.0.1:0")?;
-    let address = Address { url: server.url().to_owned(), chain };
-    Ok((server, address, recorder))
+    let socket = server.address().ok_or_else(|| Error::new("the test server has no TCP address"))?;
+    let address = Address { url: server.url().to_owned(), socket, chain };
+    Ok((server, address, spy))
 }
 
 impl TestServer {
     /// Starts a [`Service`](crate::Service) or a [`ServerBuilder`] in this process.
     pub fn start(services: impl Into<ServerBuilder>) -> Result<TestServer> {
-        let (server, address, recorder) = record(services.into())?;
-        Ok(Self::new(address, recorder.clone(), Running::Here(server, OwnRecorder(recorder))))
+        let (server, address, spy) = start_spying(services.into())?;
+        Ok(Self::new(address, spy.clone(), Running::Here(server, OwnSpy(spy))))
     }
 
     /// Starts a server in this process that has only `/heartbeat` and the [mocks](Self::mock) that it is given.
@@ -92,6 +94,11 @@ impl TestServer {
     /// Such as `http://127.0.0.1:40123`.
     pub fn url(&self) -> &str {
         &self.address.url
+    }
+
+    /// The address that it listens on, for code that takes a host and a port.
+    pub fn address(&self) -> SocketAddr {
+        self.address.socket
     }
 
     /// A client at the server's root. `MyServiceClient::from` makes a typed one of it.
@@ -159,9 +166,9 @@ impl TestServer {
     }
 
     fn arrivals(&self) -> String {
-        match &self.all_calls()[..] {
+        match &self.expect(self.control.arrivals())[..] {
             [] => "; nothing arrived".into(),
-            calls => calls.iter().fold("; these arrived:".into(), |text, call| format!("{text}\n  {call:?}")),
+            lines => format!("; these arrived:\n  {}", lines.join("\n  ")),
         }
     }
 
@@ -178,12 +185,19 @@ impl TestServer {
     }
 
     /// Answers the requests that fit `mock` with `reply`, from now on.
+    ///
+    /// # Panics
+    /// If the reply cannot be sent, or if a forked server is given a closure.
     #[track_caller]
-    pub fn mock<R, Reply: MockReply<R>>(&self, mock: Mock<R>, reply: Reply) -> MockHandle {
-        let Mock { mut rule, typed, .. } = mock;
-        let replies = self.expect(reply.into_canned(&typed));
-        rule.sequence = Reply::IS_SEQUENCE.then_some(replies.len());
-        MockHandle { id: self.expect(self.control.add_mock(rule, replies)), control: self.control.clone() }
+    pub fn mock<R, Reply: MockReply<R>>(&self, mut mock: Mock<R>, reply: Reply) -> MockHandle {
+        let CannedReplies(replies) = self.expect(reply.into_canned());
+        mock.rule.sequence = Reply::IS_SEQUENCE.then_some(replies.len());
+        self.add_mock(mock, replies)
+    }
+
+    #[track_caller]
+    fn add_mock<R>(&self, mock: Mock<R>, replies: Vec<Canned>) -> MockHandle {
+        MockHandle { id: self.expect(self.control.add_mock(mock.rule, replies)), control: self.control.clone() }
     }
 
     /// As [`mock`](Self::mock), with a closure that makes each reply.
@@ -196,18 +210,16 @@ impl TestServer {
         mock: Mock<R>,
         respond: impl Fn(Request) -> Result<Response> + Send + Sync + 'static,
     ) -> MockHandle {
-        let id = match &self.running {
-            Running::Here(_, OwnRecorder(recorder)) => lock(&recorder.mocks).add(mock.rule, vec![Arc::new(respond)]),
-            #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", target_os = "netbsd"))]
-            Running::Forked(_) => panic!("a forked server cannot be given a closure; mount a route in its function"),
-        };
-        MockHandle { id, control: self.control.clone() }
+        self.add_mock(mock, vec![Canned::Closure(Closure::new(Arc::new(respond)))])
     }
 
-    /// Panics if a handler has panicked, a request matched nothing, or a mock has not had the calls that it expects.
+    /// Panics if a handler has panicked, a request matched nothing, a mock has not had the calls that it expects, or a
+    /// WebSocket client has not kept to its [`Script`](super::Script).
+    ///
+    /// It waits for a script that still expects a message, for at most that script's timeout.
     #[track_caller]
     pub fn verify(&self) {
-        let problems = self.expect(self.control.problems());
+        let problems = self.expect(self.control.problems(true));
         assert!(problems.is_empty(), "{}", problems.join("\n"));
     }
 
@@ -225,9 +237,9 @@ impl Drop for TestServer {
     fn drop(&mut self) {
         let Some(place) = self.verifies_on_drop else { return };
         if std::thread::panicking() {
-            return self.control.problems().into_iter().flatten().for_each(|problem| eprintln!("{problem}"));
+            return self.control.problems(false).into_iter().flatten().for_each(|problem| eprintln!("{problem}"));
         }
-        let problems = self.expect(self.control.problems());
+        let problems = self.expect(self.control.problems(true));
         assert!(problems.is_empty(), "verify_on_drop at {place}:\n{}", problems.join("\n"));
     }
 }

@@ -1,6 +1,6 @@
 //! The connection and the messages of a [raw WebSocket route](crate::Service::websocket_route).
 //!
-//! Such a route speaks a protocol of your own or of someone else. The [manual](crate::guide::websocket_routes) has more.
+//! Such a route speaks a protocol of your own or of someone else. The [manual](crate::guide::streams#raw-websocket-routes) has more.
 
 // The sessions of typed calls and the carrier of a link are here too. tungstenite's `WebSocket` cannot be read and
 // written by two threads, and allocates what a frame announces. So all three use only its frame headers, under a sender

@@ -264,6 +264,11 @@ impl WebSocket {
         self.0.sender.end_output();
     }
 
+    /// Drops the connection without waiting for the client.
+    pub(crate) fn abort(&self) {
+        self.0.session.abort();
+    }
+
     /// Tells the client how the handler has ended, and stays until the client has read all.
     pub(crate) fn finish(&self, outcome: &Result<()>) {
         let frame = match outcome {
