@@ -19,11 +19,14 @@ use super::settings::ClientSettings;
 use super::trail::Trail;
 use super::typed_call::TypedCall;
 use super::websocket::Upgraded;
-use super::{http, websocket};
+use super::{forward, http, websocket};
 use crate::endpoint::marshal::{Inbound, ReadValue};
 use crate::endpoint::spec::{Method, Spec};
-use crate::endpoint::{Arguments, CallerCheck, Context, Endpoint, Headers, Reply, WantedDefault, check_header};
+use crate::endpoint::{
+    Arguments, ByteStream, CallerCheck, Context, Endpoint, Headers, Reply, WantedDefault, check_header,
+};
 use crate::error::{EndpointError, Error, ErrorKind, Result};
+use crate::http::head::ResponseHead;
 use crate::http::url::{push_endpoint_name, push_names};
 use crate::sync::lock;
 use crate::transport::{Deadline, Timeouts};
@@ -98,6 +101,18 @@ impl Client {
         headers.set(header.0, header.1);
         let target = format!("{}{path}", self.channel.dialer.base_path);
         websocket::handshake(&self.channel, HttpRequest { target, headers, body: None, timeouts })
+    }
+
+    /// Passes on someone else's request, below this client's path.
+    pub(crate) fn forward(
+        &self,
+        method: &str,
+        target: &str,
+        headers: Headers,
+        body: Option<Vec<u8>>,
+    ) -> Result<(ResponseHead, ByteStream)> {
+        let (target, body) = (format!("{}{target}", self.prefix), body.map(ByteStream::from));
+        forward::send(&self.channel, method, HttpRequest { target, headers, body, timeouts: self.timeouts() })
     }
 
     /// The last call that `call` makes with a client like this one. None is sent.

@@ -16,6 +16,7 @@ mod channel;
 mod dial;
 mod download;
 mod follow;
+mod forward;
 mod handle;
 mod http;
 mod json_call;

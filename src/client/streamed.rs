@@ -46,10 +46,19 @@ impl Drop for Input {
 /// With `ends_with_caller`, a thread stops waiting for the reply once the caller that it works for has left.
 pub(super) fn send(
     connection: &Arc<Connection>,
+    request: HttpRequest,
+    ends_with_caller: bool,
+) -> Result<(ResponseHead, Box<dyn ReplyBody>)> {
+    send_as(request.method(), connection, request, ends_with_caller)
+}
+
+pub(super) fn send_as(
+    method: &str,
+    connection: &Arc<Connection>,
     mut request: HttpRequest,
     ends_with_caller: bool,
 ) -> Result<(ResponseHead, Box<dyn ReplyBody>)> {
-    let mut head = HeadWriter::request(request.method(), &request.target);
+    let mut head = HeadWriter::request(method, &request.target);
     for (name, value) in request.headers.iter() {
         head.header(name, value);
     }

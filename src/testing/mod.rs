@@ -1,4 +1,4 @@
-//! One-line servers for tests, with mocks, recorded calls and injected faults.
+//! One-line servers for tests, with mocks, recordings and injected faults.
 //!
 //! ```
 //! use plaincall::testing::{Fault, TestServer};
@@ -15,7 +15,7 @@
 //! # Ok::<(), plaincall::Error>(())
 //! ```
 //!
-//! The [manual](crate::guide::testing) has more.
+//! The manual has a page on [test servers](crate::guide::testing), and one on [mocks and recordings](crate::guide::mocks).
 
 mod call;
 mod canned;
@@ -30,6 +30,7 @@ mod matcher;
 mod mock;
 mod mock_table;
 mod path_index;
+mod recording;
 mod relay;
 mod replies;
 mod request_matcher;
@@ -44,6 +45,7 @@ pub use event::Event;
 pub use fault::Fault;
 pub use matcher::Matcher;
 pub use mock::{Mock, MockHandle};
+pub use recording::Recording;
 pub use relay::{Relay, Trouble};
 pub use replies::Replies;
 pub use script::Script;

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::canned::{Canned, CannedReplies};
 use super::closure::Closure;
 use super::spy::{Control, Spy};
-use super::{Call, Fault, Mock, MockHandle, MockReply};
+use super::{Call, Fault, Mock, MockHandle, MockReply, Recording};
 use crate::client::Client;
 use crate::endpoint::{Request, Response};
 use crate::error::{Error, Result};
@@ -32,6 +32,7 @@ pub struct TestServer {
     pub(super) running: Running,
     /// Where the test asked for that.
     verifies_on_drop: Option<&'static Location<'static>>,
+    has_unsaved_recording: bool,
 }
 
 pub(super) enum Running {
@@ -83,7 +84,14 @@ impl TestServer {
     }
 
     pub(super) fn new(address: Address, control: Arc<dyn Control>, running: Running) -> TestServer {
-        TestServer { address, client: OnceLock::new(), control, running, verifies_on_drop: None }
+        TestServer {
+            address,
+            client: OnceLock::new(),
+            control,
+            running,
+            verifies_on_drop: None,
+            has_unsaved_recording: false,
+        }
     }
 
     /// The PEM certificate that a client must trust, if the server has TLS. It is the last of the server's chain.
@@ -213,8 +221,32 @@ impl TestServer {
         self.add_mock(mock, vec![Canned::Closure(Closure::new(Arc::new(respond)))])
     }
 
+    /// Leaves to `recording` each request that no mock or route takes. The test must end with [`finish`](Self::finish).
+    ///
+    /// It fails if the file is to be replayed and cannot be read.
+    pub fn with_recording(mut self, recording: Recording) -> Result<Self> {
+        let settings = recording.into_settings()?;
+        let records = settings.records;
+        self.control.use_recording(settings, self.url().to_owned())?;
+        self.has_unsaved_recording = records;
+        Ok(self)
+    }
+
+    /// Ends a test that has passed so far: it [verifies](Self::verify), saves what has been recorded, and stops the server.
+    ///
+    /// Nothing else writes a [`Recording`]'s file, so a test that fails leaves the old one whole.
+    #[track_caller]
+    pub fn finish(mut self) -> Result<()> {
+        self.verifies_on_drop = None;
+        self.verify();
+        self.control.save_recording()?;
+        self.has_unsaved_recording = false;
+        Ok(())
+    }
+
     /// Panics if a handler has panicked, a request matched nothing, a mock has not had the calls that it expects, or a
-    /// WebSocket client has not kept to its [`Script`](super::Script).
+    /// WebSocket client has not kept to its [`Script`](super::Script). The requests of a [`Recording`] that is replayed are
+    /// all expected too.
     ///
     /// It waits for a script that still expects a message, for at most that script's timeout.
     #[track_caller]
@@ -235,6 +267,9 @@ impl TestServer {
 
 impl Drop for TestServer {
     fn drop(&mut self) {
+        if self.has_unsaved_recording {
+            eprintln!("the recording is not saved, since the test has not got through `TestServer::finish`");
+        }
         let Some(place) = self.verifies_on_drop else { return };
         if std::thread::panicking() {
             return self.control.problems(false).into_iter().flatten().for_each(|problem| eprintln!("{problem}"));

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use super::call::{Call, Declared, Input, RecordedText};
@@ -10,6 +10,7 @@ use super::canned::Canned;
 use super::conversation::Conversation;
 use super::fault::Fault;
 use super::mock_table::{Entry, MockTable, Rule, Turn, shortfall};
+use super::recording::{Session, Settings};
 use crate::endpoint::marshal::{Inbound, Outbound};
 use crate::endpoint::spec::{Location, Method, Spec};
 use crate::endpoint::texts::Source;
@@ -32,6 +33,9 @@ crate::service! {
         fn remove_mock(&self, id: usize) -> Result<()>;
         fn mock_calls(&self, id: usize, at_least: usize, limit: Duration) -> Result<Vec<Call>>;
         fn describe_mock(&self, id: usize) -> Result<String>;
+        #[call(force_json)]
+        fn use_recording(&self, settings: Settings, own_url: String) -> Result<()>;
+        fn save_recording(&self) -> Result<()>;
         /// A line for each request, those that have no reply yet included.
         fn arrivals(&self) -> Result<Vec<String>>;
         /// All that should fail the test. With `waits`, scripts get the time to end.
@@ -47,6 +51,7 @@ pub(super) struct Spy {
     faults: Mutex<Vec<(String, Fault)>>,
     pub mocks: MockTable,
     conversations: Mutex<Vec<Arc<Conversation>>>,
+    recording: OnceLock<Session>,
     panics: Mutex<Vec<String>>,
 }
 
@@ -84,6 +89,7 @@ impl Spy {
             faults: Mutex::default(),
             mocks: MockTable::default(),
             conversations: Mutex::default(),
+            recording: OnceLock::new(),
             panics: Mutex::default(),
         });
         for service in &mut builder.services {
@@ -304,6 +310,13 @@ impl Spy {
         })
     }
 
+    fn answer_unmatched(&self, call: Call) -> Result<Answer> {
+        let Some(recording) = self.recording.get() else { return Err(self.not_found(call)) };
+        Context::begin_handler();
+        self.note_arrival(call.input.clone(), None);
+        recording.answer(&call).map(Answer::Response)
+    }
+
     fn not_found(&self, call: Call) -> Error {
         let closest = self.mocks.closest_to(&call).map_or(String::new(), |(_, closest)| format!("; {closest}"));
         Context::current().set_identity(call.input);
@@ -333,7 +346,7 @@ impl Interceptor for Arc<Spy> {
         let spy = self.clone();
         context.on_panic(Arc::new(move |payload| spy.record_panic(payload)));
         if endpoint.is_none() && is_allowed {
-            return !self.mocks.is_empty();
+            return !self.mocks.is_empty() || self.recording.get().is_some();
         }
         !self.mocks.candidates(context.method(), context.path(), is_allowed).is_empty()
     }
@@ -354,7 +367,7 @@ impl Interceptor for Arc<Spy> {
                 return (!is_mounted).then(answer);
             }
         }
-        (endpoint.is_none() && is_allowed).then(|| Err(self.not_found(call)))
+        (endpoint.is_none() && is_allowed).then(|| self.answer_unmatched(call))
     }
 }
 
@@ -417,6 +430,15 @@ impl Control for Spy {
         Ok(self.describe(&*self.mocks.get(id)?, &log, |_| false))
     }
 
+    fn use_recording(&self, settings: Settings, own_url: String) -> Result<()> {
+        let session = Session::begin(settings, own_url)?;
+        self.recording.set(session).map_err(|_| Error::new("a test server can have only one recording"))
+    }
+
+    fn save_recording(&self) -> Result<()> {
+        self.recording.get().map_or(Ok(()), Session::save)
+    }
+
     fn arrivals(&self) -> Result<Vec<String>> {
         let log = lock(&self.log);
         Ok(log.calls.iter().map(|call| format!("{call:?}")).chain(log.pending.values().map(still_pending)).collect())
@@ -426,6 +448,7 @@ impl Control for Spy {
         let conversations = lock(&self.conversations).clone();
         let scripts: Vec<_> = conversations.iter().filter_map(|conversation| conversation.problem(waits)).collect();
         let panics = lock(&self.panics).clone();
-        Ok([panics, scripts, self.mismatches()].concat())
+        let of_recording = self.recording.get().map_or(Vec::new(), Session::problems);
+        Ok([panics, scripts, of_recording, self.mismatches()].concat())
     }
 }

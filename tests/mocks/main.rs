@@ -1,12 +1,22 @@
 //! Mocks on a running test server.
 
 #[allow(dead_code)]
-#[path = "calls/support.rs"]
+#[path = "../calls/support.rs"]
 mod support;
 
 #[macro_use]
-#[path = "support/both_ways.rs"]
+#[path = "../support/both_ways.rs"]
 mod both_ways;
+
+mod choosing;
+mod events;
+#[path = "../support/folder.rs"]
+mod folder;
+mod matchers;
+mod recordings;
+mod scripts;
+mod slow_and_cut;
+mod typed;
 
 use std::io::{Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -26,17 +36,28 @@ fn text(body: &str) -> Response {
 fn send(server: &TestServer, line: &str, headers: &[&str], body: &str) -> String {
     let mut socket = std::net::TcpStream::connect(&server.url()["http://".len()..]).unwrap();
     socket.write_all(with_body(line, &[headers, &["Connection: close"]].concat(), body).as_bytes()).unwrap();
-    let mut reply = String::new();
-    let _ = socket.read_to_string(&mut reply);
-    reply
+    let mut reply = Vec::new();
+    let _ = socket.read_to_end(&mut reply);
+    String::from_utf8_lossy(&reply).into_owned()
 }
 
 fn answer(server: &TestServer, line: &str, headers: &[&str], body: &str) -> String {
     send(server, line, headers, body).split_once("\r\n\r\n").unwrap().1.to_owned()
 }
 
+fn connect(server: &TestServer) -> Peer {
+    let socket = std::net::TcpStream::connect(server.address()).unwrap();
+    socket.set_read_timeout(Some(LIMIT)).unwrap();
+    Peer(std::io::BufReader::new(socket))
+}
+
+fn status(server: &TestServer, line: &str, headers: &[&str], body: &str) -> u16 {
+    send(server, line, headers, body)[9..12].parse().unwrap()
+}
+
 fn panic_of(run: impl FnOnce()) -> String {
-    *catch_unwind(AssertUnwindSafe(run)).unwrap_err().downcast().unwrap()
+    let payload = catch_unwind(AssertUnwindSafe(run)).unwrap_err();
+    payload.downcast_ref::<&str>().map(|text| text.to_string()).unwrap_or_else(|| *payload.downcast().unwrap())
 }
 
 fn here_and_forked() -> Vec<TestServer> {
@@ -265,8 +286,8 @@ fn a_test_server_can_speak_https() -> Result<()> {
         Ok(Server::builder().tls(plaincall::testing::certificate()?))
     }
     let own = plaincall::Certificate::from_pem(
-        include_str!("support/tls/certificate.pem"),
-        include_str!("support/tls/key.pem"),
+        include_str!("../support/tls/certificate.pem"),
+        include_str!("../support/tls/key.pem"),
     )?;
     let mut servers = here_and_forked!(|| secure().unwrap());
     servers.push(TestServer::start(Server::builder().tls(own))?);
