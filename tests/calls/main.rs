@@ -32,6 +32,7 @@ mod prompter;
 #[path = "../support/random.rs"]
 mod random;
 #[cfg(unix)] // It also runs over Unix sockets.
+mod raw_websocket;
 mod relay;
 mod replies;
 mod retries;

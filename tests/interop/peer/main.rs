@@ -5,6 +5,7 @@
 mod behaviour;
 #[path = "../../../examples/interop_server/contract.rs"]
 mod contract;
+mod echo;
 mod kaia;
 mod lab;
 mod models;
@@ -27,6 +28,7 @@ fn main() -> Result<()> {
         ["call-kaia", url, dialect] => kaia::call_everything(url, dialect == "legacy"),
         ["resume-kaia", url] => resuming::against_kaia(url),
         ["resume-nginx", url, folder] => resuming::against_nginx(url, folder.as_ref()),
+        ["echo"] => echo::serve(),
         ["validate"] => models::validate_lines(),
         ["serde-sample"] => models::print_serde_sample(),
         ["ported", port, folder, kaia_url] => ported::relay(port.parse()?, folder, kaia_url),
@@ -40,7 +42,7 @@ fn main() -> Result<()> {
         #[cfg(target_os = "linux")]
         ["by-environment", url] => network::call_by_environment(url),
         _ => Err(Error::new(
-            "usage: call-kaia URL legacy|current, validate, serde-sample, ported PORT DIR URL, \
+            "usage: call-kaia URL legacy|current, echo, validate, serde-sample, ported PORT DIR URL, \
              showcase PORT DIR [TOKEN], lab PORT DIR [PASSWORD], oddities PORT DIR, visits PORT ORIGIN, \
              known-clients PORT, by-environment URL, resume-kaia URL, resume-nginx URL DIR, or proxy DIR",
         )),
