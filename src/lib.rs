@@ -12,6 +12,7 @@
 //! [workers]: guide::workers
 //! [versions]: guide::versions
 //! [testing]: guide::testing
+//! [mocks]: guide::mocks
 //! [services]: guide::services
 //! [operating]: guide::operating
 //! [hosts]: guide::hosts

@@ -7,4 +7,4 @@ macro_rules! pages {
     )*};
 }
 
-pages!(start tools devices fleet testing calls types existing_code validation streams retries workers versions services operating hosts deployment kaia protocol performance architecture);
+pages!(start tools devices fleet testing mocks calls types existing_code validation streams retries workers versions services operating hosts deployment kaia protocol performance architecture);
