@@ -28,7 +28,7 @@ pub(crate) struct Arrival<'a> {
 pub(crate) enum Answer {
     Response(Response),
     /// The request is served as a call to this endpoint, by the code that serves a mounted one.
-    Call(Box<Spec>, Box<TypedHandler>),
+    Call(Spec, Box<TypedHandler>),
 }
 
 pub(crate) trait Interceptor: Send + Sync + 'static {

@@ -9,7 +9,7 @@ use super::matcher::{Test, quoted};
 use super::script::{Outgoing, Step, Steps};
 use crate::endpoint::{Context, Response};
 use crate::error::{Error, Result};
-use crate::server::throttle::pause;
+use crate::server::throttle::{Throttle, pause};
 use crate::sync::{lock, wait_until};
 use crate::transport::Deadline;
 use crate::websocket::{CloseFrame, Message, WebSocket};
@@ -172,6 +172,9 @@ impl<'a> Player<'a> {
                 self.conversation.look_ahead(steps, number);
             }
         }
+        if self.cut_at_end() {
+            return Ok(());
+        }
         match self.next(Deadline::NEVER) {
             Input::Message(message) => Err(format!("the client sent {} after the last step", describe(&message))),
             _ => Ok(()),
@@ -188,13 +191,21 @@ impl<'a> Player<'a> {
                 let reply = self.last_expected.as_ref().and_then(|message| make.run(|make| make(message)));
                 self.send(&reply.ok_or("it panicked")?);
             }
-            Step::Close(code, reason) => self.has_hung_up = self.socket.close(*code, reason).is_ok(),
+            Step::Close(code, reason) => {
+                self.has_hung_up = self.cut_at_end() || self.socket.close(*code, reason).is_ok()
+            }
             Step::DropConnection => {
                 self.socket.cut();
                 self.has_hung_up = true;
             }
         }
         Ok(())
+    }
+
+    /// Cuts the connection if a fault was to do so after more messages than the script has. Returns whether it did.
+    fn cut_at_end(&mut self) -> bool {
+        self.cut = self.context.identity::<Throttle>().and_then(|throttle| throttle.pass_end().err());
+        self.cut.as_ref().inspect(|_| self.socket.cut()).is_some()
     }
 
     fn expect(&mut self, step: &Step) -> Result<(), String> {

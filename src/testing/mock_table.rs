@@ -186,9 +186,13 @@ impl MockTable {
     }
 
     /// The request that came closest to a mock among those that it did not answer, and why it did not.
-    pub fn closest_request<'a>(&self, entry: &Entry, all: &'a [Call]) -> Option<(&'a Call, String)> {
+    pub fn closest_request<'a>(
+        &self,
+        entry: &Entry,
+        all: impl Iterator<Item = &'a Call>,
+    ) -> Option<(&'a Call, String)> {
         let matcher = &entry.rule.matcher;
-        let others = all.iter().filter(|call| call.mock != Some(entry.id)).map(|call| (matcher.distance(call), call));
+        let others = all.filter(|call| call.mock != Some(entry.id)).map(|call| (matcher.distance(call), call));
         let (distance, call) = others.min_by(|(one, _), (other, _)| one.cmp(other))?;
         let reason = match call.mock.and_then(|other| self.get(other).ok()) {
             _ if !distance.differences.is_empty() => distance.differences.join(", and "),

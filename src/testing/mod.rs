@@ -18,6 +18,7 @@
 //! The manual has a page on [test servers](crate::guide::testing), and one on [mocks and recordings](crate::guide::mocks).
 
 mod call;
+mod call_log;
 mod canned;
 mod closure;
 mod conversation;

@@ -1,15 +1,15 @@
 //! Sits in a test server: notes its calls, injects faults, and gives requests to its mocks.
 
 use std::any::Any;
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use super::call::{Call, Declared, Input, RecordedText};
+use super::call_log::{CallLog, Ticket};
 use super::canned::Canned;
 use super::conversation::Conversation;
 use super::fault::Fault;
-use super::mock_table::{Entry, MockTable, Rule, Turn, shortfall};
+use super::mock_table::{Entry, MockTable, Rule, Turn};
 use super::recording::{Session, Settings};
 use crate::endpoint::marshal::{Inbound, Outbound};
 use crate::endpoint::spec::{Location, Method, Spec};
@@ -46,7 +46,7 @@ crate::service! {
 pub(super) struct Spy {
     /// Each mounted route's path, and whether it is a typed WebSocket endpoint.
     endpoints: Vec<(String, bool)>,
-    log: Mutex<Log>,
+    log: Mutex<CallLog>,
     recorded: Signal,
     faults: Mutex<Vec<(String, Fault)>>,
     pub mocks: MockTable,
@@ -55,26 +55,8 @@ pub(super) struct Spy {
     panics: Mutex<Vec<String>>,
 }
 
-#[derive(Clone, Default)]
-struct Log {
-    /// The calls whose reply has begun.
-    calls: Vec<Call>,
-    /// The places in `calls` of those that nothing has matched.
-    unmatched: Vec<usize>,
-    /// The calls that a handler, a mock or a fault is still busy with, by their tickets.
-    pending: BTreeMap<u64, Call>,
-    tickets: u64,
-}
-
-/// Left with the context of a call that something has matched. It is that call's key in [`Log::pending`].
-struct Ticket(u64);
-
 fn is_websocket(action: &Action) -> bool {
     matches!(action, Action::Typed(typed) if typed.spec.method == Method::WebSocket)
-}
-
-fn still_pending(call: &Call) -> String {
-    format!("{call:?} is still being answered; `wait_for_calls` waits for that")
 }
 
 impl Spy {
@@ -141,11 +123,7 @@ impl Spy {
     fn note_arrival(&self, input: Input, mock: Option<usize>) {
         let context = Context::current();
         let call = Call { mock, ..Call::of(&context, input) };
-        let mut log = lock(&self.log);
-        log.tickets += 1;
-        let ticket = log.tickets;
-        log.pending.insert(ticket, call);
-        context.set_identity(Ticket(ticket));
+        context.set_identity(lock(&self.log).begin(call));
     }
 
     /// Begins a call to a mounted route, and applies the fault whose turn it is.
@@ -163,14 +141,11 @@ impl Spy {
         let mut log = lock(&self.log);
         let call = ticket
             .as_ref()
-            .and_then(|ticket| log.pending.remove(&ticket.0))
+            .and_then(|ticket| log.take_pending(ticket))
             .unwrap_or_else(|| Call::of(context, context.identity::<Input>().as_deref().cloned().unwrap_or_default()));
         // A preflight or a guard's refusal has no route either.
-        if ticket.is_none() && endpoint.is_none() && matches!(status, 404 | 405) {
-            let place = log.calls.len();
-            log.unmatched.push(place);
-        }
-        log.calls.push(Call { endpoint: endpoint.map(String::from), status, ..call });
+        let is_unmatched = ticket.is_none() && endpoint.is_none() && matches!(status, 404 | 405);
+        log.add(Call { endpoint: endpoint.map(String::from), status, ..call }, is_unmatched);
         drop(log);
         self.recorded.notify_all();
     }
@@ -186,53 +161,9 @@ impl Spy {
     }
 
     fn wait_for(&self, at_least: usize, limit: Duration, is_wanted: impl Fn(&&Call) -> bool) -> Vec<Call> {
-        let has_enough = |log: &mut Log| log.calls.iter().filter(&is_wanted).count() >= at_least;
+        let has_enough = |log: &mut CallLog| log.calls.iter().filter(&is_wanted).count() >= at_least;
         let log = self.recorded.wait_until(lock(&self.log), limit, has_enough);
         log.calls.iter().filter(is_wanted).cloned().collect()
-    }
-
-    /// A mock, with its calls that are under way or else the request that came closest to it. That request is left out if
-    /// it `is_told` already.
-    fn describe(&self, entry: &Entry, log: &Log, is_told: impl Fn(&Call) -> bool) -> String {
-        let mut lines = vec![entry.rule.matcher.to_string()];
-        lines.extend(log.pending.values().filter(|call| call.mock == Some(entry.id)).map(still_pending));
-        if lines.len() == 1 {
-            let arrived: Vec<_> = log.calls.iter().chain(log.pending.values()).cloned().collect();
-            match self.mocks.closest_request(entry, &arrived) {
-                Some((call, line)) => lines.extend((!is_told(call)).then_some(line)),
-                None => lines.push("no other request arrived".into()),
-            }
-        }
-        lines.join("\n  ")
-    }
-
-    /// The requests that nothing has matched, and the mocks that are short of calls. One mismatch often leads to both, and
-    /// a client may repeat it, but its difference is told only once.
-    fn mismatches(&self) -> Vec<String> {
-        let log = lock(&self.log).clone();
-        let mut unmatched: Vec<(String, Option<(usize, String)>, usize)> = Vec::new();
-        for call in log.unmatched.iter().map(|&place| &log.calls[place]) {
-            let (request, closest) = (format!("{call:?}"), self.mocks.closest_to(call));
-            match unmatched.iter_mut().find(|known| (&known.0, &known.1) == (&request, &closest)) {
-                Some((.., count)) => *count += 1,
-                None => unmatched.push((request, closest, 1)),
-            }
-        }
-        let requests = unmatched.iter().map(|(request, closest, count)| {
-            let times = if *count > 1 { format!(" ({count} times)") } else { String::new() };
-            let closest = closest.as_ref().map_or(String::new(), |(_, line)| format!("\n  {line}"));
-            format!("nothing matched {request}{times}{closest}")
-        });
-        let mocks = self.mocks.present().into_iter().filter_map(|entry| {
-            let (expected, found) = entry.shortfall()?;
-            let is_told = |call: &Call| {
-                let is_own =
-                    |closest: &Option<(usize, String)>| closest.as_ref().is_some_and(|(id, _)| *id == entry.id);
-                unmatched.iter().any(|(request, closest, _)| is_own(closest) && *request == format!("{call:?}"))
-            };
-            Some(shortfall(expected, found, &self.describe(&entry, &log, is_told)))
-        });
-        requests.chain(mocks).collect()
     }
 
     /// The one endpoint that `name` is the whole or the end of. A misspelt name must not pass for an uncalled one.
@@ -270,7 +201,7 @@ impl Spy {
         let response = match (&*turn.reply, &entry.rule.signature) {
             (Canned::Result(_), Some(signature)) => {
                 let handler: Box<TypedHandler> = Box::new(move |_, json| result_of(&turn, json, false));
-                return Ok(Answer::Call(signature.spec().into(), handler));
+                return Ok(Answer::Call(signature.spec(), handler));
             }
             (Canned::Result(_), None) => return Err(Error::new("only a typed mock can have a call's result")),
             (Canned::Response(canned), _) => canned.response(),
@@ -363,7 +294,7 @@ impl Interceptor for Arc<Spy> {
                 // A mounted endpoint must get the call if no mock fits its arguments, so there its wrapper chooses.
                 let is_mounted =
                     self.endpoints.iter().any(|(path, is_websocket)| *is_websocket && endpoint == Some(path));
-                let answer = || Ok(Answer::Call(signature.spec().into(), self.clone().websocket_handler(is_allowed)));
+                let answer = || Ok(Answer::Call(signature.spec(), self.clone().websocket_handler(is_allowed)));
                 return (!is_mounted).then(answer);
             }
         }
@@ -427,7 +358,7 @@ impl Control for Spy {
 
     fn describe_mock(&self, id: usize) -> Result<String> {
         let log = lock(&self.log).clone();
-        Ok(self.describe(&*self.mocks.get(id)?, &log, |_| false))
+        Ok(log.describe(&self.mocks, &*self.mocks.get(id)?, |_| false))
     }
 
     fn use_recording(&self, settings: Settings, own_url: String) -> Result<()> {
@@ -440,8 +371,7 @@ impl Control for Spy {
     }
 
     fn arrivals(&self) -> Result<Vec<String>> {
-        let log = lock(&self.log);
-        Ok(log.calls.iter().map(|call| format!("{call:?}")).chain(log.pending.values().map(still_pending)).collect())
+        Ok(lock(&self.log).arrivals())
     }
 
     fn problems(&self, waits: bool) -> Result<Vec<String>> {
@@ -449,6 +379,7 @@ impl Control for Spy {
         let scripts: Vec<_> = conversations.iter().filter_map(|conversation| conversation.problem(waits)).collect();
         let panics = lock(&self.panics).clone();
         let of_recording = self.recording.get().map_or(Vec::new(), Session::problems);
-        Ok([panics, scripts, of_recording, self.mismatches()].concat())
+        let log = lock(&self.log).clone();
+        Ok([panics, scripts, of_recording, log.mismatches(&self.mocks)].concat())
     }
 }

@@ -175,13 +175,15 @@ impl WebSocket {
 
     /// A thread with a deadline must not wait without end behind another thread that is receiving.
     fn lock_receiving(&self, deadline: Deadline) -> Option<MutexGuard<'_, Assembly>> {
-        while deadline != Deadline::NEVER {
+        if deadline == Deadline::NEVER {
+            return Some(lock(&self.0.receiving));
+        }
+        loop {
             match self.try_lock_receiving() {
                 None if !deadline.has_passed(Instant::now()) => std::thread::sleep(Duration::from_millis(1)),
                 outcome => return outcome,
             }
         }
-        Some(lock(&self.0.receiving))
     }
 
     fn try_lock_receiving(&self) -> Option<MutexGuard<'_, Assembly>> {

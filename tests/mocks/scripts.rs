@@ -171,3 +171,16 @@ fn a_bad_handshake_or_a_bad_script_does_not_pass() {
     assert!(panic_of(|| drop(Script::new().reply(|_| "a"))).contains("needs an `expect`"));
     assert!(panic_of(|| drop(Script::new().subprotocol("a b"))).contains("not a valid name"));
 }
+
+#[test]
+fn a_cut_comes_at_the_end_of_a_script_with_fewer_messages() {
+    let server = TestServer::empty().unwrap();
+    let one = || Script::new().send("one");
+    server.mock(Mock::websocket("/feed").fault(Fault::cut_after(5)), [one().close(1000, ""), one()]);
+    for _ in 0..2 {
+        let mut socket = open(&server);
+        assert_eq!(socket.read().unwrap(), "one".into());
+        let end = socket.read();
+        assert!(matches!(end, Err(tungstenite::Error::Protocol(_))), "{end:?}");
+    }
+}
