@@ -5,11 +5,9 @@ use std::net::ToSocketAddrs;
 use std::sync::Arc;
 
 use super::access::Access;
-use super::intercept::Intercept;
 use super::limits::Limits;
-use super::response::Observer;
 use super::route_table::RouteTable;
-use super::router::{Router, RouterState};
+use super::router::{Intercept, Router, RouterState};
 use super::running::Server;
 use super::service::Service;
 use super::settings::ServerSettings;
@@ -33,7 +31,6 @@ pub struct ServerBuilder {
     pub(crate) guards: Vec<Guard>,
     /// Makes a service that describes the others, once they are all there.
     pub(crate) describer: Option<fn(&ServerBuilder) -> Service>,
-    pub(crate) observer: Option<Observer>,
     pub(crate) intercept: Option<Intercept>,
     /// Whether `/` is left to mocks.
     has_no_root_heartbeat: bool,
@@ -269,7 +266,6 @@ impl ServerBuilder {
             access: self.access,
             settings,
             dispatcher: Dispatcher::new(budget, self.limits.most_streams(), self.hooks),
-            observer: self.observer,
             intercept: self.intercept,
         };
         Ok(Router { state: Arc::new(state), server: None })

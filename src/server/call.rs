@@ -2,7 +2,6 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::exchange::RequestBody;
 use super::request::{self, LentBody, ReadBody};
 use super::response::Responder;
 use super::settings::ServerSettings;
@@ -32,8 +31,6 @@ pub(crate) struct RoutedCall<'a, 'r> {
     /// The parts of the path that stood for parameters, still escaped.
     pub(super) captures: &'a [&'a str],
     pub(super) read_body: ReadBody,
-    /// The body, if it has been taken off the connection already.
-    pub(super) read_ahead: Option<Box<dyn RequestBody>>,
     /// Whether the route has ever returned bytes of no known size.
     pub(super) has_been_endless: Option<&'a AtomicBool>,
 }
@@ -58,23 +55,13 @@ pub(super) struct Returned {
     pub lent: Option<LentBody>,
 }
 
-fn body_of<'a>(
-    read_ahead: &'a mut Option<Box<dyn RequestBody>>,
-    responder: &'a mut Responder<'_>,
-) -> &'a mut dyn RequestBody {
-    match read_ahead {
-        Some(body) => body.as_mut(),
-        None => responder.exchange,
-    }
-}
-
 impl RoutedCall<'_, '_> {
     /// Reads the request and runs the handler.
     pub(super) fn run(&mut self, spec: &Spec, handler: &TypedHandler) -> Result<Returned> {
         let Call { context, reservation, .. } = self.call;
         let mut body = Vec::new();
         let mut incoming = request::from_url(spec, context, self.captures, self.settings.reading, reservation);
-        let source = body_of(&mut self.read_ahead, self.responder);
+        let source = self.responder.request_body();
         let lent = (self.read_body)(&mut incoming, spec, source, context, &mut body, reservation)?;
         let mut json = Vec::with_capacity(256);
         let outbound = handler(incoming, &mut json)?;
@@ -113,7 +100,7 @@ pub(super) fn serve_typed_value(mut routed: RoutedCall<'_, '_>, spec: &Spec, han
 
 pub(super) fn serve_raw(mut routed: RoutedCall<'_, '_>, parameters: &[Capture], handler: &RawHandler) -> Result<()> {
     let parameters = request::parameters(parameters, routed.captures)?;
-    let source = body_of(&mut routed.read_ahead, routed.responder);
+    let source = routed.responder.request_body();
     let body = request::whole_body(source, &routed.call.reservation)?;
     Context::begin_handler();
     let response = handler(Request { context: routed.call.context.clone(), parameters, body })?;

@@ -6,14 +6,13 @@ use super::call::{RoutedCall, TypedHandler};
 use super::driver::Driver;
 use super::exchange::RequestBody;
 use super::pattern::Pattern;
+use super::response::{Observer, Responder};
 use super::route_tree::{RouteTree, Search, Step};
+use super::router::{Intercept, RouterState};
 use super::{request, throttle};
 use crate::endpoint::spec::Spec;
 use crate::endpoint::{Context, Response};
 use crate::error::Result;
-
-/// `None` leaves the request to its route. The flag is [`Arrival::is_allowed`].
-pub(crate) type Intercept = Box<dyn Fn(&mut RoutedCall<'_, '_>, bool) -> Option<Result<()>> + Send + Sync>;
 
 /// A request whose head has been read.
 #[derive(Clone, Copy)]
@@ -35,41 +34,46 @@ pub(crate) trait Interceptor: Send + Sync + 'static {
     /// Whether the body is to be read and shown to [`answer`](Self::answer). It is asked first for every request.
     fn wants(&self, arrival: Arrival<'_>) -> bool;
 
+    /// `None` leaves the request to its route, or to its refusal.
     fn answer(&self, arrival: Arrival<'_>, body: &[u8]) -> Option<Result<Answer>>;
 }
 
-pub(crate) fn intercept(interceptor: impl Interceptor) -> Intercept {
-    Box::new(move |routed, is_allowed| {
-        routed.responder.piece_writer = throttle::write_piece;
-        let arrival = Arrival { context: &routed.call.context, endpoint: routed.responder.endpoint, is_allowed };
-        if !interceptor.wants(arrival) {
-            return None;
-        }
-        let body = match request::whole_body(routed.responder.exchange, &routed.call.reservation) {
-            Ok(body) => body,
-            Err(error) => return Some(Err(error)),
-        };
-        let answer = interceptor.answer(arrival, &body);
-        routed.read_ahead = Some(Box::new(Cursor::new(body)));
-        answer.map(|answer| match answer? {
-            Answer::Response(response) => routed.respond(response),
-            Answer::Call(spec, handler) => serve_call(routed, &spec, &handler),
-        })
-    })
+pub(crate) fn intercept(interceptor: impl Interceptor, observer: Observer) -> Intercept {
+    Intercept { route: Box::new(move |router, responder| route(&interceptor, router, responder)), observer }
 }
 
-/// The interceptor has seen the path and the body already, so neither is read into arguments.
-fn serve_call(routed: &mut RoutedCall<'_, '_>, spec: &Spec, handler: &TypedHandler) -> Result<()> {
-    let routed = RoutedCall {
-        settings: routed.settings,
-        call: routed.call,
-        responder: routed.responder,
+fn route<'a>(interceptor: &dyn Interceptor, router: &'a RouterState, responder: &mut Responder<'a>) -> Result<()> {
+    responder.piece_writer = throttle::write_piece;
+    let call = responder.call;
+    let context = &call.context;
+    // A mock may ask for a request that is refused here.
+    let access = router.access.check(context, responder.exchange.is_loopback());
+    if let Ok(true) = access {
+        return responder.whole(204, None, Vec::new());
+    }
+    let mounted = router.table.find(context.method(), context.path(), &mut Search::default());
+    responder.endpoint = mounted.filter(|_| access.is_ok()).map(|mounted| mounted.name.as_str());
+    let arrival = Arrival { context, endpoint: responder.endpoint, is_allowed: access.is_ok() };
+    let body =
+        interceptor.wants(arrival).then(|| request::whole_body(responder.exchange, &call.reservation)).transpose()?;
+    let Some(answer) = body.as_ref().and_then(|body| interceptor.answer(arrival, body)) else {
+        access?;
+        responder.read_ahead = body.map(|body| Box::new(Cursor::new(body)) as Box<dyn RequestBody>);
+        return router.dispatch(responder);
+    };
+    // The interceptor has seen the path and the body already, so neither is read into arguments.
+    let mut routed = RoutedCall {
+        settings: &router.settings,
+        call,
+        responder,
         captures: &[],
         read_body: |_, _, _, _, _, _| Ok(None),
-        read_ahead: None,
         has_been_endless: None,
     };
-    (Driver::of_spec(spec).serve)(routed, spec, handler)
+    match answer? {
+        Answer::Response(response) => routed.respond(response),
+        Answer::Call(spec, handler) => (Driver::of_spec(&spec).serve)(routed, &spec, &handler),
+    }
 }
 
 impl RequestBody for Cursor<Vec<u8>> {

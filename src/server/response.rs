@@ -3,7 +3,7 @@
 use std::io::BufRead;
 use std::time::SystemTime;
 
-use super::exchange::{Exchange, ReplyFraming};
+use super::exchange::{Exchange, ReplyFraming, RequestBody};
 use super::preconditions::in_http_range;
 use super::ranges;
 use super::settings::ServerSettings;
@@ -67,6 +67,8 @@ pub(super) struct Responder<'a> {
     closes: bool,
     /// Headers that describe the result, and so are dropped if it fails before its first byte.
     result_headers: Vec<(String, String)>,
+    /// The request's body, if a test server has taken it off the connection already.
+    pub read_ahead: Option<Box<dyn RequestBody>>,
     /// What sends each piece of the body. A test server puts its faults here.
     pub piece_writer: fn(&mut Responder<'a>, &[u8]) -> Result<()>,
 }
@@ -91,7 +93,15 @@ impl<'a> Responder<'a> {
             framing: ReplyFraming::NotBegun,
             closes: false,
             result_headers: Vec::new(),
+            read_ahead: None,
             piece_writer: Responder::write_piece,
+        }
+    }
+
+    pub fn request_body(&mut self) -> &mut dyn RequestBody {
+        match &mut self.read_ahead {
+            Some(body) => body.as_mut(),
+            None => self.exchange,
         }
     }
 

@@ -7,7 +7,6 @@ use std::sync::{Arc, Weak};
 use super::access::Access;
 use super::call::RoutedCall;
 use super::exchange::Exchange;
-use super::intercept::Intercept;
 use super::limits::Limits;
 use super::request::read_values;
 use super::response::{Observer, Responder};
@@ -41,9 +40,17 @@ pub(super) struct RouterState {
     pub access: Access,
     pub settings: ServerSettings,
     pub dispatcher: Arc<Dispatcher>,
-    pub observer: Option<Observer>,
     pub intercept: Option<Intercept>,
 }
+
+/// A test server's part in each request.
+pub(crate) struct Intercept {
+    /// Takes the place of the access check and [`RouterState::dispatch`].
+    pub(super) route: Box<Route>,
+    pub(super) observer: Observer,
+}
+
+type Route = dyn for<'a> Fn(&'a RouterState, &mut Responder<'a>) -> Result<()> + Send + Sync;
 
 impl Router {
     pub(super) fn limits(&self) -> &Limits {
@@ -89,7 +96,8 @@ impl Router {
     ) -> bool {
         let state = &*self.state;
         let call = Call::begin(&state.dispatcher, context);
-        let mut responder = Responder::new(exchange, &call, version, state.observer.as_ref());
+        let mut responder =
+            Responder::new(exchange, &call, version, state.intercept.as_ref().map(|intercept| &intercept.observer));
         let error = refusal.or_else(|| call.run(|| state.route(&mut responder, version)).err());
         if let Some(error) = &error {
             responder.fail(error, &state.settings);
@@ -102,31 +110,33 @@ impl Router {
 
 impl RouterState {
     fn route<'a>(&'a self, responder: &mut Responder<'a>, version: Version) -> Result<()> {
-        let call = responder.call;
-        let context = &call.context;
+        let context = &responder.call.context;
         require_one_host(context, version)?;
-        // A test server's mock may ask for a request that is refused here.
-        let access = self.access.check(context, responder.exchange.is_loopback());
-        if let Ok(true) = access {
+        if let Some(Intercept { route, .. }) = &self.intercept {
+            return route(self, responder);
+        }
+        if self.access.check(context, responder.exchange.is_loopback())? {
             return responder.whole(204, None, Vec::new());
         }
+        self.dispatch(responder)
+    }
+
+    /// Serves a request that has passed the access check.
+    pub fn dispatch<'a>(&'a self, responder: &mut Responder<'a>) -> Result<()> {
+        let call = responder.call;
+        let context = &call.context;
         let mut search = Search::default();
-        let mounted = self.table.find(context.method(), context.path(), &mut search).filter(|_| access.is_ok());
+        let mounted = self.table.find(context.method(), context.path(), &mut search);
         responder.endpoint = mounted.map(|mounted| mounted.name.as_str());
         let captures = &search.captures;
-        let mut routed = RoutedCall {
+        let routed = RoutedCall {
             settings: &self.settings,
             call,
             responder,
             captures,
             read_body: read_values,
-            read_ahead: None,
             has_been_endless: mounted.map(|mounted| &mounted.has_been_endless),
         };
-        if let Some(outcome) = self.intercept.as_ref().and_then(|intercept| intercept(&mut routed, access.is_ok())) {
-            return outcome;
-        }
-        access?;
         call.admit(mounted.map_or(&self.guards, |mounted| &mounted.guards))?;
         let Some(mounted) = mounted else { return Err(no_route(context, &self.table, search.other_methods)) };
         match &mounted.action {

@@ -81,9 +81,11 @@ impl Spy {
                 service.routes.push(route);
             }
         }
-        builder.intercept = Some(intercept(spy.clone()));
         let observer = spy.clone();
-        builder.observer = Some(Box::new(move |context, endpoint, status| observer.record(context, endpoint, status)));
+        let observer = Box::new(move |context: &Context, endpoint: Option<&str>, status| {
+            observer.record(context, endpoint, status)
+        });
+        builder.intercept = Some(intercept(spy.clone(), observer));
         spy
     }
 
