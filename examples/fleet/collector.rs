@@ -1,6 +1,5 @@
 //! The collector: an ordinary server, which calls each device over the link that the device has dialled.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::io::Write;
 use std::path::Path;
@@ -37,20 +36,19 @@ pub fn run(address: &str, folder: &Path, firmware: Option<&Path>) -> Result<()> 
         Server::builder().service(peers.service()).guard(Guard::new(name_the_device)).allow_host("*").bind(address)?;
     println!("{}", server.url());
 
-    let mut followed = BTreeSet::new();
+    let report = |name: &str, outcome: Result<()>| outcome.unwrap_or_else(|error| eprintln!("{name}: {error}"));
     std::thread::scope(|scope| {
-        for event in peers.events() {
-            let PeerEvent::Joined(name) = event? else { continue };
-            let Ok(device) = peers.client(&name) else { continue };
-            let log = followed.insert(name.clone()).then(|| folder.join(format!("{name}.jsonl")));
-            let report = move |outcome: Result<()>| outcome.unwrap_or_else(|error| eprintln!("{name}: {error}"));
-            if let Some(log) = log {
-                let (device, report) = (device.clone(), report.clone());
-                scope.spawn(move || report(store_readings(&device, &log)));
+        // A device may have been away when the firmware changed, so it is asked each time that it joins.
+        scope.spawn(|| {
+            for event in peers.events() {
+                let (Ok(PeerEvent::Joined(name)), Some((path, checksum))) = (event, firmware) else { continue };
+                let device = peers.client(&name);
+                scope.spawn(move || report(&name, device.and_then(|device| update(&device, path, checksum))));
             }
-            if let Some((path, checksum)) = firmware {
-                scope.spawn(move || report(update(&device, path, checksum)));
-            }
+        });
+        for newcomer in peers.newcomers() {
+            let (name, device) = newcomer?;
+            scope.spawn(move || report(&name, store_readings(&device, &folder.join(format!("{name}.jsonl")))));
         }
         Ok(())
     })
@@ -66,7 +64,7 @@ fn store_readings(device: &Client, path: &Path) -> Result<()> {
     let last = whole_lines.lines().last().map(wire::from_json::<Line>).transpose()?;
 
     let readings = device.follow(|device| SensorClient::from(device).readings());
-    let mut readings = readings.from_oldest().resume_after(last.and_then(|line| line.cursor));
+    let mut readings = readings.from_start().resume_after(last.and_then(|line| line.cursor));
     while let Some(reading) = readings.next() {
         match reading {
             Ok(reading) => {

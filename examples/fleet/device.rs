@@ -53,11 +53,14 @@ pub fn run(name: &str, url: &str, folder: &Path, count: u64) -> Result<()> {
             readings.publish(Reading { n, celsius: 20.0 + (n as f64 / 500.0).sin() });
         }
     });
-    for state in uplink.states() {
-        match state? {
-            ConnectionState::Up => eprintln!("the link is up"),
-            ConnectionState::Down(reason) => eprintln!("the link is down: {reason}"),
+    let states = uplink.states();
+    std::thread::spawn(move || {
+        for state in states.flatten() {
+            match state {
+                ConnectionState::Up => eprintln!("the link is up"),
+                ConnectionState::Down(reason) => eprintln!("the link is down: {reason}"),
+            }
         }
-    }
-    Ok(())
+    });
+    uplink.wait_for_signal(Duration::from_secs(5))
 }

@@ -6,7 +6,6 @@ use std::process::{self, ExitCode};
 use std::sync::Arc;
 use std::time::Duration;
 
-use plaincall::api::Description;
 use plaincall::cli::{Cli, clap::Command};
 use plaincall::mcp::Tools;
 use plaincall::{Client, Result, Server, systemd};
@@ -20,15 +19,14 @@ pub fn main() -> Result<ExitCode> {
     daemon.arg("serve");
     let client = Client::for_daemon(&socket, daemon);
 
-    let description = Description::from(JobsClient::documentation());
     let program = Command::new("jobs")
         .subcommand(Command::new("serve").about("Runs the daemon, which the other commands start when they need it"))
         .subcommand(Command::new("mcp").about("Offers the commands as MCP tools, on stdio"));
-    let cli = Cli::new(program, description.clone()).with_completions();
+    let cli = Cli::new(program, JobsClient::documentation()).with_completions();
     let matches = cli.command().get_matches();
     Ok(match matches.subcommand_name() {
         Some("serve") => cli.finish(serve(&socket)),
-        Some("mcp") => cli.finish(Tools::through(client, description).serve_stdio()),
+        Some("mcp") => cli.finish(Tools::through(client, JobsClient::documentation()).serve_stdio()),
         // There is no point in starting a daemon to stop it.
         Some("stop") => cli.run(&matches, &Client::new(format!("unix:{}", socket.display()))?),
         _ => cli.run(&matches, &client),

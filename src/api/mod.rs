@@ -15,7 +15,7 @@ pub(crate) mod subschemas;
 mod types;
 
 pub(crate) use catalog::Catalog;
-pub use compare::{Change, Verdict};
+pub use compare::{BreakingChange, Verdict};
 pub(crate) use description::Body;
 pub use description::{
     ArgumentInfo, Description, EndpointInfo, ErrorCase, ErrorsInfo, Method, PayloadInfo, PayloadKind, Placement,

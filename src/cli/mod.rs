@@ -24,6 +24,7 @@ use crate::error::{Error, Result};
 use commands::Mounted;
 use failure::Failure;
 use output::Destination;
+#[doc(hidden)] // For the `plaincall` program.
 pub use terminal::printable;
 
 const COMPLETIONS: &str = "completions";
@@ -63,7 +64,8 @@ const COMPLETIONS: &str = "completions";
 /// table, and control characters are escaped. A file or byte stream goes to stdout or to `--output PATH`, which is
 /// replaced only once all has arrived.
 ///
-/// The exit code is 2 for bad arguments, whichever side finds them, and 1 for any other failure. A closed pipe ends the
+/// The exit code is 2 if an argument does not fit its type or its rules, and 1 for any other failure, a handler's own 400
+/// included. A closed pipe ends the
 /// call quietly, with 0. Ctrl-C ends the process as usual, and the server then sees its caller leave.
 #[derive(Debug)]
 pub struct Cli {
@@ -74,8 +76,10 @@ pub struct Cli {
 }
 
 impl Cli {
-    /// `program` has the program's name, and any options and subcommands of its own.
-    pub fn new(program: Command, description: Description) -> Cli {
+    /// `program` has the program's name, and any options and subcommands of its own. For a `service!` trait, the description
+    /// is its client's `documentation()`.
+    pub fn new(program: Command, description: impl Into<Description>) -> Cli {
+        let description = description.into();
         let (program, mounted) = commands::mount(program, &description);
         Cli { program, description, mounted, has_completions: false }
     }

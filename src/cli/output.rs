@@ -37,7 +37,7 @@ pub(super) fn print(bytes: &[u8]) -> Result<(), Failure> {
 
 impl Destination {
     pub fn open(path: Option<&PathBuf>) -> Result<Destination, Failure> {
-        match path.filter(|path| path.as_os_str() != "-") {
+        match path.filter(|path| path.as_os_str() != "-" && path.as_os_str() != "/dev/stdout") {
             Some(path) => create(path)
                 .map_err(|error| Failure::Usage(format!("output: cannot write {}: {error}", path.display()))),
             None if io::stdout().is_terminal() => Ok(Destination::Terminal),
@@ -77,9 +77,10 @@ impl Destination {
 
 fn create(path: &Path) -> io::Result<Destination> {
     let existing = fs::metadata(path).ok();
-    // A device or a named pipe must not be replaced.
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return Ok(Destination::File(fs::File::create(path)?, None));
+    // A device or a named pipe must not be replaced, nor a file that the shell has opened for us.
+    let is_descriptor = ["/dev/stderr", "/dev/fd", "/proc"].iter().any(|folder| path.starts_with(folder));
+    if existing.as_ref().is_some_and(|metadata| is_descriptor || !metadata.is_file()) {
+        return Ok(Destination::File(fs::File::options().append(true).open(path)?, None));
     }
     // A symbolic link stays, and the file that it names is replaced.
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());

@@ -10,7 +10,7 @@ const MAX_COLUMNS: usize = 32;
 
 /// Escapes control characters, line breaks included, and those that reverse the direction of text.
 ///
-/// They become `\u001b` and the like, so JSON on one line keeps its meaning. Use it before printing a peer's text.
+/// They become `\u001b` and the like, so JSON on one line keeps its meaning.
 pub fn printable(text: &str) -> String {
     escape(text, &[])
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use super::handle::Client;
 use super::retry::{Retry, may_pass};
 use super::trail::Trail;
-use crate::endpoint::{CallerCheck, OLDEST, Stream};
+use crate::endpoint::{CallerCheck, OLDEST, START, Stream, is_reserved};
 use crate::error::{Error, Result};
 
 /// Whether a [`Follower`] or an [`Uplink`](crate::link::Uplink) has a connection.
@@ -63,7 +63,7 @@ impl Client {
     /// ```
     ///
     /// From a [`Feed`](crate::Feed) it gets each item once, or is told of a gap. It waits between tries as this client's
-    /// [`Retry`] says, but never gives up. The handler runs once for each connection.
+    /// [`Retry`] says, but never gives up. A deadline limits each connection, and not the follower. The handler runs once for each connection.
     pub fn follow<T, E: Into<Error>>(
         &self,
         mut subscribe: impl FnMut(Client) -> Result<Stream<T>, E> + Send + 'static,
@@ -83,9 +83,15 @@ impl Client {
 }
 
 impl<T> Follower<T> {
-    /// Starts with the oldest item that the feed has kept.
+    /// Starts with the oldest item that the feed has kept, and says nothing of earlier ones.
     pub fn from_oldest(self) -> Self {
         self.trail.steps().cursor = Some(OLDEST.to_owned());
+        self
+    }
+
+    /// Starts with the first item that the feed has published. If the feed has dropped that, it begins with a gap.
+    pub fn from_start(self) -> Self {
+        self.trail.steps().cursor = Some(START.to_owned());
         self
     }
 
@@ -133,7 +139,7 @@ impl<T> Follower<T> {
         self.failures = 0;
         // A server that names no cursor has not looked at ours.
         let mut steps = self.trail.steps();
-        if !steps.is_confirmed && steps.cursor.take().is_some_and(|cursor| cursor != OLDEST) {
+        if !steps.is_confirmed && steps.cursor.take().is_some_and(|cursor| !is_reserved(&cursor)) {
             *waiting = Some(item);
             return Err(no_cursors());
         }

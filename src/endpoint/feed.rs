@@ -7,7 +7,7 @@ use std::sync::{Arc, Condvar, Mutex};
 
 use super::Context;
 use super::cursors::{Mark, leave_mark};
-use super::resumption::{FeedCursor, OLDEST, Resumption};
+use super::resumption::{FeedCursor, OLDEST, Resumption, START};
 use super::stream::Stream;
 use super::waiter::{News, Waiter};
 use crate::error::{Error, Result};
@@ -157,6 +157,7 @@ impl<T> Channel<T> {
         let start = match (asked.as_deref(), asked.as_deref().and_then(FeedCursor::parse)) {
             (None, _) => at(usual),
             (Some(OLDEST), _) => at(kept.start),
+            (Some(START), _) if kept.start == 0 => at(0),
             (_, Some(cursor)) if cursor.feed == self.id && (kept.start..=kept.end).contains(&cursor.number) => cursor,
             // The item that was under way has just gone, and all that follow it are there.
             (_, Some(cursor))

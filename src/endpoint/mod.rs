@@ -43,7 +43,7 @@ pub(crate) use headers::{Headers, check_header, is_token};
 pub use marshal::{Argument, Reply};
 pub(crate) use raw::{AskedFraming, percent_decode, query_pairs};
 pub use raw::{Request, Response};
-pub(crate) use resumption::OLDEST;
+pub(crate) use resumption::{OLDEST, START, is_reserved};
 pub use service_macro::{ServiceClient, service_name};
 pub use state_feed::{Change, StateFeed};
 pub use stream::{Sink, Stream};

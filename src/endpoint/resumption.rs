@@ -7,6 +7,14 @@ use crate::error::Error;
 /// The cursor with which a caller asks for all that a feed has kept.
 pub(crate) const OLDEST: &str = "oldest";
 
+/// The cursor with which a caller asks for all that a feed has ever published, and for a gap if some of that is gone.
+pub(crate) const START: &str = "start";
+
+/// Whether a cursor is one of the two words, and so names no item.
+pub(crate) fn is_reserved(cursor: &str) -> bool {
+    [OLDEST, START].contains(&cursor)
+}
+
 /// A place in a feed: item `number` comes next, less the first `done` outputs that the handler makes of it.
 ///
 /// A handler may make several outputs of one item, and a cut can come between two of them. So a cursor names the item
@@ -69,6 +77,6 @@ impl Resumption {
         if let Some(asked) = self.asked.take() {
             self.start = Some(asked);
         }
-        self.start.clone().filter(|cursor| cursor != OLDEST && self.resumed_at.is_none())
+        self.start.clone().filter(|cursor| !is_reserved(cursor) && self.resumed_at.is_none())
     }
 }

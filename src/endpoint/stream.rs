@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use super::Context;
 use super::caller_check::{CHECK_INTERVAL, CallerCheck, cancelled};
 use super::cursors::{Mark, leave_mark, take_mark, tracking};
-use super::resumption::OLDEST;
+use super::resumption::{OLDEST, is_reserved};
 use crate::error::{Error, Result};
 
 /// Items that travel one by one, as an argument or a result.
@@ -78,7 +78,7 @@ impl<T: Send + 'static> Stream<T> {
     /// });
     /// ```
     ///
-    /// A cursor is up to 1,024 visible ASCII characters, and is not `oldest`. It stands for all that comes of its item, so
+    /// A cursor is up to 1,024 visible ASCII characters, and is neither `oldest` nor `start`. It stands for all that comes of its item, so
     /// an adapter after this must not make several items of one.
     pub fn with_cursors(items: impl IntoIterator<Item = Result<(String, T)>, IntoIter: Send + 'static>) -> Self {
         let call = Context::current();
@@ -89,7 +89,7 @@ impl<T: Send + 'static> Stream<T> {
         Self::new(items.into_iter().map(move |item| {
             let (cursor, item) = item?;
             if !(1..=1024).contains(&cursor.len())
-                || cursor == OLDEST
+                || is_reserved(&cursor)
                 || !cursor.bytes().all(|byte| byte.is_ascii_graphic())
             {
                 return Err(Error::new(format!(

@@ -2,7 +2,7 @@
 //!
 //! The list is locked before any link, and before the feed of events.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
@@ -48,7 +48,7 @@ const KEPT_EVENTS: usize = 4096;
 /// ```
 ///
 /// A peer stays on the list through a cut, for the [grace period](LinkOptions::grace). A second link of one name
-/// replaces the first.
+/// replaces the first, so two devices that share a token keep replacing each other.
 #[derive(Clone)]
 pub struct Peers {
     list: Arc<PeerList>,
@@ -144,7 +144,24 @@ impl Peers {
     ///
     /// The client can be kept. Each call goes over the peer's current link, or fails in the same way.
     pub fn client(&self, name: &str) -> Result<Client> {
-        self.list.link(name).map(|_| Client::through(Arc::new(PeerDial(self.list.clone(), name.to_owned()))))
+        self.list.link(name).map(|_| self.client_of(name))
+    }
+
+    fn client_of(&self, name: &str) -> Client {
+        Client::through(Arc::new(PeerDial(self.list.clone(), name.to_owned())))
+    }
+
+    /// Each peer's name and [client](Self::client), once: now for those that are here, and later when one first joins.
+    ///
+    /// Start work here that goes on by itself when the peer comes back, such as a [`Follower`](crate::Follower).
+    pub fn newcomers(&self) -> Stream<(String, Client)> {
+        let (peers, mut known) = (self.clone(), BTreeSet::new());
+        Stream::new(self.events().filter_map(move |event| match event {
+            Ok(PeerEvent::Joined(name)) if known.insert(name.clone()) => {
+                Some(Ok((name.clone(), peers.client_of(&name))))
+            }
+            other => other.err().map(Err),
+        }))
     }
 
     /// `Joined` for each peer that is here now, and then every change.

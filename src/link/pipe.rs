@@ -48,8 +48,9 @@ impl Dial for LinkDial {
 }
 
 impl PipeLink {
-    /// Begins the end that yamux calls the client. It serves a [`Service`](crate::Service) or a [`ServerBuilder`], which
-    /// may be empty.
+    /// Starts one end of a link. The other end must call [`accept`](Self::accept), and then both can make calls.
+    ///
+    /// This end serves a [`Service`](crate::Service) or a [`ServerBuilder`], which may be empty.
     pub fn connect(
         reader: impl Read + Send + 'static,
         writer: impl Write + Send + 'static,

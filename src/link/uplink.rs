@@ -17,7 +17,7 @@ use crate::transport::{Connection, Deadline, Timeouts};
 /// A link over which a collector calls this program's endpoints. It is dialled again for ever, until this is dropped.
 ///
 /// [`ServerBuilder::dial_out`] makes one, and [`Peers`](super::Peers) is its other end.
-#[must_use = "the link ends when this is dropped; call `wait` to keep it up"]
+#[must_use = "the link ends when this is dropped; call `wait_for_signal` to keep it up"]
 pub struct Uplink {
     redialer: Arc<Redialer>,
     collector: Client,
@@ -98,16 +98,29 @@ impl Uplink {
         self.collector.clone()
     }
 
-    /// Serves until the process ends.
-    pub fn wait(self) -> ! {
+    /// Serves until the process ends. Prefer [`wait_for_signal`](Self::wait_for_signal), as for a [`Server::wait`].
+    pub fn wait(mut self) -> ! {
+        if let Some(server) = self.server.take() {
+            server.wait();
+        }
         loop {
             std::thread::park();
         }
     }
 
+    /// Serves until SIGINT or SIGTERM, and then does a [`shutdown`](Self::shutdown).
+    ///
+    /// If the uplink was made from a [`Server`], wait on that server instead.
+    pub fn wait_for_signal(mut self, grace: Duration) -> Result<()> {
+        match self.server.take() {
+            Some(server) => server.wait_for_signal(grace).map(drop),
+            None => Ok(crate::os::termination::wait(&|| false)?),
+        }
+    }
+
     /// Gives running calls `grace` to finish, and then ends the link. Dropping it gives them one second.
     ///
-    /// If the server listens too, either ends the link at once. [`Server::shutdown`] lets its calls finish.
+    /// An uplink that was made from a [`Server`] ends its link at once. To let its calls finish, shut that server down.
     pub fn shutdown(mut self, grace: Duration) {
         self.server.take().map(|server| server.shutdown(grace));
     }

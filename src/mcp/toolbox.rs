@@ -68,8 +68,8 @@ impl Tools {
     /// Passes each call on to a server, with this client's credentials and timeouts.
     ///
     /// All services in the description become tools; [`Description::with_only`] chooses among them.
-    pub fn through(client: Client, description: Description) -> Tools {
-        Tools::of(description, Box::new(move |_| client.clone()))
+    pub fn through(client: Client, description: impl Into<Description>) -> Tools {
+        Tools::of(description.into(), Box::new(move |_| client.clone()))
     }
 
     fn of(description: Description, connect: Connect) -> Tools {

@@ -28,7 +28,7 @@ const LOOKS_PER_IDLE_TIME: u32 = 8;
 /// });
 /// let server = Server::builder().service(service).bind("127.0.0.1:0")?;
 /// Client::new(server.url())?.call(&STOP, ())?;
-/// assert!(server.wait_until_stopped());
+/// assert!(server.wait_for_signal(Duration::from_secs(5))?);
 /// # Ok::<(), plaincall::Error>(())
 /// ```
 ///

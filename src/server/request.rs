@@ -155,7 +155,9 @@ fn lend(
     context: &Context,
 ) -> Result<LentBody> {
     if disposition::has_type(context.header("content-type"), multipart::CONTENT_TYPE) {
-        return wrong_type("send the bytes themselves as the body, not a multipart form; with curl, use -X POST -T FILE");
+        return wrong_type(
+            "send the bytes themselves as the body, not a multipart form; with curl, use -X POST -T FILE",
+        );
     }
     let announced = source.announced();
     let body = LentBody { source: Arc::new(Mutex::new(source.lend_body())), announced };

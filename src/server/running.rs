@@ -152,19 +152,11 @@ impl Server {
     /// The first process of a container ignores SIGTERM unless it has a handler for it. There, use
     /// [`wait_for_signal`](Self::wait_for_signal).
     pub fn wait(self) -> ! {
-        self.wait_until_stopped();
-        std::process::exit(0)
-    }
-
-    /// Serves until a [handle](crate::ServerHandle) has stopped the server. Returns whether every call ended in time.
-    pub fn wait_until_stopped(self) -> bool {
         let mut state = lock(&self.shared.state);
-        loop {
-            match state.outcome {
-                Some(outcome) => return outcome,
-                None => state = wait(&self.shared.changed, state, None),
-            }
+        while state.outcome.is_none() {
+            state = wait(&self.shared.changed, state, None);
         }
+        std::process::exit(0)
     }
 
     /// Serves until SIGINT or SIGTERM, then does a [`shutdown`](Self::shutdown). A second signal ends the process.

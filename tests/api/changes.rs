@@ -171,6 +171,36 @@ fn a_test_compares_with_a_file_and_says_how_to_update_it() {
     std::fs::remove_file(path).unwrap();
 }
 
+#[test]
+fn a_test_both_ways_also_guards_new_callers_of_old_servers() {
+    plaincall::record! {
+        struct Paid { cents: u32 }
+        struct WithCard { cents: u32, card: String }
+        struct MaybeCard { cents: u32, card: Option<String> }
+    }
+    let path = scratch("both-ways.json");
+    let meter = || Service::new("meter").by_name();
+    std::fs::write(&path, Description::of(&meter().post("last", [], || Ok(Paid { cents: 1 }))).to_json()).unwrap();
+
+    let grown = meter().post("last", ["since"], |_: Option<u32>| Ok(MaybeCard { cents: 1, card: None })).post(
+        "reset",
+        [],
+        || Ok(()),
+    );
+    Description::of(&grown).assert_compatible_both_ways(&path);
+
+    let demanding = Description::of(&meter().post("last", [], || Ok(WithCard { cents: 1, card: String::new() })));
+    demanding.assert_compatible(&path);
+    let panic = std::panic::catch_unwind(|| demanding.assert_compatible_both_ways(&path)).unwrap_err();
+    let said = panic.downcast::<String>().unwrap();
+    assert!(
+        said.contains("meets an old server:\n  breaking: POST /meter/last, result.card: ")
+            && !said.contains("new server"),
+        "{said}"
+    );
+    std::fs::remove_file(path).unwrap();
+}
+
 #[cfg(target_arch = "x86_64")] // Under an emulator a test cannot start its own program.
 #[test]
 fn a_variable_in_the_environment_updates_the_file() {

@@ -111,7 +111,7 @@ fn a_server_is_idle_only_without_calls_and_holds() {
     // Its connection stays open, and does not count.
     let (number, _client) = caller.join().unwrap().unwrap();
     assert_eq!(number, 7);
-    assert!(in_time(move || server.wait_until_stopped()));
+    assert!(in_time(move || server.wait_for_signal(Duration::ZERO).unwrap()));
 }
 
 #[test]

@@ -97,6 +97,17 @@ fn a_gap_is_told_and_then_the_oldest_items_follow() {
 }
 
 #[test]
+fn a_follower_from_the_start_is_told_if_the_first_items_are_gone() {
+    for endpoint in WAYS {
+        for (published, wanted) in [(2, [Ok(0), Ok(1)]), (5, [Err("gap".to_owned()), Ok(3)])] {
+            let server = serve(endpoint, &filled(Feed::new(2), 0..published), |items| items);
+            let mut follower = follow(server.url(), endpoint).from_start();
+            assert_eq!([step(&mut follower), step(&mut follower)], wanted);
+        }
+    }
+}
+
+#[test]
 fn a_stream_whose_cursors_cannot_be_trusted_has_a_gap_after_each_cut() {
     let adapters: [fn(Stream<u64>) -> Stream<u64>; 2] = [
         |items| {

@@ -209,6 +209,23 @@ fn peers_come_go_and_replace_each_other() {
 }
 
 #[test]
+fn a_peer_is_a_newcomer_only_once() {
+    let peers = Peers::with_options(quick());
+    let (server, _) = start(collector(&peers));
+    let join = |name| dial(device(), server.url(), name, quick());
+    let first = join("north");
+    let mut newcomers = peers.newcomers().map(Result::unwrap);
+    drop(first);
+    eventually(|| peers.names().is_empty());
+    let (name, north) = newcomers.next().unwrap();
+    let _again = join("north");
+    eventually(|| peers.names() == ["north"]);
+    let _other = join("south");
+    assert_eq!([name, newcomers.next().unwrap().0], ["north", "south"]);
+    assert_eq!(north.call(&WHO, ()).unwrap(), None);
+}
+
+#[test]
 fn a_device_is_told_why_it_is_down_and_comes_up_when_it_can() {
     let peers = Peers::new();
     let (plain, _) = start(device());

@@ -114,6 +114,14 @@ def test_files_and_streams(program, tmp_path):
     assert [(path.name, path.stat().st_size) for path in tmp_path.iterdir()] == [("data", 100_000)]
 
 
+@pytest.mark.parametrize("path", ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"])
+def test_output_to_a_descriptor_replaces_no_file(tmp_path, path):
+    (tmp_path / "log").write_bytes(b"earlier")
+    with (tmp_path / "log").open("ab") as log:
+        subprocess.run([TOOL, "lab", "bytes", "1", "-o", path], stdout=log, check=True)
+    assert (tmp_path / "log").read_bytes() == b"earlier" + bytes(100_000)
+
+
 def test_help_has_the_docs_rules_and_defaults(program):
     assert "Gives back its arguments." in run(*program, "--help").stdout
     text = " ".join(run(*program, "echo", "-h").stdout.split())

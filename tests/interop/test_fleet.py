@@ -42,8 +42,8 @@ def test_each_reading_is_stored_once_by_one_collector_through_cuts_and_kills(tmp
             return start(EXAMPLES / "fleet", "collector", address, tmp_path / f"collector-{number}", firmware)
 
         collectors = [start_collector(0), start_collector(1)]
-        for name in NAMES:
-            start(EXAMPLES / "fleet", "device", name, f"https://127.0.0.1:{port}", tmp_path / name, str(COUNT))
+        url = f"https://127.0.0.1:{port}"
+        devices = [start(EXAMPLES / "fleet", "device", name, url, tmp_path / name, str(COUNT)) for name in NAMES]
 
         with nginx(tmp_path, site):
             eventually(lambda: stored() > 200)
@@ -56,6 +56,8 @@ def test_each_reading_is_stored_once_by_one_collector_through_cuts_and_kills(tmp
             start_collector(number)
         eventually(lambda: stored() >= COUNT * len(NAMES))
         eventually(lambda: all((tmp_path / name / "firmware.bin").exists() for name in NAMES))
+        devices[0].terminate()
+        assert devices[0].wait() == 0
 
     for name in NAMES:
         [log] = tmp_path.glob(f"collector-*/{name}.jsonl")

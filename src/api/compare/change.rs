@@ -5,7 +5,7 @@ use std::fmt;
 /// Something that breaks callers of an older description, or may.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Change {
+pub struct BreakingChange {
     /// Whether it is known to break them.
     pub verdict: Verdict,
     /// The endpoint as it was, such as `POST /shop/place`.
@@ -16,7 +16,7 @@ pub struct Change {
     pub reason: String,
 }
 
-/// How sure it is that a [`Change`] breaks a caller.
+/// How sure it is that a [`BreakingChange`] breaks a caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Verdict {
@@ -26,7 +26,7 @@ pub enum Verdict {
     Undecided,
 }
 
-impl fmt::Display for Change {
+impl fmt::Display for BreakingChange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let verdict = if self.verdict == Verdict::Breaking { "breaking" } else { "undecided" };
         let separator = if self.path.is_empty() { "" } else { ", " };
@@ -36,7 +36,7 @@ impl fmt::Display for Change {
 
 /// The changes found so far, and how much work is left to find more.
 pub(super) struct Report {
-    pub changes: Vec<Change>,
+    pub changes: Vec<BreakingChange>,
     /// The one that is being compared.
     pub endpoint: String,
     work_left: usize,
@@ -52,7 +52,8 @@ impl Report {
     }
 
     pub fn add(&mut self, verdict: Verdict, path: &str, reason: impl Into<String>) {
-        let change = Change { verdict, endpoint: self.endpoint.clone(), path: path.to_owned(), reason: reason.into() };
+        let change =
+            BreakingChange { verdict, endpoint: self.endpoint.clone(), path: path.to_owned(), reason: reason.into() };
         if !self.is_spent() && self.changes.last() != Some(&change) {
             self.changes.push(change);
         }
@@ -68,10 +69,10 @@ impl Report {
         self.work_left == 0 || self.changes.len() >= Report::MAX_CHANGES
     }
 
-    pub fn finish(mut self) -> Vec<Change> {
+    pub fn finish(mut self) -> Vec<BreakingChange> {
         if self.is_spent() {
             let reason = "the descriptions are too large or too different to be compared any further".into();
-            self.changes.push(Change {
+            self.changes.push(BreakingChange {
                 verdict: Verdict::Undecided,
                 endpoint: self.endpoint,
                 path: String::new(),

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::change::Verdict::{Breaking, Undecided};
-use super::change::{Change, Report};
+use super::change::{BreakingChange, Report};
 use super::values::{Flow, compare_defaults};
 use crate::api::description::{
     ArgumentInfo, Body, Description, EndpointInfo, Method, PayloadInfo, PayloadKind, Placement,
 };
 
-pub(super) fn compare(old: &Description, new: &Description) -> Vec<Change> {
+pub(super) fn compare(old: &Description, new: &Description) -> Vec<BreakingChange> {
     let mut by_path: BTreeMap<&str, Vec<&EndpointInfo>> = BTreeMap::new();
     new.endpoints().for_each(|endpoint| by_path.entry(&endpoint.path).or_default().push(endpoint));
     let mut comparison = Comparison { old, new, report: Report::new() };
