@@ -273,10 +273,12 @@ impl WebSocket {
 
     /// Tells the client how the handler has ended, and stays until the client has read all.
     pub(crate) fn finish(&self, outcome: &Result<()>) {
-        let frame = match outcome {
-            Ok(()) => CloseFrame::truncated(CloseCode::Normal as u16, ""),
-            Err(error) => CloseFrame::truncated(CloseCode::of(error) as u16, error.message()),
+        let (code, reason) = match outcome {
+            Ok(()) => (CloseCode::Normal, ""),
+            Err(error) => (CloseCode::of(error), error.message()),
         };
+        // A handler that a bad frame has woken may get here before the reading thread has closed for that frame.
+        let frame = CloseFrame::truncated(self.0.sender.close_code_or(code), reason);
         let told = self.writing(|| {
             if outcome.as_ref().is_err_and(Error::hangs_up) {
                 self.cut()

@@ -165,6 +165,13 @@ impl Sender {
             self.close_code.compare_exchange(CloseCode::Normal as u16, code as u16, Ordering::SeqCst, Ordering::SeqCst);
     }
 
+    /// The code for what the peer has done wrong, if anything, and otherwise `usual`.
+    pub fn close_code_or(&self, usual: CloseCode) -> u16 {
+        Some(self.close_code.load(Ordering::SeqCst))
+            .filter(|&code| code != CloseCode::Normal as u16)
+            .unwrap_or(usual as u16)
+    }
+
     /// The error for a peer that has broken the protocol. Our close frame will carry `code`.
     pub fn violation(&self, code: CloseCode, message: String) -> Error {
         self.set_close_code(code);
@@ -194,8 +201,7 @@ impl Sender {
     /// send, so the peer is not left to wait for it.
     pub fn close_for(&self, error: &Error) {
         if error.kind() == ErrorKind::Refused {
-            self.set_close_code(CloseCode::of(error));
-            self.close_with(&CloseFrame::truncated(self.close_code.load(Ordering::SeqCst), error.message()));
+            self.close_with(&CloseFrame::truncated(self.close_code_or(CloseCode::of(error)), error.message()));
         }
         self.end_output();
     }

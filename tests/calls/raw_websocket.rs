@@ -217,3 +217,14 @@ fn a_bad_name_for_a_subprotocol_keeps_the_server_from_starting() {
     let error = Server::builder().service(service).bind("127.0.0.1:0").unwrap_err();
     assert!(error.message().contains(r#"cannot mount /ws: "a b" is not a valid name"#), "{error}");
 }
+
+#[test]
+fn a_bad_frame_gets_its_own_code_even_if_the_handler_ends_first() {
+    let (server, _) = start(route(echo));
+    // The handler and the reading thread race to close the connection, so one round would prove little.
+    for _ in 0..200 {
+        let mut client = open(&server, "a");
+        client.send(fragment(Data::Text, b"\xFF", true)).unwrap();
+        assert_eq!(closing(&mut client).0, 1007);
+    }
+}
