@@ -40,7 +40,7 @@ pub struct Description {
     pub(super) has_legacy_files: bool,
     pub(super) services: Vec<ServiceInfo>,
     pub(super) definitions: Definitions,
-    types: BTreeMap<String, Type>,
+    pub(super) types: BTreeMap<String, Type>,
 }
 
 /// A service in a [`Description`].

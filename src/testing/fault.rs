@@ -58,7 +58,7 @@ impl Fault {
         Self::always(Effect::CutAfter(items))
     }
 
-    /// Closes the connection once this many bytes of the reply's body have gone. A body that is no longer arrives whole.
+    /// Closes the connection once this many bytes of the reply's body have gone. A body with that many or fewer is not cut.
     ///
     /// The head is sent as usual, so it still announces the whole length. Over WebSocket the content of messages counts,
     /// and the first message that does not fit is not begun.

@@ -353,3 +353,24 @@ fn only_the_variable_set_to_1_records() -> Result<()> {
     with("1")?;
     with("0")
 }
+
+#[test]
+fn a_misspelt_mask_saves_nothing_and_a_key_in_any_header_is_masked() {
+    let studio = Studio::new();
+    studio
+        .real
+        .mock(Mock::new("GET", "/me"), Response::new(200).text(r#"{"licence": "L-1", "echo": "k3y-0f-weather"}"#));
+    let record = |mask| {
+        let server = serve(studio.recording(true).mask(mask));
+        let agent = ureq::Agent::from(ureq::Agent::config_builder().proxy(None).build());
+        let reply = agent.get(format!("{}/me", server.url())).header("x-weather-key", "k3y-0f-weather").call();
+        reply.unwrap().body_mut().read_to_string().unwrap();
+        server.finish()
+    };
+    for misspelt in ["license", "licnece", "licenc"] {
+        assert!(record(misspelt).unwrap_err().message().contains(r#""licence" is there unmasked"#));
+        assert!(!studio.path.exists());
+    }
+    record("meant_for_another_test").unwrap();
+    assert!(studio.file().contains("L-1") && !studio.file().contains("k3y"));
+}

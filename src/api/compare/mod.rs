@@ -12,6 +12,7 @@ use std::path::Path;
 pub use change::{BreakingChange, Verdict};
 
 use super::description::{Description, EndpointInfo};
+use super::types::{Type, TypeKind};
 
 /// Set to `1`, it makes `assert_compatible` write its file.
 const UPDATE: &str = "PLAINCALL_UPDATE";
@@ -55,7 +56,8 @@ impl Description {
     /// can break on a server that still has the stored one. Use it where servers are updated late, as devices are.
     ///
     /// A new endpoint passes, and so does a new optional argument of one that is called by name. An old server refuses a
-    /// call that uses either, so the caller can tell. A new required field in a result does not pass.
+    /// call that uses either, so the caller can tell. A new field in a result passes only if it is an `Option`, which a
+    /// caller in Rust reads as `None`. A generated Python client still demands that field.
     #[track_caller]
     pub fn assert_compatible_both_ways(&self, path: impl AsRef<Path>) {
         self.assert_against(path.as_ref(), |old| {
@@ -79,6 +81,24 @@ impl Description {
                     .retain(|argument| argument.is_required || !before.is_by_name || is_known(&argument.name));
                 true
             });
+        }
+        // A server always writes an `Option`, so it is described as required. But a caller can read its absence.
+        let is_nullable = |value: &Type| {
+            value.alternatives(self.types()).is_some_and(|all| all.iter().any(|one| *one.kind == TypeKind::Null))
+        };
+        for named in common.types.values_mut() {
+            let variants = match &mut named.kind {
+                TypeKind::Union(union) => &mut union.variants[..],
+                _ => std::slice::from_mut(named),
+            };
+            for variant in variants {
+                let TypeKind::Record(record) = &mut variant.kind else { continue };
+                record
+                    .fields
+                    .iter_mut()
+                    .filter(|field| is_nullable(&field.value))
+                    .for_each(|field| field.is_required = false);
+            }
         }
         common
     }

@@ -2,6 +2,7 @@
 //!
 //! The first pass masks values by their names, and remembers them. The second masks those values wherever else they are.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fmt;
 use std::ops::Range;
@@ -11,6 +12,7 @@ use base64::engine::general_purpose::STANDARD;
 use memchr::memmem;
 
 use super::file::{Body, Exchange, StoredRequest, content_type, header_line, split_header};
+use crate::error::{Error, Result};
 use crate::http::url::push_escaped;
 use crate::http::{disposition, multipart};
 use crate::testing::call::{URL_ENCODED, url_fields};
@@ -22,7 +24,9 @@ pub(super) const MASK: &str = "__masked__";
 const NAMES: [&str; 2] = ["token", "sig"];
 const ENDINGS: &str = "authorization cookie password passwd secret signature credential apikey accesskey secretkey \
     privatekey accesstoken apitoken authtoken idtoken privatetoken refreshtoken securitytoken sessiontoken";
-const HEADER_ENDINGS: [&str; 2] = ["token", "subscriptionkey"];
+const HEADER_ENDINGS: [&str; 2] = ["token", "key"];
+/// It names a request, and opens nothing.
+const NO_SECRET: &str = "idempotencykey";
 
 /// A shorter secret would be found in other places by chance.
 const SHORTEST_SOUGHT: usize = 8;
@@ -60,6 +64,18 @@ fn letters(name: &str) -> String {
     name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// Whether one letter is missing, added or wrong, or two are swapped. Short names are that close by chance.
+fn differ_by_a_slip(one: &str, other: &str) -> bool {
+    let same_start = one.bytes().zip(other.bytes()).take_while(|(a, b)| a == b).count();
+    let (one, other) = (&one.as_bytes()[same_start..], &other.as_bytes()[same_start..]);
+    let same_end = one.iter().rev().zip(other.iter().rev()).take_while(|(a, b)| a == b).count();
+    let is_slip = match (&one[..one.len() - same_end], &other[..other.len() - same_end]) {
+        ([a, b], [c, d]) => a == d && b == c,
+        (one, other) => one.len() <= 1 && other.len() <= 1,
+    };
+    is_slip && same_start + one.len().max(other.len()) >= 5
+}
+
 fn apply(text: &[u8], mut cuts: Vec<Cut>) -> Vec<u8> {
     cuts.sort_by_key(|(range, _)| range.start);
     let (mut masked, mut done) = (Vec::new(), 0);
@@ -94,15 +110,17 @@ pub(super) struct Masker<'a> {
     masks: &'a Masks,
     /// All spellings of the secrets so far, each with whether it is masked even within a word.
     secrets: BTreeSet<(String, bool)>,
+    /// The names that have been met, each with whether it was masked.
+    names: RefCell<BTreeSet<(String, bool)>>,
 }
 
 impl<'a> Masker<'a> {
     pub fn new(masks: &'a Masks) -> Self {
         let given = masks.texts.iter().filter(|text| !text.is_empty()).flat_map(|text| spellings(text));
-        Masker { masks, secrets: given.map(|secret| (secret, true)).collect() }
+        Masker { masks, secrets: given.map(|secret| (secret, true)).collect(), names: RefCell::default() }
     }
 
-    pub fn mask_all(mut self, exchanges: &mut [Exchange]) {
+    pub fn mask_all(mut self, exchanges: &mut [Exchange]) -> Result<()> {
         for Exchange { request, response } in exchanges.iter_mut() {
             self.mask_named(request);
             self.mask_message(&mut response.headers, &mut response.body);
@@ -111,6 +129,7 @@ impl<'a> Masker<'a> {
             self.mask_repeated(request);
             self.mask_repeated_in(&mut response.headers, &mut response.body);
         }
+        self.check_spelling()
     }
 
     /// A request that is to be compared with masked ones.
@@ -127,9 +146,29 @@ impl<'a> Masker<'a> {
         let is_among = |names: &[String]| names.iter().any(|listed| letters(listed) == name);
         let is_usual = NAMES.contains(&&*name)
             || ENDINGS.split(' ').any(|ending| name.ends_with(ending))
-            || (place == Place::Header && HEADER_ENDINGS.iter().any(|ending| name.ends_with(ending)))
+            || (place == Place::Header
+                && !name.ends_with(NO_SECRET)
+                && HEADER_ENDINGS.iter().any(|ending| name.ends_with(ending)))
             || (place == Place::Query && name == "key");
-        is_among(&self.masks.added) || (is_usual && !is_among(&self.masks.exempt))
+        let is_secret = is_among(&self.masks.added) || (is_usual && !is_among(&self.masks.exempt));
+        self.names.borrow_mut().insert((name, is_secret));
+        is_secret
+    }
+
+    /// A mask that matches nothing may just be meant for other tests. But beside a name that is almost its own, it is
+    /// misspelt, and the secret would be written.
+    fn check_spelling(&self) -> Result<()> {
+        let names = self.names.borrow();
+        for mask in self.masks.added.iter().filter(|mask| !names.contains(&(letters(mask), true))) {
+            if let Some((name, _)) =
+                names.iter().find(|(name, is_secret)| !is_secret && differ_by_a_slip(name, &letters(mask)))
+            {
+                return Err(Error::new(format!(
+                    "the recording was not saved: the mask {mask:?} matches nothing, but {name:?} is there unmasked"
+                )));
+            }
+        }
+        Ok(())
     }
 
     fn remember(&mut self, secret: &[u8]) {

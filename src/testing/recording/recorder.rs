@@ -199,7 +199,7 @@ impl Recorder {
         let mut exchanges: Vec<_> = state.exchanges.values().cloned().collect();
         drop(state);
         // A header that is not written may still tell of a secret, so masking comes first.
-        Masker::new(&self.settings.masks).mask_all(&mut exchanges);
+        Masker::new(&self.settings.masks).mask_all(&mut exchanges)?;
         exchanges.iter_mut().for_each(|exchange| self.settings.matching.reduce(&mut exchange.request));
         file::write(&self.settings.path, exchanges)
     }

@@ -42,7 +42,7 @@ pub(super) const VARIABLE: &str = "PLAINCALL_RECORD";
 /// | Where | Names |
 /// |---|---|
 /// | anywhere | `token` and `sig`, and what ends in `authorization`, `cookie`, `password`, `passwd`, `secret`, `signature`, `credential`, `api_key`, `access_key`, `secret_key`, `private_key`, `access_token`, `api_token`, `auth_token`, `id_token`, `private_token`, `refresh_token`, `security_token` or `session_token` |
-/// | a header | also what ends in `token` or `subscription-key` |
+/// | a header | also what ends in `token` or `key`, except `idempotency-key` |
 /// | a request's query | also `key` |
 ///
 /// A secret of eight bytes or more is then masked wherever else it appears, in a binary body too. Other formats, such as
@@ -99,6 +99,8 @@ impl Recording {
     }
 
     /// Also masks each header, query parameter, form field and JSON member with this name.
+    ///
+    /// If it matches nothing, and an unmasked name differs from it by one letter, the recording is not saved.
     pub fn mask(mut self, name: &str) -> Recording {
         self.settings.masks.added.push(name.to_owned());
         self
