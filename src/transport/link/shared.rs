@@ -236,7 +236,8 @@ impl Link {
         state.carrier = Some(carrier.clone());
         state.outage = None;
         state.heartbeat = heartbeat;
-        state.next_heartbeat = Deadline::from_now(heartbeat);
+        // A device takes its collector's first record to mean that it has joined, so none may leave before `greet`.
+        state.next_heartbeat = Deadline::NEVER;
         drop(state);
         self.has_work.notify_all();
         Ok(())
