@@ -240,9 +240,18 @@ fn try_values(random: &mut Random, writer: Chain, reader: Chain, is_argument: bo
 
 #[test]
 fn no_value_contradicts_a_safe_verdict() {
-    let mut random = Random(29);
+    let halves = [29, 30].map(|seed| std::thread::spawn(move || try_pairs(seed)));
+    let [first, second] = halves.map(|half| half.join().unwrap());
+    let (safe, values) = (first.0 + second.0, first.1 + second.1);
+    println!("{safe} safe verdicts were tried with {values} values");
+    assert!(safe > cases(1000) && values > cases(20_000), "{safe} safe verdicts, {values} values");
+}
+
+/// Returns the number of safe verdicts, and of the values that they were tried with.
+fn try_pairs(seed: u64) -> (usize, usize) {
+    let mut random = Random(seed);
     let (mut safe, mut values) = (0, 0);
-    for _ in 0..cases(6000) {
+    for _ in 0..cases(3000) {
         let old: Chain = LEVELS.map(|links| if random.below(4) == 0 { 0 } else { random.below(links.len()) });
         let mut new = old;
         for _ in 0..1 + random.below(2) {
@@ -268,6 +277,5 @@ fn no_value_contradicts_a_safe_verdict() {
             }
         }
     }
-    println!("{safe} safe verdicts were tried with {values} values");
-    assert!(safe > cases(1000) && values > cases(20_000), "{safe} safe verdicts, {values} values");
+    (safe, values)
 }

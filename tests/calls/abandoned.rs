@@ -47,8 +47,7 @@ pub fn dropping_a_websocket_stream_frees_a_blocked_server() {
     }
 }
 
-#[test]
-fn a_failed_upload_frees_a_server_that_is_blocked_in_its_reply() {
+pub fn a_failed_upload_frees_a_server_that_is_blocked_in_its_reply() {
     const RELAY: Endpoint<(File,), ByteStream> = Endpoint::post("relay", ["data"]);
     let (stops, stopped) = mpsc::channel();
     let client = answering(move |mut socket| {

@@ -22,8 +22,7 @@ fn client_of(socket: &Path) -> Client {
     Client::new(format!("unix:{}", socket.display())).unwrap()
 }
 
-#[test]
-fn of_servers_that_start_at_once_exactly_one_gets_the_socket() {
+pub fn of_servers_that_start_at_once_exactly_one_gets_the_socket() {
     let folder = Folder::new();
     for round in 0..300 {
         let socket = folder.join(format!("{round}.sock"));
@@ -92,8 +91,7 @@ fn a_handler_reads_the_stats_and_stops_its_server() {
     assert!(ServerHandle::current().is_err());
 }
 
-#[test]
-fn a_server_is_idle_only_without_calls_and_holds() {
+pub fn a_server_is_idle_only_without_calls_and_holds() {
     const IDLE: u64 = 200;
     let (release, released) = mpsc::channel::<()>();
     let released = std::sync::Mutex::new(released);

@@ -54,8 +54,7 @@ fn each_item_comes_once_across_cuts_whatever_the_handler_makes_of_the_feed() {
     });
 }
 
-#[test]
-fn a_follower_that_has_had_no_item_yet_misses_none_and_outlasts_a_shutdown() {
+pub fn a_follower_that_has_had_no_item_yet_misses_none_and_outlasts_a_shutdown() {
     at_once(WAYS, |way| {
         let feed = filled(Feed::new(10), 0..3);
         let first = serve(way, &feed, |items| items);
@@ -73,8 +72,7 @@ fn a_follower_that_has_had_no_item_yet_misses_none_and_outlasts_a_shutdown() {
     });
 }
 
-#[test]
-fn a_gap_is_told_and_then_the_oldest_items_follow() {
+pub fn a_gap_is_told_and_then_the_oldest_items_follow() {
     for way in WAYS {
         let feed = filled(Feed::new(3), 0..1);
         // The adapter drops errors, and must not hide the gap.
@@ -96,8 +94,7 @@ fn a_gap_is_told_and_then_the_oldest_items_follow() {
     }
 }
 
-#[test]
-fn a_follower_from_the_start_is_told_if_the_first_items_are_gone() {
+pub fn a_follower_from_the_start_is_told_if_the_first_items_are_gone() {
     for endpoint in WAYS {
         for (published, wanted) in [(2, [Ok(0), Ok(1)]), (5, [Err("gap".to_owned()), Ok(3)])] {
             let server = serve(endpoint, &filled(Feed::new(2), 0..published), |items| items);
@@ -160,8 +157,7 @@ fn a_websocket_caller_gets_cursors_only_if_it_asks_for_them() {
     }
 }
 
-#[test]
-fn a_quiet_stream_has_heartbeats_as_often_as_its_caller_asks_on_both_hosts() {
+pub fn a_quiet_stream_has_heartbeats_as_often_as_its_caller_asks_on_both_hosts() {
     let feed = Feed::<u64>::new(1);
     let quiet = move || Ok(feed.subscribe());
     for server in on_each_host(|| Service::new("").websocket("watch", [], quiet.clone()).into()) {

@@ -82,21 +82,20 @@ fn every_kind_of_call(client: &Client, scale: u64) -> Result<()> {
     Ok(())
 }
 
-#[test]
-fn a_thousand_cuts_lose_and_double_nothing() {
+pub fn a_thousand_cuts_lose_and_double_nothing() {
     let (options, runs) = (quick().silence(ms(150)), Arc::new(AtomicU64::new(0)));
     let peers = Peers::with_options(options);
     let (server, _) = start(collector(&peers));
-    let relays = [(); 4].map(|()| Relay::start(server.url()).unwrap());
+    let relays = [(); 10].map(|()| Relay::start(server.url()).unwrap());
     let rounds = at_once(relays.iter().zip(0..), |(relay, seed)| {
         let name = format!("device-{seed}");
         let local = Server::builder().service(service(&runs)).bind("127.0.0.1:0").unwrap();
         let uplink =
             local.dial_out_with(Client::new(relay.url()).unwrap().with_bearer_token(&name).unwrap(), options).unwrap();
         uplink.wait_until_up(LIMIT).unwrap();
-        relay.set_trouble(Trouble::cuts(seed, 300_000).and_swallows().and_stalls(ms(30)));
+        relay.set_trouble(Trouble::cuts(seed, 650_000).and_swallows().and_stalls(ms(30)));
         let mut rounds = 0;
-        while relay.cuts() < crate::random::cases(250) as u64 {
+        while relay.cuts() < crate::random::cases(100) as u64 {
             at_once([peers.client(&name).unwrap(), uplink.client()], |client| {
                 every_kind_of_call(&client, 2000).unwrap()
             });

@@ -6,6 +6,7 @@ mod bulk;
 mod by_name;
 mod causes;
 mod client;
+mod cuts;
 #[cfg(unix)]
 mod daemons;
 mod declared_errors;

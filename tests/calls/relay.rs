@@ -238,37 +238,30 @@ fn to_every_result<In: Shape>(over_http: bool, seed: u64) {
     assert!(cut >= 8, "only {cut} calls were cut");
 }
 
-#[test]
-fn a_value_over_http() {
+pub fn a_value_over_http() {
     to_every_result::<Vec<String>>(true, 1);
 }
 
-#[test]
-fn a_file_over_http() {
+pub fn a_file_over_http() {
     to_every_result::<File>(true, 2);
 }
 
-#[test]
-fn bytes_over_http() {
+pub fn bytes_over_http() {
     assert!(drive::<ByteStream, Vec<String>>(Endpoint::post("e", ["size", "input"]), &mut Random(3)) >= 2);
 }
 
-#[test]
-fn a_value_over_websocket() {
+pub fn a_value_over_websocket() {
     to_every_result::<Vec<String>>(false, 4);
 }
 
-#[test]
-fn a_file_over_websocket() {
+pub fn a_file_over_websocket() {
     to_every_result::<File>(false, 5);
 }
 
-#[test]
-fn bytes_over_websocket() {
+pub fn bytes_over_websocket() {
     to_every_result::<ByteStream>(false, 6);
 }
 
-#[test]
-fn items_over_websocket() {
+pub fn items_over_websocket() {
     to_every_result::<Stream<String>>(false, 7);
 }

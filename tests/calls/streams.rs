@@ -108,8 +108,7 @@ fn a_line_break_fails_a_text_stream_over_http() {
     assert!(error.message().contains("line break"), "{error}");
 }
 
-#[test]
-fn dropping_a_stream_drops_its_producer_and_frees_the_connection() {
+pub fn dropping_a_stream_drops_its_producer_and_frees_the_connection() {
     let (witness, dropped) = Witness::factory();
     let test = |items: Result<Stream<u64>>, server: &Server| {
         assert_eq!(items.unwrap().next().unwrap().unwrap(), 0);

@@ -102,8 +102,7 @@ fn an_oversized_head_is_refused() {
     );
 }
 
-#[test]
-fn a_handler_may_read_its_input_on_another_thread() {
+pub fn a_handler_may_read_its_input_on_another_thread() {
     let relay = |mut items: Stream<u8>| Ok(Stream::generate(move |sink| items.try_for_each(|item| sink.send(item?))));
     let router = Server::builder().service(Service::new("").endpoint(ECHO, relay)).build().unwrap();
     let server = router.serve_tiny_http(tiny_http::Server::http("127.0.0.1:0").unwrap()).unwrap();

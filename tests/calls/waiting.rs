@@ -3,21 +3,24 @@
 //! cargo runs only as many tests at once as there are cores, so these run together, each on a thread with its name.
 
 macro_rules! together {
-    ($($(#[$condition:meta])* $module:ident::$test:ident,)*) => {
+    ($name:ident: $($(#[$condition:meta])* $module:ident::$test:ident,)*) => {
         #[test]
-        fn timeouts_on_real_sockets() {
-            let threads = [$($(#[$condition])* start(stringify!($test), crate::$module::$test),)*];
+        fn $name() {
+            let threads = [$($(#[$condition])* crate::waiting::start(stringify!($test), crate::$module::$test),)*];
             let failed: Vec<_> = threads.into_iter().filter_map(|(name, thread)| thread.join().err().map(|_| name)).collect();
             assert!(failed.is_empty(), "{failed:#?}");
         }
     };
 }
 
-fn start(name: &str, test: fn()) -> (&str, std::thread::JoinHandle<()>) {
+pub(crate) use together;
+
+pub fn start(name: &str, test: fn()) -> (&str, std::thread::JoinHandle<()>) {
     (name, std::thread::Builder::new().name(name.into()).spawn(test).unwrap())
 }
 
 together! {
+    timeouts_on_real_sockets:
     links::an_outage_is_no_stall_but_a_deadline_holds,
     slow_peers::a_slow_reader_gets_all_of_a_websocket_stream,
     slow_peers::a_reader_that_is_slow_but_never_pauses_sends_pongs,
