@@ -166,9 +166,10 @@ impl Receiver {
     fn answer(&mut self, kind: Control, length: usize, received_before: u64) -> Result<()> {
         let mut payload = Vec::new();
         self.read_payload(&mut payload, length, |_| {})?;
-        if kind != Control::Pong || payload != RECEIPT {
-            let size = self.sender.connection.received() - received_before;
-            self.sender.overhead_received.fetch_add(size, Ordering::Relaxed);
+        let size = self.sender.connection.received() - received_before;
+        self.sender.overhead_received.fetch_add(size, Ordering::Relaxed);
+        if kind == Control::Pong && payload == RECEIPT {
+            self.sender.receipts_received.fetch_add(1, Ordering::Relaxed);
         }
         match kind {
             Control::Ping => self.sender.control(Control::Pong, payload),
@@ -192,5 +193,40 @@ impl Receiver {
         self.sender.answer_close(CloseFrame { code: given, reason: reason.to_owned() });
         let why = if code == CloseCode::Normal as u16 { String::new() } else { format!(" (code {code} {reason:?})") };
         Error::of(ErrorKind::Disconnected, format!("the other side closed the WebSocket before the call ended{why}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::super::liveness::PingingReader;
+    use super::*;
+    use crate::transport::Connection;
+    use crate::transport::memory::MemoryStream;
+
+    const TIMEOUT: Duration = Duration::from_secs(60);
+
+    /// Whether a client sees progress in these pongs, when they all come in one read.
+    fn shows_progress(pongs: &[&[u8]]) -> bool {
+        let (ours, theirs) = MemoryStream::pair(None);
+        let server = Sender::new(Arc::new(Connection::new(theirs, None, TIMEOUT)), Role::Server, None);
+        pongs.iter().for_each(|payload| server.control(Control::Pong, payload.to_vec()));
+        server.end_output();
+
+        let client = Arc::new(Sender::new(Arc::new(Connection::new(ours, None, TIMEOUT)), Role::Client, None));
+        let before = client.data_progress().received;
+        let reader = Box::new(PingingReader::new(client.clone(), TIMEOUT));
+        let end = Receiver::new(client.clone(), Vec::new(), reader, Budget::new(0, 0)).next().err().unwrap();
+        assert_eq!(end.kind(), ErrorKind::Disconnected);
+        client.data_progress().received != before
+    }
+
+    #[test]
+    fn a_receipt_is_progress_whatever_arrives_with_it_and_a_plain_pong_is_not() {
+        assert!(!shows_progress(&[b"", b"ping"]));
+        assert!(shows_progress(&[RECEIPT]));
+        assert!(shows_progress(&[RECEIPT, b""]));
+        assert!(shows_progress(&[b"", RECEIPT]));
     }
 }

@@ -82,6 +82,8 @@ pub(super) struct Sender {
     data_end: AtomicU64,
     /// How many of the bytes received were pings and pongs, which show life but not progress.
     pub overhead_received: AtomicU64,
+    /// Receipts do show progress. They are counted one by one, since one read can bring a receipt along with a pong.
+    pub receipts_received: AtomicU64,
     /// How often the peer wants a receipt, and when it last got one.
     receipts: Option<(Duration, Mutex<Instant>)>,
     /// Only a raw WebSocket has this place for the peer's close frame.
@@ -102,6 +104,7 @@ impl Sender {
             has_queued: false.into(),
             activity: 0.into(),
             overhead_received: 0.into(),
+            receipts_received: 0.into(),
             receipts: receipt_interval.map(|interval| (interval, Mutex::new(Instant::now()))),
             peer_close: None,
         }
@@ -137,13 +140,14 @@ impl Sender {
         self.connection.sent().min(self.data_end.load(Ordering::Relaxed))
     }
 
-    /// The connection's progress without pings and pongs.
+    /// The connection's progress without pings and pongs. A receipt counts as one byte received.
     pub fn data_progress(&self) -> Progress {
         let mut progress = self.connection.progress();
         let control_sent = progress.sent.saturating_sub(self.data_end.load(Ordering::Relaxed));
         progress.sent -= control_sent;
         progress.backlog.bytes = progress.backlog.bytes.saturating_sub(control_sent);
         progress.received = progress.received.saturating_sub(self.overhead_received.load(Ordering::Relaxed));
+        progress.received += self.receipts_received.load(Ordering::Relaxed);
         progress
     }
 
