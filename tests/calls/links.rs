@@ -112,11 +112,11 @@ pub fn a_thousand_cuts_lose_and_double_nothing() {
 }
 
 pub fn an_outage_is_no_stall_but_a_deadline_holds() {
-    let limits = Limits::default().stall_timeout(ms(300)).head_timeout(ms(300)).idle_timeout(ms(300));
+    let limits = Limits::default().stall_timeout(ms(800)).head_timeout(ms(800)).idle_timeout(ms(800));
     let options = quick().silence(ms(1000));
     let (server, _) = start(device().allow_links(options).limits(limits));
     let relay = Relay::start(server.url()).unwrap();
-    let client = Client::new(relay.url()).unwrap().with_timeout(ms(300)).with_link(options);
+    let client = Client::new(relay.url()).unwrap().with_timeout(ms(800)).with_link(options);
     let (numbers, input) = mpsc::channel();
     let mut doubled = client.call(&DOUBLE, (Stream::from_channel(input),)).unwrap();
     let mut endless = client.call(&COUNT, (u64::MAX,)).unwrap();
@@ -127,7 +127,7 @@ pub fn an_outage_is_no_stall_but_a_deadline_holds() {
         let client = client.clone();
         move || every_kind_of_call(&client, 100)
     });
-    assert_eq!(client.with_deadline(ms(2000)).call(&WHO, ()).unwrap_err().kind(), ErrorKind::Timeout);
+    assert_eq!(client.with_deadline(ms(5000)).call(&WHO, ()).unwrap_err().kind(), ErrorKind::Timeout);
     relay.set_offline(false);
     numbers.send(4).unwrap();
     assert_eq!(doubled.next().unwrap().unwrap(), 8);

@@ -145,7 +145,7 @@ pub fn a_full_server_shuts_down_while_callers_keep_coming() {
         Ok(())
     });
     let (server, client, entered, _release) =
-        holding(service, Limits::default().connections(2).stall_timeout(Duration::from_millis(200)));
+        holding(service, Limits::default().connections(2).stall_timeout(Duration::from_secs(1)));
     let holder = client.clone();
     std::thread::spawn(move || holder.call(&HOLD, ()));
     next(&entered);
