@@ -32,8 +32,8 @@ mod pages;
 mod prompter;
 #[path = "../support/random.rs"]
 mod random;
-#[cfg(unix)] // It also runs over Unix sockets.
 mod raw_websocket;
+#[cfg(unix)] // It also runs over Unix sockets.
 mod relay;
 mod replies;
 mod retries;

@@ -16,6 +16,7 @@ pub(super) trait Host: Send + Sync {
         None
     }
     /// Whether it still takes new callers.
+    #[cfg_attr(not(unix), allow(dead_code))] // Only systemd's watchdog asks.
     fn is_listening(&self) -> bool;
     /// Frees the port, and tells running calls that the server is stopping. It does not wait for them.
     fn stop_listening(&self);
