@@ -211,7 +211,12 @@ fn a_cut_download_goes_on_and_fails_if_the_file_has_changed() -> Result<()> {
     assert!(relay.cuts() > 30);
 
     let download = open()?;
-    StorageClient::new(server.url())?.upload("big".into(), content.into())?;
+    if cfg!(windows) {
+        // Wine cannot replace a file that is open.
+        std::fs::File::options().append(true).open(folder.join("big"))?.write_all(b"more")?;
+    } else {
+        StorageClient::new(server.url())?.upload("big".into(), content.into())?;
+    }
     assert_eq!(download.into_bytes().unwrap_err().code(), Some("changed"));
     Ok(())
 }

@@ -61,7 +61,7 @@ fn files_are_written_listed_read_and_removed() -> Result<()> {
 
 #[cfg(unix)] // Wine makes no links.
 #[test]
-fn the_log_names_a_symlink_that_was_not_followed() -> Result<()> {
+fn the_log_in_a_child_names_a_symlink_that_was_not_followed() -> Result<()> {
     static LINES: std::sync::Mutex<Vec<String>> = std::sync::Mutex::new(Vec::new());
     struct Logger;
     impl log::Log for Logger {
