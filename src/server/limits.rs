@@ -52,7 +52,8 @@ macro_rules! setters {
 impl Limits {
     /// For a device with 32 MiB to spare: heads of 8 KiB, bodies of 512 KiB, 4 MiB buffered, depth 32, 32 connections.
     ///
-    /// Streams may take three quarters of the connections.
+    /// Streams may take three quarters of the connections. With glibc, set `MALLOC_ARENA_MAX=1` in the environment, or
+    /// the freed memory that it keeps can [exceed those 32 MiB](crate::guide::performance).
     pub fn device() -> Self {
         let sizes = Limits { head: 8 << 10, body: 512 << 10, buffered: 4 << 20, ..Self::default() };
         Limits { json_depth: 32, connections: 32, streams: None, ..sizes }
