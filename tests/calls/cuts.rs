@@ -1,8 +1,8 @@
 //! The tests that spend most of their time waiting for a cut or a close to be noticed.
 //!
-//! They run together as those in `waiting` do, but apart from them, since their bursts of work would disturb a timeout.
+//! They run together as those in `real_timeouts` do, but apart from them, since their bursts of work would disturb a timeout.
 
-crate::waiting::together! {
+crate::real_timeouts::together! {
     cuts_and_closes_on_real_sockets:
     abandoned::a_failed_upload_frees_a_server_that_is_blocked_in_its_reply,
     #[cfg(unix)]
@@ -13,6 +13,7 @@ crate::waiting::together! {
     following::a_follower_that_has_had_no_item_yet_misses_none_and_outlasts_a_shutdown,
     following::a_gap_is_told_and_then_the_oldest_items_follow,
     following::a_quiet_stream_has_heartbeats_as_often_as_its_caller_asks_on_both_hosts,
+    lifecycle::a_finished_connections_thread_serves_the_next_with_nothing_of_the_last_and_then_ends,
     links::a_thousand_cuts_lose_and_double_nothing,
     #[cfg(unix)]
     relay::a_file_over_http,
@@ -31,4 +32,5 @@ crate::waiting::together! {
     streams::dropping_a_stream_drops_its_producer_and_frees_the_connection,
     #[cfg(feature = "tiny-http")]
     tiny_host::a_handler_may_read_its_input_on_another_thread,
+    websocket::the_server_stays_until_a_slow_reader_has_all_of_the_result,
 }

@@ -303,8 +303,7 @@ mod in_a_child {
     }
 }
 
-#[test]
-fn a_finished_connections_thread_serves_the_next_with_nothing_of_the_last_and_then_ends() {
+pub fn a_finished_connections_thread_serves_the_next_with_nothing_of_the_last_and_then_ends() {
     thread_local!(static LIFE: std::cell::OnceCell<Witness> = const { std::cell::OnceCell::new() });
     let (witness, thread_ended) = Witness::factory();
     let (server, _) = start(Service::new("").get("who", [], move || {

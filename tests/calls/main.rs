@@ -33,6 +33,7 @@ mod prompter;
 #[path = "../support/random.rs"]
 mod random;
 mod raw_websocket;
+mod real_timeouts;
 #[cfg(unix)] // It also runs over Unix sockets.
 mod relay;
 mod replies;
@@ -55,7 +56,6 @@ mod tiny_host;
 #[cfg(feature = "tls")]
 mod tls;
 mod uploads;
-mod waiting;
 mod websocket;
 #[cfg(windows)]
 mod windows;

@@ -249,14 +249,15 @@ fn buffered_input_is_given_back_as_it_is_used() {
     assert!(most > 0 && server.stats().buffered_bytes < 1 << 20, "{most} bytes were buffered");
 }
 
-#[test]
-fn the_server_stays_until_a_slow_reader_has_all_of_the_result() {
+pub fn the_server_stays_until_a_slow_reader_has_all_of_the_result() {
     let (server, _) = start(Service::new("").websocket("big", [], || Ok(ByteStream::from(vec![0; 1 << 20]))));
     // A call whose frames are bad ends after the short wait, so its end tells that this wait has passed.
     let (mut slow, mut clock) = (Socket::new(&server, "/big"), Socket::new(&server, "/big"));
     slow.send(&[r#"{"type":"args"}"#]).json();
     clock.0.get_mut().write_all(b"\x81\x00").unwrap();
-    while clock.0.get_mut().write_all(&[0; 1024]).is_ok() {}
+    while clock.0.get_mut().write_all(&[0; 1024]).is_ok() {
+        dawdle(10);
+    }
     slow.0.send(Message::Ping("late".into())).unwrap();
     let received = std::iter::from_fn(|| slow.0.read().ok()).filter(Message::is_binary).map(|message| message.len());
     assert_eq!(received.sum::<usize>(), 1 << 20);

@@ -6,7 +6,7 @@ macro_rules! together {
     ($name:ident: $($(#[$condition:meta])* $module:ident::$test:ident,)*) => {
         #[test]
         fn $name() {
-            let threads = [$($(#[$condition])* crate::waiting::start(stringify!($test), crate::$module::$test),)*];
+            let threads = [$($(#[$condition])* crate::real_timeouts::start(stringify!($test), crate::$module::$test),)*];
             let failed: Vec<_> = threads.into_iter().filter_map(|(name, thread)| thread.join().err().map(|_| name)).collect();
             assert!(failed.is_empty(), "{failed:#?}");
         }
