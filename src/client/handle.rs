@@ -111,7 +111,8 @@ impl Client {
         headers: Headers,
         body: Option<Vec<u8>>,
     ) -> Result<(ResponseHead, ByteStream)> {
-        let (target, body) = (format!("{}{target}", self.prefix), body.map(ByteStream::from));
+        let target = format!("{}{target}", self.prefix);
+        let body = body.map(ByteStream::from);
         forward::send(&self.channel, method, HttpRequest { target, headers, body, timeouts: self.timeouts() })
     }
 

@@ -155,7 +155,8 @@ impl Peers {
     ///
     /// Start work here that goes on by itself when the peer comes back, such as a [`Follower`](crate::Follower).
     pub fn newcomers(&self) -> Stream<(String, Client)> {
-        let (peers, mut known) = (self.clone(), BTreeSet::new());
+        let peers = self.clone();
+        let mut known = BTreeSet::new();
         Stream::new(self.events().filter_map(move |event| match event {
             Ok(PeerEvent::Joined(name)) if known.insert(name.clone()) => {
                 Some(Ok((name.clone(), peers.client_of(&name))))

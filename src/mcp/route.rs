@@ -136,7 +136,8 @@ impl Drop for CancelOnDrop {
 fn start(tools: &Arc<Tools>, work: Work) -> Result<(Receiver<Json>, CancelOnDrop)> {
     let (sender, messages) = sync_channel(1);
     let cancel_on_drop = CancelOnDrop(work.cancellers());
-    let (tools, calls_tool) = (tools.clone(), work.calls_tool());
+    let tools = tools.clone();
+    let calls_tool = work.calls_tool();
     let run = move || work.run(&tools, &|message| drop(sender.send(message)));
     if calls_tool {
         std::thread::Builder::new().name("plaincall-mcp".into()).spawn(run)?;

@@ -48,7 +48,8 @@ impl Tools {
             } else if running.count() > MAX_RUNNING {
                 work.refuse(&format!("{MAX_RUNNING} calls are running already"), &send);
             } else {
-                let (tools, send) = (tools.clone(), send.clone());
+                let tools = tools.clone();
+                let send = send.clone();
                 std::thread::Builder::new().name("plaincall-mcp".into()).spawn(move || work.run(&tools, &send))?;
             }
         }

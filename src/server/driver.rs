@@ -32,7 +32,8 @@ impl Driver {
 
     /// For an endpoint that is known only at run time, as a mocked one is. This links every way to serve.
     pub(super) fn of_spec(spec: &Spec) -> Driver {
-        let (arguments, result) = (spec.payloads, spec.result.kind);
+        let arguments = spec.payloads;
+        let result = spec.result.kind;
         Driver::choose(spec, result, Driver::over_http(arguments, result), Driver::over_websocket(arguments, result))
     }
 

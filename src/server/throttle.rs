@@ -104,7 +104,8 @@ mod tests {
 
     #[test]
     fn a_pace_counts_across_writes_and_never_pauses_before_the_first_byte() {
-        let (none, second) = (Duration::ZERO, Duration::from_secs(1));
+        let none = Duration::ZERO;
+        let second = Duration::from_secs(1);
         let throttle = Throttle::new(Restriction::Pace(4, second));
         let pieces = [3, 10, 9, 5, 1].map(|wanted| throttle.next_piece(wanted));
         assert_eq!(pieces, [(3, none), (1, none), (4, second), (4, second), (1, second)]);

@@ -23,7 +23,8 @@ use crate::websocket::{Role, Session, SessionSettings};
 
 /// Fails unless the request is a WebSocket handshake. Returns its key.
 pub(super) fn check_handshake<'r>(responder: &Responder<'r>) -> Result<&'r str> {
-    let (context, version) = (&responder.call.context, responder.version);
+    let context = &responder.call.context;
+    let version = responder.version;
     let head = context.request_headers();
     let is_upgrade =
         head.lists("upgrade", "websocket") && head.lists("connection", "upgrade") && version == Version::Http11;

@@ -72,7 +72,8 @@ pub(super) struct Body(pub Vec<u8>);
 
 /// JSON without the white space between its tokens.
 fn compact(json: &str) -> String {
-    let (mut is_in_string, mut is_escaped) = (false, false);
+    let mut is_in_string = false;
+    let mut is_escaped = false;
     let is_kept = |&letter: &char| {
         is_in_string ^= letter == '"' && !is_escaped;
         is_escaped = letter == '\\' && !is_escaped;
