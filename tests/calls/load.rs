@@ -173,7 +173,7 @@ fn a_client_that_keeps_its_connections_reaches_a_restarted_server() {
     let serve = |address| Server::builder().service(Service::new("").endpoint(PING, || Ok(1))).bind(address);
     let mut server = serve("127.0.0.1:0".parse::<std::net::SocketAddr>().unwrap()).unwrap();
     let (address, client) = (server.address().unwrap(), Client::new(server.url()).unwrap());
-    for _ in 0..500 {
+    for _ in 0..crate::random::cases(500) {
         assert_eq!(client.call(&PING, ()).unwrap(), 1);
         assert!(server.shutdown(LIMIT));
         // Another test may be given the port in between.

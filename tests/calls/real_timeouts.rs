@@ -21,6 +21,7 @@ pub fn start(name: &str, test: fn()) -> (&str, std::thread::JoinHandle<()>) {
 
 together! {
     timeouts_on_real_sockets:
+    links::a_restart_or_the_end_of_the_grace_period_fails_calls_and_never_ends_them,
     links::an_outage_is_no_stall_but_a_deadline_holds,
     slow_peers::a_slow_reader_gets_all_of_a_websocket_stream,
     slow_peers::a_reader_that_is_slow_but_never_pauses_sends_pongs,

@@ -135,7 +135,12 @@ pub fn foreign(serve: impl FnOnce(TcpStream) + Send + 'static) -> String {
 /// A server that answers a request with no body with these bytes, and closes.
 pub fn canned(reply: impl Into<String>) -> Client {
     let reply = reply.into();
-    answering(move |mut socket| socket.write_all(reply.as_bytes()).unwrap())
+    let url = foreign(move |mut socket| {
+        // Under Wine, a long head that is read byte by byte takes longer than the limit.
+        read_head(&mut BufReader::new(&socket));
+        socket.write_all(reply.as_bytes()).unwrap()
+    });
+    Client::builder(url).timeout(LIMIT).build().unwrap()
 }
 
 /// Tells when it is dropped, and so when what owns it is.
