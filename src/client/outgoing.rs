@@ -95,7 +95,8 @@ impl<'a> Outgoing<'a> {
         }
         target.push_str(&self.query);
         if target.len() > MAX_TARGET {
-            return Err(Error::new(format!("the arguments do not fit in a URL of {MAX_TARGET} bytes; use force_json")));
+            let remedy = "longer ones need an endpoint that is a POST, with by_name or force_json";
+            return Err(Error::new(format!("the arguments do not fit in a URL of {MAX_TARGET} bytes; {remedy}")));
         }
         Ok(HttpRequest { target, headers: self.headers.clone(), body: None, timeouts: self.timeouts })
     }
@@ -109,8 +110,11 @@ impl<'a> Outgoing<'a> {
     fn push_to_query(&mut self, name: &str, text: &str) {
         self.query.push(if self.query.is_empty() { '?' } else { '&' });
         push_escaped(&mut self.query, name);
-        self.query.push('=');
-        push_escaped(&mut self.query, text);
+        // `name=` is what a form sends for an input that was left empty, and a server may take it as absent.
+        if !text.is_empty() {
+            self.query.push('=');
+            push_escaped(&mut self.query, text);
+        }
     }
 
     fn push_key(&mut self, name: &str) {

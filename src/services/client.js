@@ -196,8 +196,10 @@ export function plan(operation, values) {
       if (given.get(name) != null)
         inJson.set(name, true);
   }
+  // A server may take `name=` as absent, since a form sends that for an empty input. A call by name means what it says.
+  const search = operation.isByName ? String(query).replace(/=(?=&|$)/g, "") : String(query);
   return {
-    url: String(query) ? `${url}?${query}` : url,
+    url: search ? `${url}?${search}` : url,
     json: inJson.size ? stringify(inJson) : undefined,
     contents: contents.map(content => ({ ...content, value: given.get(content.name) ?? undefined })),
   };

@@ -210,3 +210,24 @@ fn a_traits_options_reach_each_method_and_an_arguments_own_place_stays() {
     let find = (vec![Placement::RestOfPath, Placement::Query], true, true, true);
     assert_eq!(found, [find, (vec![Placement::Json], false, true, false), (vec![Placement::Path], false, true, false)]);
 }
+
+#[test]
+fn an_empty_string_that_breaks_its_types_rule_is_refused_and_not_taken_as_absent() {
+    plaincall::newtype! {
+        #[wire(min_length = 1)]
+        struct Tag(String);
+    }
+    const FIND: Endpoint<(Option<Tag>, Option<String>), (bool, Option<String>)> =
+        Endpoint::get("find", ["tag", "text"]);
+    for find in [FIND, FIND.by_name()] {
+        let service = Service::new("").endpoint(find, |tag: Option<Tag>, text| Ok((tag.is_some(), text)));
+        let description = Description::of(&service);
+        let (server, client) = start(service);
+        let typed = client.call(&find, (Some(Tag(String::new())), None)).unwrap_err();
+        let as_json = client.call_json(description.endpoint("", "find").unwrap(), r#"{"tag": ""}"#).unwrap_err();
+        assert_eq!([typed, as_json].map(|error| error.fields()[0].code() == "string_too_short"), [true; 2]);
+        assert_eq!(client.call(&find, (None, Some(String::new()))).unwrap(), (false, Some(String::new())));
+        // A form's input that was left empty still has no value.
+        assert_eq!(get(&server, "/find?tag=", &[]).json(), json!([false, null]));
+    }
+}

@@ -293,7 +293,9 @@ class _Call:
             else:
                 self.contents.append((name, place, value))
         self.target = "/".join([self.target.rstrip("/"), *segments]) if segments else self.target
-        self.target += "?" + urllib.parse.urlencode(query) if query else ""
+        # A server may take `name=` as absent, since a form sends that for an empty input.
+        fields = [urllib.parse.urlencode([field]).removesuffix("=") for field in query]
+        self.target += "?" + "&".join(fields) if fields else ""
 
     def result(self) -> Any:
         parts = self.over_websocket() if self.route.method == "WS" else self.over_http()

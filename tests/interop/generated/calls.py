@@ -185,6 +185,7 @@ def check_oddities(url: str) -> None:
         assert files.copy(from_="a", to=".") == ("a", ".", 1)
         assert (files.item(id=1), files.item_(key=2), client.then()) == (1, 2, 1)
         assert (odd.limit(), odd.limit(constructor=None), odd.limit(constructor=7)) == (5, None, 7)
+        assert odd.tagged(tag="a") and failure(oddities.CallError, lambda: odd.tagged(tag="")).status == 400
         assert odd.near(at=point, tags=["[1]"]) == (point, ["[1]"])
         fork = oddities.TreeForkData(left=oddities.TreeLeaf(Leaf=1), right="Empty")
         given = oddities.Promise(a_b=4)

@@ -139,6 +139,7 @@ export const checkOddities = async (url: string) => covering(await oddities.conn
   same(await files.copy({from: "a", to: "."}), ["a", ".", 1]);
   same([await files.item({id: 1}), await files.item_({key: 2}), await then_()], [1, 2, 1]);
   same([await odd.limit(), await odd.limit({constructor: null}), await odd.limit({constructor: 7})], [5, null, 7]);
+  same([await odd.tagged({tag: "a"}), (await failure(odd.tagged({tag: ""}))).status], [true, 400]);
   same(await odd.near({at: {x: 1, y: 2}, tags: ["[1]"]}), [{x: 1, y: 2}, ["[1]"]]);
   const trees: oddities.Tree[] = [{Fork: {left: {Leaf: 1}, right: "Empty"}}];
   const [promise, echoed] = await odd.list({self: {"a-b": 4, ["__proto__"]: 2}, list: trees});

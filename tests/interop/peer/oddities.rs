@@ -119,6 +119,11 @@ fn formats() -> Result<Formats> {
 
 type Copy = (String, String, u32);
 
+newtype! {
+    #[wire(min_length = 1)]
+    struct Tag(String);
+}
+
 pub fn serve(port: u16) -> Result<()> {
     let copy =
         Endpoint::<Copy, Copy>::post("copy", ["from", "to", "depth"]).rules(|(_, _, depth)| _ = depth.default(1));
@@ -131,6 +136,7 @@ pub fn serve(port: u16) -> Result<()> {
         .doc(CODE)
         .by_name()
         .endpoint(limit.rules(|(most,)| _ = most.default(Some(5)).doc(CODE)), Ok::<Option<u8>, plaincall::Error>)
+        .get("tagged", ["tag"], |tag: Option<Tag>| Ok(tag.is_some()))
         .get("near", ["at", "tags"], |at: Option<Point>, tags: Vec<String>| Ok((at, tags)))
         .post("list", ["self", "list"], |promise: Promise, trees: Vec<Tree>| Ok((promise, trees)))
         .post("wide", ["wide"], |wide: Wide| Ok(wide))
