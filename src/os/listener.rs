@@ -141,8 +141,11 @@ mod unix {
             // Without the lock, another server could take our socket for a stale one before we listen, or replace the
             // same stale one after us.
             let _lock = LockFile::beside(path, "plaincall-bind", LOCK_LIMIT)?;
-            let is_socket = path.symlink_metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
-            if is_socket
+            let existing = path.symlink_metadata().ok();
+            if existing.as_ref().is_some_and(|metadata| !metadata.file_type().is_socket()) {
+                return Err(io::Error::new(io::ErrorKind::AddrInUse, "something that is not a socket is there"));
+            }
+            if existing.is_some()
                 && connect_unix(path, Duration::from_millis(100))
                     .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
             {

@@ -34,9 +34,13 @@ impl LockFile {
     pub fn beside(socket: &Path, purpose: &str, limit: Duration) -> io::Result<LockFile> {
         let name = socket.file_name().unwrap_or_default().to_string_lossy();
         let path = socket.with_file_name(format!(".{name}.{purpose}-lock"));
+        let explain = |error: io::Error| match error.kind() {
+            io::ErrorKind::NotFound => io::Error::new(error.kind(), "its folder does not exist"),
+            _ => error,
+        };
         let start = Instant::now();
         while start.elapsed() < limit {
-            match Flock::lock(open_private(&path)?, FlockArg::LockExclusiveNonblock) {
+            match Flock::lock(open_private(&path).map_err(explain)?, FlockArg::LockExclusiveNonblock) {
                 // The last holder may have removed the file between our opening and our locking it.
                 Ok(lock) if path.symlink_metadata().ok().map(identity) != Some(identity(lock.metadata()?)) => {}
                 Ok(lock) => return Ok(LockFile { path, _lock: lock }),

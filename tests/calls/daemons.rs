@@ -74,6 +74,21 @@ fn a_daemon_that_cannot_start_says_why() {
 }
 
 #[test]
+fn a_path_that_cannot_be_a_socket_is_explained() {
+    let folder = Folder::new();
+    let bind = |path: &Path| Server::builder().bind_unix(path).unwrap_err();
+    let nowhere = folder.join("absent/own.sock");
+    let call = Client::for_daemon(&nowhere, Command::new("true")).call(&WORK, ()).unwrap_err();
+    for error in [bind(&nowhere), call] {
+        assert!(error.message().contains("its folder does not exist"), "{error}");
+    }
+    let notes = folder.join("notes");
+    std::fs::write(&notes, "kept").unwrap();
+    assert!(bind(&notes).message().contains("something that is not a socket is there"));
+    assert_eq!(std::fs::read_to_string(notes).unwrap(), "kept");
+}
+
+#[test]
 fn a_handler_reads_the_stats_and_stops_its_server() {
     let builder = || {
         Server::builder().service(Service::new("").endpoint(WORK, || {
