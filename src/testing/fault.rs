@@ -54,6 +54,8 @@ impl Fault {
     }
 
     /// Closes the connection after this many items, chunks or WebSocket messages of the result, or at its end if it has fewer.
+    ///
+    /// In a list of [`Event`](super::Event)s, each but a pause is one chunk.
     pub fn cut_after(items: usize) -> Fault {
         Self::always(Effect::CutAfter(items))
     }

@@ -32,7 +32,7 @@ pub struct TestServer {
     pub(super) running: Running,
     /// Where the test asked for that.
     verifies_on_drop: Option<&'static Location<'static>>,
-    has_unsaved_recording: bool,
+    has_unfinished_recording: bool,
 }
 
 pub(super) enum Running {
@@ -90,7 +90,7 @@ impl TestServer {
             control,
             running,
             verifies_on_drop: None,
-            has_unsaved_recording: false,
+            has_unfinished_recording: false,
         }
     }
 
@@ -223,12 +223,11 @@ impl TestServer {
 
     /// Leaves to `recording` each request that no mock or route takes. The test must end with [`finish`](Self::finish).
     ///
-    /// It fails if the file is to be replayed and cannot be read.
+    /// It fails if the file is to be replayed and cannot be read. If the test leaves before `finish`, as `?` does after a
+    /// 404, what `finish` would have found is printed.
     pub fn with_recording(mut self, recording: Recording) -> Result<Self> {
-        let settings = recording.into_settings()?;
-        let records = settings.records;
-        self.control.use_recording(settings, self.url().to_owned())?;
-        self.has_unsaved_recording = records;
+        self.control.use_recording(recording.into_settings()?, self.url().to_owned())?;
+        self.has_unfinished_recording = true;
         Ok(self)
     }
 
@@ -238,10 +237,9 @@ impl TestServer {
     #[track_caller]
     pub fn finish(mut self) -> Result<()> {
         self.verifies_on_drop = None;
+        self.has_unfinished_recording = false;
         self.verify();
-        self.control.save_recording()?;
-        self.has_unsaved_recording = false;
-        Ok(())
+        self.control.save_recording()
     }
 
     /// Panics if a handler has panicked, a request matched nothing, a mock has not had the calls that it expects, or a
@@ -258,6 +256,8 @@ impl TestServer {
     /// Has [`verify`](Self::verify) run when this is dropped.
     ///
     /// If the test is failing already, as it is after unwrapping a call that matched nothing, the findings are printed.
+    /// A drop cannot tell that the test is leaving by `?`, so its panic hides that error. Unwrap in such a test, or end it
+    /// with `verify`.
     #[track_caller]
     pub fn verify_on_drop(mut self) -> Self {
         self.verifies_on_drop = Some(Location::caller());
@@ -267,15 +267,15 @@ impl TestServer {
 
 impl Drop for TestServer {
     fn drop(&mut self) {
-        if self.has_unsaved_recording {
-            eprintln!("the recording is not saved, since the test has not got through `TestServer::finish`");
+        if self.has_unfinished_recording {
+            eprintln!("the test did not reach `TestServer::finish`, which checks a replay and saves a recording");
         }
-        let Some(place) = self.verifies_on_drop else { return };
-        if std::thread::panicking() {
-            return self.control.problems(false).into_iter().flatten().for_each(|problem| eprintln!("{problem}"));
+        if let Some(place) = self.verifies_on_drop.filter(|_| !std::thread::panicking()) {
+            let problems = self.expect(self.control.problems(true));
+            assert!(problems.is_empty(), "verify_on_drop at {place}:\n{}", problems.join("\n"));
+        } else if self.verifies_on_drop.is_some() || self.has_unfinished_recording {
+            self.control.problems(false).into_iter().flatten().for_each(|problem| eprintln!("{problem}"));
         }
-        let problems = self.expect(self.control.problems(true));
-        assert!(problems.is_empty(), "verify_on_drop at {place}:\n{}", problems.join("\n"));
     }
 }
 

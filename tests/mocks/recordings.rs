@@ -374,3 +374,30 @@ fn a_misspelt_mask_saves_nothing_and_a_key_in_any_header_is_masked() {
     record("meant_for_another_test").unwrap();
     assert!(studio.file().contains("L-1") && !studio.file().contains("k3y"));
 }
+
+#[cfg(unix)] // Windows has no `fork!`.
+#[test]
+fn a_test_that_leaves_before_finish_is_told_what_did_not_match() -> Result<()> {
+    fn run((path, finishes): (PathBuf, bool)) -> Result<()> {
+        let server = serve(Recording::new(path, "http://localhost").record(false));
+        assert_eq!(fetch(&server, "GET", "/issues?page=2", b"").0, 404);
+        if finishes { server.finish() } else { Ok(()) }
+    }
+    if std::env::var_os("EMULATED").is_some() {
+        return Ok(());
+    }
+    let studio = Studio::new();
+    studio.real.mock(Mock::new("GET", "/issues"), Response::new(200));
+    let server = serve(studio.recording(true));
+    fetch(&server, "GET", "/issues?page=1", b"");
+    server.finish()?;
+
+    for finishes in [false, true] {
+        let child = plaincall::fork!(run, (studio.path.clone(), finishes))?;
+        child.wait(LIMIT).unwrap();
+        let printed = child.stderr_tail();
+        assert_eq!(printed.matches("the closest").count(), 1, "{printed}");
+        assert_eq!(printed.contains("did not reach `TestServer::finish`"), !finishes, "{printed}");
+    }
+    Ok(())
+}
