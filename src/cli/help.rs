@@ -34,9 +34,11 @@ pub(super) fn of_argument(argument: &ArgumentInfo, reader: &Reader) -> String {
     };
     let is_value = argument.payload.kind == PayloadKind::Value;
     let rules = reader.rules().iter().filter(|_| is_value).filter_map(rule_text);
+    let item_rules: Vec<String> = reader.item().map_or(&[][..], Reader::rules).iter().filter_map(rule_text).collect();
+    let each = (is_value && !item_rules.is_empty()).then(|| format!("each item: {}", item_rules.join(", ")));
     let default =
         argument.payload.value.default.iter().filter(|json| *json != "null").map(|json| format!("default: {json}"));
-    let notes: Vec<String> = std::iter::once(form).chain(rules).chain(default).collect();
+    let notes: Vec<String> = std::iter::once(form).chain(rules).chain(each).chain(default).collect();
     let doc = argument.payload.value.description.as_deref().unwrap_or_default();
     one_line(format!("{doc} [{}]", notes.join("; ")).trim_start())
 }

@@ -56,17 +56,19 @@ const COMPLETIONS: &str = "completions";
 /// | a number or an enum | `5`, `-0.5`, `NaN`, `high`; for an `Option` also `null` |
 /// | `bool` | `true` or `false`; as a flag, `--force` or `--force=false` |
 /// | a list of the above | one JSON array, or a value for each item: `--tag a --tag b` |
-/// | a record, map or union | JSON, or `@FILE` to read that from a file (`@-` for stdin) |
+/// | a record, map or union, or a list of those | JSON, or `@FILE` to read that from a file (`@-` for stdin) |
 /// | a file or a byte stream | a path, or `-` for stdin |
 /// | a stream of items | a path or `-`, with an item on each line, typed as above |
+///
+/// Text that begins with `-` is joined to its flag, as in `--title=-x`.
 ///
 /// In a pipe a result is one line of JSON, and a stream is a line for each item. On a terminal a list of records is a
 /// table, and control characters are escaped. A file or byte stream goes to stdout or to `--output PATH`, which is
 /// replaced only once all has arrived.
 ///
 /// The exit code is 2 if an argument does not fit its type or its rules, and 1 for any other failure, a handler's own 400
-/// included. A closed pipe ends the
-/// call quietly, with 0. Ctrl-C ends the process as usual, and the server then sees its caller leave.
+/// included. A closed pipe ends the call quietly, with 0. Ctrl-C ends the process as usual, and the server then sees its
+/// caller leave.
 #[derive(Debug)]
 pub struct Cli {
     program: Command,

@@ -130,6 +130,7 @@ def test_help_has_the_docs_rules_and_defaults(program):
         "Any text at all.",
         "[a whole number; at least -5]",
         "default: 0.5",
+        "each item: at least 0, at most 255",
         "low, very_high",
     ):
         assert part in text
