@@ -67,7 +67,8 @@ impl Tools {
 
     /// Passes each call on to a server, with this client's credentials and timeouts.
     ///
-    /// All services in the description become tools; [`Description::with_only`] chooses among them.
+    /// All services in the description become tools; [`Description::with_only`] chooses among them. The MCP
+    /// client is told the description's [title](Description::with_title) and [version](Description::with_version).
     pub fn through(client: Client, description: impl Into<Description>) -> Tools {
         Tools::of(description.into(), Box::new(move |_| client.clone()))
     }
