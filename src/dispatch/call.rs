@@ -88,7 +88,7 @@ impl Call {
         }
         let is_lost = error.status().is_none() && matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Timeout);
         let error = match self.context.time_left() {
-            Some(Duration::ZERO) if is_lost => deadline_exceeded(),
+            Some(Duration::ZERO) if is_lost => Error::deadline_exceeded(),
             _ if is_lost && self.context.is_cancelled() => error.with_status(499),
             _ => error,
         };
@@ -130,10 +130,6 @@ impl Drop for Call {
         // A clone that the handler has kept must not take the call for a running one.
         self.context.cancel();
     }
-}
-
-fn deadline_exceeded() -> Error {
-    Error::refusal(504, "deadline_exceeded", "the caller's deadline has passed")
 }
 
 /// The path is left out, since arguments are in it.

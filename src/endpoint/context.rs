@@ -13,7 +13,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
 use super::headers::{Headers, check_header};
 use super::resumption::Resumption;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::sync::lock;
 
 /// How many milliseconds the caller will still wait. It is no time of day, so the two clocks need not agree.
@@ -251,8 +251,15 @@ impl Context {
     }
 
     /// Notes that the handler of this thread's call is about to run.
-    pub(crate) fn begin_handler() {
-        Context::current().reach(|milestones| milestones.has_run = true);
+    ///
+    /// It fails if a caller with a deadline has given up. A link delivers such a call when an outage ends, minutes late.
+    pub(crate) fn begin_handler() -> Result<()> {
+        let context = Context::current();
+        if context.call.deadline.is_some() && context.is_cancelled() {
+            return Err(Error::deadline_exceeded());
+        }
+        context.reach(|milestones| milestones.has_run = true);
+        Ok(())
     }
 
     pub(crate) fn is_stopping(&self) -> bool {

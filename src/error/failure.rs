@@ -121,6 +121,10 @@ impl Error {
         error
     }
 
+    pub(crate) fn deadline_exceeded() -> Error {
+        Error::refusal(504, "deadline_exceeded", "the caller's deadline has passed")
+    }
+
     pub(crate) fn is_overload(&self) -> bool {
         self.0.is_overload
     }

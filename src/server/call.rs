@@ -102,7 +102,7 @@ pub(super) fn serve_raw(mut routed: RoutedCall<'_, '_>, parameters: &[Capture], 
     let parameters = request::parameters(parameters, routed.captures)?;
     let source = routed.responder.request_body();
     let body = request::whole_body(source, &routed.call.reservation)?;
-    Context::begin_handler();
+    Context::begin_handler()?;
     let response = handler(Request { context: routed.call.context.clone(), parameters, body })?;
     routed.respond(response)
 }

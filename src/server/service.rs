@@ -230,7 +230,7 @@ impl Service {
             driver,
             run: Box::new(move |incoming, json| match incoming.bind(rules)? {
                 Some(arguments) => {
-                    Context::begin_handler();
+                    Context::begin_handler()?;
                     send_result(handler(arguments), json)
                 }
                 None => Ok(Outbound::Absent),

@@ -191,7 +191,7 @@ impl Spy {
 /// How mocks answer.
 impl Spy {
     fn begin_turn(&self, turn: &Turn, call: Call) -> Result<()> {
-        Context::begin_handler();
+        Context::begin_handler()?;
         let input = Input { files: call.input.files, ..Input::of_raw(&turn.parameters, &call.input.body) };
         self.note_arrival(input, Some(turn.id));
         turn.fault.map_or(Ok(()), |fault| fault.before_handler())
@@ -245,7 +245,7 @@ impl Spy {
 
     fn answer_unmatched(&self, call: Call) -> Result<Answer> {
         let Some(recording) = self.recording.get() else { return Err(self.not_found(call)) };
-        Context::begin_handler();
+        Context::begin_handler()?;
         self.note_arrival(call.input.clone(), None);
         recording.answer(&call).map(Answer::Response)
     }

@@ -136,6 +136,25 @@ pub fn an_outage_is_no_stall_but_a_deadline_holds() {
 }
 
 #[test]
+fn a_call_whose_deadline_passes_in_an_outage_does_not_run_afterwards() {
+    const UNLOCK: Endpoint<(), ()> = Endpoint::post("unlock", []);
+    let peers = Peers::with_options(quick());
+    let (server, _) = start(collector(&peers));
+    let relay = Relay::start(server.url()).unwrap();
+    let (report, statuses) = mpsc::channel();
+    let door = Server::builder().service(Service::new("").endpoint(UNLOCK, || Ok(())));
+    let _uplink = dial(door.on_call(move |call| _ = report.send(call.status)), relay.url(), "door", quick());
+    let door = peers.client("door").unwrap();
+
+    relay.set_offline(true);
+    relay.cut();
+    assert_eq!(door.with_deadline(ms(200)).call(&UNLOCK, ()).unwrap_err().kind(), ErrorKind::Timeout);
+    relay.set_offline(false);
+    assert_eq!(next(&statuses), 504);
+    door.with_deadline(LIMIT).call(&UNLOCK, ()).unwrap();
+}
+
+#[test]
 fn a_stalled_handler_times_out_on_a_link_that_works() {
     let hang = || {
         while !Context::current().is_cancelled() {

@@ -64,7 +64,8 @@ fn a_handler_learns_the_deadline_and_passes_it_on() {
     assert!(left > Duration::ZERO && left <= LIMIT, "{left:?}");
     // The same connections now carry a call without one.
     assert_eq!(client.call(&LEFT, ()).unwrap(), None);
-    assert_eq!(get(&inner, "/wait", &["Plaincall-Deadline: 20"]).status, 200);
+    assert_eq!(get(&inner, "/wait", &["Plaincall-Deadline: 500"]).status, 200);
+    assert_eq!(get(&inner, "/left", &["Plaincall-Deadline: 0"]).status, 504);
 }
 
 #[test]
