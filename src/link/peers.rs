@@ -10,7 +10,7 @@ use super::handshake::PEER_PATH;
 use super::options::LinkOptions;
 use super::route::{LinkRoute, Roster};
 use super::serving::connection;
-use crate::client::{Client, Dial};
+use crate::client::{Client, ConnectionState, Dial};
 use crate::endpoint::{Feed, Stream};
 use crate::error::{Error, ErrorKind, Result};
 use crate::server::Service;
@@ -140,7 +140,15 @@ impl Peers {
         lock(&self.list.links).keys().cloned().collect()
     }
 
-    /// A client of this peer. It fails with [`ErrorKind::Connect`] if the peer is away.
+    /// Whether this peer's link is up now, and if not, why.
+    ///
+    /// A cut that closes no connection shows only after the [silence](LinkOptions::silence) that the link allows.
+    pub fn state(&self, name: &str) -> ConnectionState {
+        let cause = self.list.link(name).map_or_else(Some, |link| link.outage_cause());
+        cause.map_or(ConnectionState::Up, ConnectionState::Down)
+    }
+
+    /// A client of this peer. It fails with [`ErrorKind::Connect`] if the peer is not on the list.
     ///
     /// The client can be kept. Each call goes over the peer's current link, or fails in the same way.
     pub fn client(&self, name: &str) -> Result<Client> {

@@ -148,10 +148,14 @@ fn a_call_whose_deadline_passes_in_an_outage_does_not_run_afterwards() {
 
     relay.set_offline(true);
     relay.cut();
+    eventually(|| matches!(peers.state("door"), ConnectionState::Down(_)));
+    assert_eq!(peers.names(), ["door"]);
     assert_eq!(door.with_deadline(ms(200)).call(&UNLOCK, ()).unwrap_err().kind(), ErrorKind::Timeout);
     relay.set_offline(false);
     assert_eq!(next(&statuses), 504);
     door.with_deadline(LIMIT).call(&UNLOCK, ()).unwrap();
+    assert!(matches!(peers.state("door"), ConnectionState::Up));
+    assert!(matches!(peers.state("gate"), ConnectionState::Down(why) if why.kind() == ErrorKind::Connect));
 }
 
 #[test]

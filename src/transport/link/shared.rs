@@ -205,6 +205,11 @@ impl Link {
         self.lock().outage.as_ref().map(|(_, end)| end.left(Instant::now()))
     }
 
+    /// Why it has no carrier, while it waits for another.
+    pub fn outage_cause(&self) -> Option<Error> {
+        self.lock().outage.as_ref().map(|(cause, _)| cause.clone())
+    }
+
     /// Why it has ended, if it has.
     pub fn end_reason(&self) -> Option<Error> {
         self.lock().end.clone()
