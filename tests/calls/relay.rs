@@ -225,7 +225,7 @@ fn to_every_result<In: Shape>(over_http: bool, seed: u64) {
     fn endpoint<In: Shape, Out: Shape>(over_http: bool) -> Endpoint<(usize, In), Out> {
         if over_http { Endpoint::post("e", ["size", "input"]) } else { Endpoint::websocket("e", ["size", "input"]) }
     }
-    let cuts = at_once(0..4, |result| {
+    let cuts_with = |result| {
         let seeds = &mut Random(seed * 4 + result);
         match result {
             0 => drive::<In, Vec<String>>(endpoint(over_http), seeds),
@@ -233,7 +233,9 @@ fn to_every_result<In: Shape>(over_http: bool, seed: u64) {
             2 => drive::<In, ByteStream>(endpoint(over_http), seeds),
             _ => drive::<In, Stream<String>>(endpoint(over_http), seeds),
         }
-    });
+    };
+    // Together these tests have a thousand threads, whose stacks do not fit into a 32-bit address space.
+    let cuts = if usize::BITS < 64 { (0..4).map(cuts_with).collect() } else { at_once(0..4, cuts_with) };
     let cut: usize = cuts.iter().sum();
     assert!(cut >= 8, "only {cut} calls were cut");
 }
