@@ -83,7 +83,10 @@ fn every_kind_of_call(client: &Client, scale: u64) -> Result<()> {
 }
 
 pub fn a_thousand_cuts_lose_and_double_nothing() {
-    let (options, runs) = (quick().silence(ms(150)), Arc::new(AtomicU64::new(0)));
+    // The silence also limits each handshake, and those take far longer in an emulator.
+    let silence = if std::env::var_os("EMULATED").is_some() { ms(1500) } else { ms(150) };
+    let options = quick().silence(silence);
+    let runs = Arc::new(AtomicU64::new(0));
     let peers = Peers::with_options(options);
     let (server, _) = start(collector(&peers));
     let relays = [(); 10].map(|()| Relay::start(server.url()).unwrap());
