@@ -217,8 +217,8 @@ fn an_empty_string_that_breaks_its_types_rule_is_refused_and_not_taken_as_absent
         #[wire(min_length = 1)]
         struct Tag(String);
     }
-    const FIND: Endpoint<(Option<Tag>, Option<String>), (bool, Option<String>)> =
-        Endpoint::get("find", ["tag", "text"]);
+    type Found = (bool, Option<String>);
+    const FIND: Endpoint<(Option<Tag>, Option<String>), Found> = Endpoint::get("find", ["tag", "text"]);
     for find in [FIND, FIND.by_name()] {
         let service = Service::new("").endpoint(find, |tag: Option<Tag>, text| Ok((tag.is_some(), text)));
         let description = Description::of(&service);
