@@ -77,9 +77,8 @@ def profile(tmp_path_factory):
 
 @pytest.fixture
 def page(profile):
-    page = profile.new_page()
-    yield page
-    page.close()
+    """It stays open until the profile closes, since closing a page in the middle of a navigation can hang."""
+    return profile.new_page()
 
 
 @pytest.fixture
