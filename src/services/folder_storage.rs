@@ -21,6 +21,9 @@ use crate::{ByteStream, Error, Result};
 /// Nothing outside the folder can be reached, and symlinks inside it are not followed or listed. The folder itself
 /// may be replaced while the server runs.
 ///
+/// Some Windows file systems, and Wine, cannot replace a file that is open. There, an upload over a file that is being
+/// downloaded fails with 403 and leaves the old file.
+///
 /// ```no_run
 /// use plaincall::Server;
 /// use plaincall::services::{FolderStorage, Storage};

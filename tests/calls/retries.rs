@@ -272,12 +272,17 @@ fn writers_that_send_what_they_have_read_lose_nothing() -> Result<()> {
                 .upload("a/log".into(), [old.into_bytes()?, vec![writer]].concat().into())
         };
         for _ in 0..10 {
-            while status(append()) == Some(412) {
+            while let Err(error) = append() {
+                // Wine cannot replace a file that another writer is reading.
+                let is_being_read = cfg!(windows) && error.status() == Some(403);
+                assert!(error.status() == Some(412) || is_being_read, "{error}");
                 assert!(conflicts.fetch_add(1, SeqCst) < 10_000);
             }
         }
     });
-    assert_eq!(std::fs::read(folder.join("a/log"))?.len(), 40);
+    let mut log = std::fs::read(folder.join("a/log"))?;
+    log.sort();
+    assert_eq!(log, [[0; 10], [1; 10], [2; 10], [3; 10]].concat());
     assert_eq!(status(given("If-Match", "\"old\"").delete("a/log".into())), Some(412));
     assert_eq!(status(given("If-Match", "*").upload("b/new".into(), Vec::new().into())), Some(412));
     assert!(!folder.join("b").exists());
